@@ -1,0 +1,1 @@
+"""Quantile regression for censored and truncated responses."""
