@@ -1,0 +1,42 @@
+"""The response as every estimator sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Right-censored times; a left-censored response arrives here negated.
+
+    A row is at risk while ``entry < t <= time``. Every array has shape (n,).
+    """
+
+    time: Floats
+    event: Bools
+    entry: Floats | None
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is censored or truncated."""
+        return self.entry is None and bool(self.event.all())
+
+    def take(self, rows: Ints | Bools) -> Sample:
+        """Return the chosen rows."""
+        entry = None if self.entry is None else self.entry[rows]
+        return Sample(self.time[rows], self.event[rows], entry, self.weights[rows])
+
+    def times_weights(self, factors: Floats) -> Sample:
+        """Return the sample with its case weights multiplied by `factors`."""
+        return replace(self, weights=self.weights * factors)
+
+    def minus(self, fit: Floats) -> Sample:
+        """Return the residuals from `fit`, of the times and the entries alike."""
+        entry = None if self.entry is None else self.entry - fit
+        return replace(self, time=self.time - fit, entry=entry)

@@ -1,0 +1,124 @@
+"""The rules that turn a pilot estimate into the solver's loss.
+
+Row ``i`` adds ``hinge_i * max(fit_i - z_i, 0) - linear_i * fit_i`` to the objective.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .beran import Beran, OwnValues
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Each row's two factors in the objective, case weights included; both are (n,)."""
+
+    hinge: Floats
+    linear: Floats
+
+    def take(self, rows: Ints | Bools) -> Loss:
+        """Return the chosen rows."""
+        return Loss(self.hinge[rows], self.linear[rows])
+
+
+def _naive(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
+    return np.ones(len(event)), np.full(len(event), level)
+
+
+def _redistributed(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
+    """Kong and Xia's eq. 9, with the mass that goes to infinity folded into the linear term."""
+    below = ~event & (1.0 - own.survival < level - 1e-12)
+    hinge = 1.0 - below * (1.0 - level) / np.where(below, own.survival, 1.0)
+    return hinge, np.full(len(event), level)
+
+
+def _inverse_hinge(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
+    """El Ghouch and Van Keilegom's eq. 2.5."""
+    return own.inverse, np.full(len(event), level)
+
+
+def _inverse_loss(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
+    """Kong and Xia's eq. 18; with a marginal pilot, Liang and de Uña-Álvarez's eq. 4."""
+    return own.inverse, level * own.inverse
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A way to correct for censoring.
+
+    Attributes
+    ----------
+    factors : gives the hinge and linear factors from the events, the pilot and the level
+    reads : "censored" or "events" for the rows at which the pilot is needed, or "nothing"
+    whole_loss : whether the weights scale the whole loss. The estimate then always exists, but is
+        right only if the whole distribution can be observed.
+    """
+
+    factors: Callable[[Bools, OwnValues, float], tuple[Floats, Floats]]
+    reads: str
+    whole_loss: bool = False
+
+
+RULES = {
+    "rdw": Rule(_redistributed, "censored"),
+    "ipcw": Rule(_inverse_hinge, "events"),
+    "lbt": Rule(_inverse_loss, "events", whole_loss=True),
+    "lynden-bell": Rule(_inverse_loss, "events", whole_loss=True),
+    "naive": Rule(_naive, "nothing"),
+}
+
+
+class Correction:
+    """A weight rule with its pilot estimate. The pilot runs once, on first use, for all levels."""
+
+    def __init__(self, method: str, pilot: Beran) -> None:
+        self.method, self.pilot = method, pilot
+        self.rule = RULES["naive" if pilot.sample.complete else method]
+
+    @property
+    def sample(self) -> Sample:
+        """The response. A rule that reads no pilot takes every time as an event."""
+        sample = self.pilot.sample
+        if self.rule.reads != "nothing":
+            return sample
+        return Sample(sample.time, np.ones(len(sample), dtype=bool), None, sample.weights)
+
+    @cached_property
+    def own(self) -> OwnValues:
+        """The pilot at the rows that the rule reads."""
+        event = self.pilot.sample.event
+        if self.rule.reads == "nothing":
+            ones = np.ones(len(event))
+            return OwnValues(ones, ones, np.full(len(event), np.inf), 0)
+        return self.pilot.own_values(event if self.rule.reads == "events" else ~event)
+
+    @cached_property
+    def horizon(self) -> Floats:
+        """For each row, the last time at which rows like it are still well observed."""
+        if self.rule.reads == "nothing":
+            return self.own.horizon
+        return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool)).horizon
+
+    def loss(self, level: float) -> Loss:
+        """Return the loss whose minimum is the quantile at `level`."""
+        sample = self.pilot.sample
+        hinge, linear = self.rule.factors(sample.event, self.own, level)
+        return Loss(hinge * sample.weights, linear * sample.weights)
+
+    def proper_loss(self, level: float) -> Loss:
+        """Return a loss that needs no more than the times up to the fit, to judge predictions."""
+        if not self.rule.whole_loss:
+            return self.loss(level)
+        weights = self.pilot.sample.weights
+        return Loss(self.own.inverse * weights, level * weights)
+
+    def reweighted(self, factors: Floats) -> Correction:
+        """Return the correction, pilot included, with the case weights multiplied by `factors`."""
+        return Correction(self.method, self.pilot.reweighted(factors))

@@ -1,0 +1,189 @@
+"""Local polynomial quantile regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
+from ..censoring.sample import Sample
+from ..censoring.weights import Correction, Loss
+from ..censoring.windows import Points, Polynomial, Smoothing, Windows
+from ..compiled.sweep import sweep
+from ..options import Control
+from ..parallel import in_threads
+from .mm import majorize_minimize
+from .status import CENSORED, FOUND, OUTSIDE
+
+EXACT_POINTS = 5000  # with more distinct points than this, and more rows, fits are interpolated
+_ANCHORS_PER_BANDWIDTH = (32, 8, 3)  # for one, two and three covariates; then 1.5
+_GAUSSIAN_REACH = 8.5
+_SMALL_TASK, _LARGE_TASK = 1e5, 2e7  # in rows times columns visited
+
+
+@dataclass(frozen=True)
+class LocalFit:
+    """Polynomials fitted around m points.
+
+    Attributes
+    ----------
+    coefs : (m, p), NaN unless `status` is `FOUND`
+    widths : (m, d) the bandwidths used
+    supported : (m,) whether an event in the window lies at or above the fitted value
+    """
+
+    coefs: Floats
+    status: Ints
+    widths: Floats
+    supported: Bools
+    polynomial: Polynomial
+
+    def values(self, axes: tuple[int, ...] = ()) -> Floats:
+        """Return the fitted quantiles, or their derivatives along `axes`."""
+        if not axes:
+            return self.coefs[:, 0]
+        return self.coefs @ self.polynomial.contrast(np.zeros(self.widths.shape[1]), axes)
+
+    def gradients(self) -> Floats:
+        """Return the first derivatives, (m, d)."""
+        return self.coefs[:, 1 : 1 + self.widths.shape[1]] / self.polynomial.scale
+
+
+@dataclass(frozen=True)
+class LeaveOut:
+    """At point ``j``, leave out the rows whose label is from ``first[j]`` to ``last[j]``."""
+
+    labels: Ints
+    first: Ints
+    last: Ints
+
+
+def fit_local(
+    windows: Windows,
+    sample: Sample,
+    loss: Loss,
+    points: Points,
+    smoothing: Smoothing,
+    control: Control,
+    leave_out: LeaveOut | None = None,
+) -> LocalFit:
+    """Minimise the kernel-weighted loss at each point. Neighbours in a row are fastest."""
+    kernel, order = smoothing.kernel, windows.order
+    polynomial = windows.polynomial(smoothing.bandwidth, smoothing.degree)
+    widths, values = windows.widths(points, smoothing), np.ascontiguousarray(points.values)
+    spans = np.zeros((len(points), 4), dtype=np.int64)
+    spans[:, :2] = windows.spans(points, widths[:, 0] * min(kernel.support, _GAUSSIAN_REACH))
+    spans[:, 2], labels = 1, order
+    if leave_out is not None:
+        spans[:, 2], spans[:, 3], labels = leave_out.first, leave_out.last, leave_out.labels[order]
+    rows = (sample.time[order], loss.hinge[order], loss.linear[order], sample.event[order], labels)
+    coefs = np.full((len(points), len(polynomial)), np.nan)
+    status, supported = np.zeros(len(points), dtype=np.int64), np.zeros(len(points), dtype=bool)
+
+    def run(task: slice) -> None:
+        sweep(
+            windows.columns, *rows, values[task], widths[task], spans[task], polynomial.recipe,
+            polynomial.scale, kernel.power, kernel.exponent,
+            coefs[task], status[task], supported[task],
+        )  # fmt: skip
+
+    work = float(np.sum(spans[:, 1] - spans[:, 0])) * len(polynomial)
+    pieces = max(work * max(len(polynomial) / 4, 1) / _LARGE_TASK, min(work / _SMALL_TASK, 4), 1)
+    size = max(-(-len(points) // int(pieces)), 1)
+    in_threads(run, [slice(k, k + size) for k in range(0, len(points), size)], "Fitting", control)
+
+    if control.solver == "mm" and leave_out is None:
+        for j in np.flatnonzero(status == FOUND):
+            inside, offsets, weights = windows.window(points.take(slice(j, j + 1)), widths[j], kernel)
+            design, part = polynomial.design(offsets), loss.take(inside)
+            coefs[j], status[j] = majorize_minimize(
+                design, sample.time[inside], weights * part.hinge,
+                (weights * part.linear) @ design, control,
+            )  # fmt: skip
+        coefs[status != FOUND] = np.nan
+    return LocalFit(coefs, status, widths, supported, polynomial)
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    """Everything that defines the local estimate of one quantile."""
+
+    windows: Windows
+    correction: Correction
+    smoothing: Smoothing
+    level: float
+    control: Control
+
+    def with_degree(self, degree: int) -> LocalModel:
+        """Return the model with another degree on the same windows."""
+        return replace(self, smoothing=replace(self.smoothing, degree=degree))
+
+    def reweighted(self, factors: Floats) -> LocalModel:
+        """Return the model, pilot included, under random case weights."""
+        return replace(self, correction=self.correction.reweighted(factors))
+
+    def solve(self, points: Points, loss: Loss | None = None) -> LocalFit:
+        """Return the minimisers at `points`, with no further checks."""
+        loss = self.correction.loss(self.level) if loss is None else loss
+        sample = self.correction.sample
+        return fit_local(self.windows, sample, loss, points, self.smoothing, self.control)
+
+    def fit(self, points: Points) -> LocalFit:
+        """Return the fits at `points`, with NaN wherever the data do not identify the quantile.
+
+        An unbounded problem is the usual sign of that, but not the only one. Past the last event
+        the redistributed loss is level, give or take the pilot's noise, and the whole-loss rules
+        always have a minimum. So a suspect fit stands only if the product-limit curve of its
+        window reaches the level.
+        """
+        fit, sample = self.solve(points), self.correction.sample
+        suspect = (fit.status == FOUND) & ~fit.supported & ~sample.event.all()
+        if self.correction.rule.whole_loss:
+            mass = self.with_degree(0).solve(points, self.correction.proper_loss(self.level))
+            suspect = (fit.status == FOUND) & (mass.status == CENSORED)
+        for j in np.flatnonzero(suspect):
+            point = points.take(slice(j, j + 1))
+            rows, _, weights = self.windows.window(point, fit.widths[j], self.smoothing.kernel)
+            curve = product_limit(sample.take(rows).times_weights(weights), bridge_gaps=True)
+            if curve.reach < self.level - LEVEL_TOLERANCE:
+                fit.status[j] = CENSORED
+        reach = fit.widths / self.smoothing.kernel.equivalent
+        fit.status[self.windows.outside(points, reach)] = OUTSIDE
+        fit.coefs[fit.status != FOUND] = np.nan
+        return fit
+
+    def predict(self, points: Points, axes: tuple[int, ...] = ()) -> tuple[Floats, Ints]:
+        """Return the quantile, or its derivative along `axes`, and the status at each point.
+
+        With very many points and rows, nearby points share one fit and read its polynomial.
+        """
+        distinct, position = points.distinct()
+        if min(len(distinct), len(self.correction.sample)) <= EXACT_POINTS:
+            fit = self.fit(distinct)
+            return fit.values(axes)[position], fit.status[position]
+        d = distinct.values.shape[1]
+        fineness = _ANCHORS_PER_BANDWIDTH[d - 1] if d <= 3 else 1.5
+        unit = self.windows.polynomial(self.smoothing.bandwidth, 0).scale
+        cells, cell = Points(np.floor(distinct.values / unit * fineness), distinct.strata).distinct()
+        centres = [np.bincount(cell, column) / np.bincount(cell) for column in distinct.values.T]
+        anchors = Points(np.column_stack(centres), cells.strata)
+        fit, values = self.fit(anchors), np.empty(len(distinct))
+        for start in range(0, len(distinct), 20_000):
+            part = slice(start, start + 20_000)
+            offsets = distinct.values[part] - anchors.values[cell[part]]
+            contrast = fit.polynomial.contrast(offsets, axes)
+            values[part] = np.einsum("ij,ij->i", contrast, fit.coefs[cell[part]])
+        return values[position], fit.status[cell][position]
+
+    def largest_level(self, points: Points) -> float:
+        """Return, to about 0.01, a lower level that is identified at a spread of `points`."""
+        points = points.distinct()[0]
+        points = points.take(np.unique(np.linspace(0, len(points) - 1, 12).astype(np.int64)))
+        low, high = 0, int(np.ceil(100 * self.level))
+        while high - low > 1:
+            middle = (low + high) // 2
+            hidden = np.any(replace(self, level=middle / 100).fit(points).status == CENSORED)
+            low, high = (low, middle) if hidden else (middle, high)
+        return low / 100

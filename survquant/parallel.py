@@ -1,0 +1,113 @@
+"""One layer of parallel work, with a progress bar.
+
+Callers cut their work into tasks by the data alone and draw any seeds first, so results never
+depend on the number of workers. A task that starts more tasks runs them itself, in order.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+from .options import Control
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+PATIENCE = 2.0  # seconds before a progress bar appears
+_WORTH_SPREADING = 0.1  # seconds of work, below which joblib's dispatch costs more than it gains
+_state = threading.local()
+
+
+def _inside_task() -> bool:
+    return getattr(_state, "inside", False)
+
+
+def _as_task(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    outer, _state.inside = _inside_task(), True
+    try:
+        return function(task)
+    finally:
+        _state.inside = outer
+
+
+def _progress_bar(label: str, total: int, done: int) -> Any:
+    with warnings.catch_warnings():  # tqdm warns in a notebook without widgets, then uses text
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+    return tqdm(desc=label, total=total, initial=done, leave=False)
+
+
+def with_progress(items: Iterable[Task], total: int, label: str, control: Control) -> Iterator[Task]:
+    """Yield `items`, showing a bar once they have taken longer than `PATIENCE`."""
+    wanted = control.progress and not _inside_task()
+    started, bar = time.monotonic(), None
+    try:
+        for done, item in enumerate(items, start=1):
+            if bar is not None:
+                bar.update()
+            elif wanted and done < total and time.monotonic() - started > PATIENCE:
+                bar = _progress_bar(label, total, done)
+            yield item
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def in_threads(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], label: str, control: Control
+) -> list[Outcome]:
+    """Run short compiled tasks that share memory.
+
+    These take a few milliseconds each, less than joblib's polling interval, so they use the
+    standard library's pool.
+    """
+    workers = min(len(tasks), control.n_jobs if control.n_jobs > 0 else os.cpu_count() or 1)
+    if workers <= 1 or _inside_task():
+        return list(with_progress(map(function, tasks), len(tasks), label, control))
+    pool = ThreadPoolExecutor(workers)
+    try:
+        outcomes = pool.map(partial(_as_task, function), tasks)
+        return list(with_progress(outcomes, len(tasks), label, control))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _backend_chosen() -> bool:
+    """Whether the user has picked a joblib back end, such as Dask."""
+    if "joblib" not in sys.modules:
+        return False
+    from joblib.parallel import ThreadingBackend, get_active_backend
+
+    return not isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend)
+
+
+def spread(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], label: str, control: Control
+) -> list[Outcome]:
+    """Run independent refits through joblib: on threads, or on the back end that is active."""
+    run = partial(_as_task, function)
+
+    def outcomes() -> Iterator[Outcome]:
+        rest = tasks
+        if _inside_task() or control.n_jobs == 1 or not _backend_chosen():
+            started = time.monotonic()
+            yield from map(run, tasks[:1])
+            rest = tasks[1:]
+            quick = (time.monotonic() - started) * len(rest) < _WORTH_SPREADING
+            if quick or _inside_task() or control.n_jobs == 1:
+                yield from map(run, rest)
+                return
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(n_jobs=control.n_jobs, prefer="threads", return_as="generator")
+        yield from parallel(delayed(run)(task) for task in rest)
+
+    return list(with_progress(outcomes(), len(tasks), label, control))
