@@ -47,4 +47,4 @@ def load(name: str) -> pd.DataFrame:
     # A wheel holds the files inside the package, and a checkout holds them beside it.
     folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
     types = {column: pd.CategoricalDtype(levels) for column, levels in _FACTORS[name].items()}
-    return pd.read_csv(folder / f"{name}.csv", dtype=types, float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv", dtype=types)
