@@ -61,6 +61,13 @@ class Points:
         position[order] = np.cumsum(fresh) - 1
         return ordered.take(fresh), position
 
+    def pooled(self, size: Floats) -> tuple[Points, Ints]:
+        """Return the mean point of each occupied cell of a lattice, and each point's cell."""
+        lattice = np.floor((self.values - self.values.min(axis=0)) / size + 1e-7)
+        cells, cell = Points(lattice, self.strata).distinct()
+        means = [np.bincount(cell, column) / np.bincount(cell) for column in self.values.T]
+        return Points(np.column_stack(means), cells.strata), cell
+
 
 @dataclass(frozen=True)
 class Polynomial:
@@ -85,6 +92,8 @@ class Polynomial:
 
     def contrast(self, offsets: Floats, axes: tuple[int, ...]) -> Floats:
         """Return what multiplies the coefficients to give the derivative along `axes`."""
+        if not axes:
+            return self.design(offsets)
         powers = np.zeros((len(self), len(self.scale)))
         for k, (parent, axis) in enumerate(self.recipe[1:], start=1):
             powers[k] = powers[parent]

@@ -46,6 +46,15 @@ class LocalFit:
             return self.coefs[:, 0]
         return self.coefs @ self.polynomial.contrast(np.zeros(self.widths.shape[1]), axes)
 
+    def read(self, fits: Ints, offsets: Floats, axes: tuple[int, ...] = ()) -> Floats:
+        """Return the chosen polynomials, or their derivatives, at offsets from their points."""
+        values = np.empty(len(fits))
+        for start in range(0, len(fits), 20_000):
+            part = slice(start, start + 20_000)
+            contrast = self.polynomial.contrast(offsets[part], axes)
+            values[part] = np.einsum("ij,ij->i", contrast, self.coefs[fits[part]])
+        return values
+
     def gradients(self) -> Floats:
         """Return the first derivatives, (m, d)."""
         return self.coefs[:, 1 : 1 + self.widths.shape[1]] / self.polynomial.scale
@@ -166,15 +175,9 @@ class LocalModel:
         d = distinct.values.shape[1]
         fineness = _ANCHORS_PER_BANDWIDTH[d - 1] if d <= 3 else 1.5
         unit = self.windows.polynomial(self.smoothing.bandwidth, 0).scale
-        cells, cell = Points(np.floor(distinct.values / unit * fineness), distinct.strata).distinct()
-        centres = [np.bincount(cell, column) / np.bincount(cell) for column in distinct.values.T]
-        anchors = Points(np.column_stack(centres), cells.strata)
-        fit, values = self.fit(anchors), np.empty(len(distinct))
-        for start in range(0, len(distinct), 20_000):
-            part = slice(start, start + 20_000)
-            offsets = distinct.values[part] - anchors.values[cell[part]]
-            contrast = fit.polynomial.contrast(offsets, axes)
-            values[part] = np.einsum("ij,ij->i", contrast, fit.coefs[cell[part]])
+        anchors, cell = distinct.pooled(unit / fineness)
+        fit = self.fit(anchors)
+        values = fit.read(cell, distinct.values - anchors.values[cell], axes)
         return values[position], fit.status[cell][position]
 
     def largest_level(self, points: Points) -> float:

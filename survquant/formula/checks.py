@@ -148,7 +148,7 @@ def _check_rank(names: list[str], columns: list[np.ndarray], centred: bool) -> N
         block = stack(
             [column[start : start + _BLOCK] for column in columns], min(_BLOCK, rows - start)
         )
-        triangle = np.linalg.qr(np.vstack([triangle, (block - shift) / spread]), mode="r")
+        triangle[:] = np.linalg.qr(np.vstack([triangle, (block - shift) / spread]), mode="r")
     triangle /= np.linalg.norm(triangle, axis=0)
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if len(dependent):

@@ -14,7 +14,7 @@ from survquant.formula.design import Design, Smooth, full_codings, stack, term_c
 from survquant.formula.evaluate import evaluate, evaluate_column
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
-from survquant.formula.syntax import Node, match_arguments, name_node
+from survquant.formula.syntax import Node, name_node
 from survquant.formula.table import Table
 from survquant.formula.terms import Plan, term_label
 from survquant.formula.text import count_rows, listing
@@ -46,7 +46,7 @@ def _argument(basis: Node) -> Node:
     """Return the x of poly(x, ...), bs(x, ...) or ns(x, ...)."""
     while basis.calls("I"):
         basis = basis.arguments[0]
-    return match_arguments(basis, ["x", *filter(None, basis.tags), *"123456"])["x"]
+    return basis.arguments[basis.tags.index("x" if "x" in basis.tags else "")]
 
 
 @dataclass(frozen=True, eq=False)

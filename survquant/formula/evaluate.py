@@ -35,7 +35,7 @@ def evaluate_column(node: Node, scope: Scope) -> Value:
 
 
 def evaluate(node: Node, scope: Scope) -> Value:
-    """Evaluate an expression. Undefined arithmetic gives NaN or infinity, for the caller to judge."""
+    """Evaluate an expression. Undefined arithmetic gives NaN or infinity, without a warning."""
     if node.kind == "name":
         return scope.look_up(node.value)
     with np.errstate(all="ignore"):

@@ -65,7 +65,7 @@ class Value:
 def level_label(value: object) -> str:
     """Write a value as a level, so that 2, 2.0 and "2" are one level."""
     if isinstance(value, float | np.floating):
-        whole = float(value).is_integer() and abs(value) < 1e18
+        whole = float(value).is_integer() and abs(float(value)) < 1e18
         return str(int(value)) if whole else f"{value:.15g}"
     return str(value)
 

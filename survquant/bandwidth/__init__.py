@@ -1,0 +1,1 @@
+"""Bandwidth selectors. All are deterministic, and follow a change of units."""

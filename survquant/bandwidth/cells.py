@@ -1,0 +1,76 @@
+"""Leave-one-out cross-validation of mean regressions, on rows pooled into small cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.windows import Points
+from ..compiled.kernels import KERNELS
+from .search import extent, ladder, walk
+
+_EPANECHNIKOV = KERNELS["epanechnikov"]
+
+
+def partition(rows: Points, most: int) -> Ints:
+    """Return a cell for each row: about `most` compact cells, none across strata."""
+    scaled = np.round((rows.values - rows.values.min(axis=0)) / extent(rows.values), 9)
+    cell = np.unique(rows.strata, return_inverse=True)[1]
+    for depth in range(int(np.log2(max(most / (cell.max() + 1), 2)))):
+        column = scaled[:, depth % scaled.shape[1]]
+        middle = np.bincount(cell, column) / np.bincount(cell)
+        halves = 2 * cell + (column > middle[cell] + 1e-10)
+        cell = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
+    return cell
+
+
+def cell_means(cell: Ints, values: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean of each column of `values` in each cell."""
+    sums = [np.bincount(cell, column * weights) for column in values.T]
+    return np.column_stack(sums) / np.bincount(cell, weights)[:, None]
+
+
+def mean_regression_search(
+    rows: Points, targets: Floats, weights: Floats, linear: bool
+) -> tuple[Floats, Floats]:
+    """Return Epanechnikov candidates (k, d) and their mean squared leave-one-out errors.
+
+    The columns of `targets` are smoothed alike, by a local constant or, if `linear`, a local line.
+    Half a row at the overall mean joins every window, so that a lone row still has a prediction.
+    """
+    d, unit = rows.values.shape[1], extent(rows.values)
+    weights = weights / weights.mean()
+    cell = partition(rows, 128 if d == 1 else 256)
+    mass, strata = np.bincount(cell, weights), np.zeros(cell.max() + 1, dtype=np.int64)
+    strata[cell] = rows.strata
+    targets = targets - weights @ targets / len(weights)
+    centres, means = cell_means(cell, rows.values, weights), cell_means(cell, targets, weights)
+    within = np.bincount(cell, weights * ((targets - means[cell]) ** 2).sum(axis=1))
+    own = np.bincount(cell, weights**2) / mass
+    offsets = (centres[None, :, :] - centres[:, None, :]) / unit
+    same = (strata[:, None] == strata) * mass
+    known: list[float] = []
+
+    def error(bandwidth: Floats) -> float:
+        kernel = _EPANECHNIKOV.product(offsets * (unit / bandwidth)) * same
+        total = kernel.sum(axis=1) + 0.5
+        smoother, leverage = kernel / total[:, None], own / total
+        if linear:
+            middle = np.einsum("ab,abi->ai", smoother, offsets)
+            centred = offsets - middle[:, None, :]
+            spread = (centred * smoother[:, :, None]).transpose(0, 2, 1) @ centred
+            spread += np.diag(np.minimum(bandwidth / unit, 1) ** 2) * 0.02 / total[:, None, None]
+            lean = np.linalg.solve(spread, middle[:, :, None])
+            smoother = smoother * (1.0 - (centred @ lean)[:, :, 0])
+            leverage = leverage * (1.0 + np.einsum("ai,ai->a", middle, lean[:, :, 0]))
+        squares = within + mass * ((means - smoother @ means) ** 2).sum(axis=1)
+        return float(np.sum(squares / np.maximum(1.0 - leverage, 0.05) ** 2) / len(weights))
+
+    def score(candidates: Sequence[Floats]) -> Floats:
+        known.extend(error(candidate) for candidate in candidates[len(known) :])
+        return np.array(known)
+
+    per_stratum = min(len(cell), 8 * len(mass)) // len(np.unique(strata))
+    return walk(score, unit, ladder(per_stratum, d, 12 if d > 1 or linear else 8))

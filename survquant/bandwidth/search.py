@@ -1,0 +1,105 @@
+"""The record of a search, and the walk over candidates that the selectors share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.sample import Sample
+from ..censoring.windows import Points
+
+STEP = 1.3  # the ratio of neighbouring candidates
+
+
+@dataclass(frozen=True)
+class Search:
+    """A bandwidth (d,) and how it was reached.
+
+    Attributes
+    ----------
+    rule : the name of the selector, or "fixed"
+    fewest : the rows to which sparse windows are widened; 0 for a fixed bandwidth
+    candidates : (k, d), with `criterion` (k,) and, for `LocalCV`, `pilots` (k,)
+    pilot : the pilot's bandwidth, if this search chose it too
+    """
+
+    bandwidth: Floats
+    rule: str = "fixed"
+    fewest: int = 0
+    candidates: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    criterion: Floats = field(default_factory=lambda: np.empty(0))
+    pilots: Floats | None = None
+    pilot: float | None = None
+
+    @property
+    def end(self) -> str:
+        """ "smallest" or "largest" if the criterion is least at that end of the range, else ""."""
+        if len(self.criterion) < 2:
+            return ""
+        sizes = np.log(self.candidates).sum(axis=1)
+        best = sizes[self.criterion <= self.criterion.min() + 1e-12 * abs(self.criterion.min())]
+        return "largest" if best.max() == sizes.max() else "smallest" * int(best.min() == sizes.min())
+
+
+def extent(values: Floats) -> Floats:
+    """Return each column's range, less any far outliers."""
+    lowest, low, high, highest = np.quantile(values, [0, 0.1, 0.9, 1], axis=0)
+    whole = np.where(highest > lowest, highest - lowest, 1.0)
+    return np.where(high > low, np.minimum(whole, 2.0 * (high - low)), whole)
+
+
+def ladder(rows: int, d: int, smallest_window: float) -> Floats:
+    """Return candidates, in extents, from windows of about so many rows up to a global fit."""
+    lowest = np.clip(0.5 * (smallest_window / rows) ** (1 / d), 0.012, 0.5)
+    below = int(np.ceil(np.log(lowest) / np.log(STEP)))
+    return np.concatenate((STEP ** np.arange(below, 1.0), [1.6, 3.0]))
+
+
+def canonical_order(rows: Points, sample: Sample) -> Ints:
+    """Return an order by stratum and first covariate that owes nothing to the rows' own order.
+
+    Rows that tie are shuffled, by a fixed seed, so that the order says nothing of the response.
+    """
+    order = np.argsort(rows.values[:, 0])
+    if rows.strata.any() or np.any(np.diff(rows.values[order, 0]) == 0):
+        order = np.lexsort((sample.event, sample.time, *rows.values.T[::-1], rows.strata))
+        shuffle = np.random.default_rng(0).permutation(len(order))
+        order = order[np.lexsort((shuffle, rows.values[order, 0], rows.strata[order]))]
+    return order
+
+
+def thinned(order: Ints, most: int) -> Ints:
+    """Return at most `most` of the rows, evenly spaced along `order`."""
+    if len(order) <= most:
+        return order
+    return order[np.linspace(0, len(order) - 1, most).astype(np.int64)]
+
+
+def walk(
+    score: Callable[[Sequence[Floats]], Floats], unit: Floats, rungs: Floats
+) -> tuple[Floats, Floats]:
+    """Return the candidates (k, d) tried and their criterion.
+
+    First all covariates move together along `rungs` times `unit`; then each moves alone, from
+    the best so far. `score` gives the criterion of every candidate in the list, in each round.
+    """
+    tried = [rung * unit for rung in rungs]
+    criterion = score(tried)
+    for axis in list(range(len(unit))) * (2 if len(unit) == 2 else int(len(unit) > 2)):
+        best = tried[int(np.argmin(criterion))]
+        for factor in (STEP**-3, STEP**-1.5, STEP**1.5, STEP**3, np.inf):
+            moved = best.copy()
+            moved[axis] = np.clip(best[axis] * factor, *(rungs[[0, -1]] * unit[axis] * (0.5, 1)))
+            if not any(np.allclose(moved, other, rtol=1e-6, atol=0) for other in tried):
+                tried.append(moved)
+        criterion = score(tried)
+    return np.array(tried), criterion
+
+
+def least(candidates: Floats, criterion: Floats) -> Floats:
+    """Return the candidate with the least criterion; among equals, the largest."""
+    level = criterion <= criterion.min() + 1e-10 * np.ptp(criterion[np.isfinite(criterion)])
+    return candidates[level][np.argmax(np.log(candidates[level]).sum(axis=1))]

@@ -1,0 +1,1 @@
+"""Standard errors, empirical likelihood and resampling."""

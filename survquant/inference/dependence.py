@@ -1,0 +1,103 @@
+"""How rows depend on each other: not at all, within clusters, or along a time series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..bandwidth.cells import partition
+from ..censoring.windows import Points
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The dependence among `rows` rows: `cluster` codes (n,), a `block` length, or neither."""
+
+    rows: int
+    cluster: Ints | None = None
+    block: int | None = None
+
+    @property
+    def independent(self) -> bool:
+        """Whether the rows are taken as independent."""
+        return self.cluster is None and self.block is None
+
+    @property
+    def groups(self) -> Ints | None:
+        """Labels of the rows that cross-validation leaves out together."""
+        return np.arange(self.rows) // self.block if self.block else self.cluster
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of a variance estimated from all the rows."""
+        if self.cluster is not None:
+            return float(self.cluster.max())
+        return max(1.5 * self.rows / self.block - 1, 1.0) if self.block else np.inf
+
+    @property
+    def shortfall(self) -> float:
+        """The factor that makes up for centring, which few clusters or blocks feel most."""
+        if self.cluster is not None:
+            return 1.0 + 1.0 / self.freedom
+        return self.rows / (self.rows - self.block) if self.block else 1.0
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Return standard exponential case weights that are as dependent as the rows.
+
+        For a series, each is a moving sum of gamma variables, so that their correlation falls
+        linearly to zero at the block length: a smooth moving-block bootstrap.
+        """
+        if self.cluster is not None:
+            return rng.standard_exponential(self.cluster.max() + 1)[self.cluster]
+        if self.block is None:
+            return rng.standard_exponential(self.rows)
+        sums = np.cumsum(rng.standard_gamma(1 / self.block, self.rows + self.block))
+        return np.maximum(sums[self.block :] - sums[: -self.block], 1e-9)
+
+    def inflation(
+        self, rows: Ints, influence: Floats, weights: Floats, terms: int
+    ) -> tuple[float, float]:
+        """Return the robust variance of a weighted sum over its plain one, and degrees of freedom.
+
+        `influence` is that of `rows` on a fit with `terms` coefficients and equivalent `weights`.
+        A series takes Bartlett's weights. The fit absorbs part of each group's sum, more so when
+        few groups carry the weight, and the ratio is raised to make up for that.
+        """
+        contributions = influence * weights
+        plain = contributions @ contributions
+        if self.independent or plain == 0:
+            return 1.0, np.inf
+        if self.block is None:
+            assert self.cluster is not None
+            sums = np.bincount(self.cluster[rows], contributions)
+            robust, sizes = sums @ sums, np.bincount(self.cluster[rows], np.abs(weights)) ** 2
+            groups = sizes.sum() ** 2 / (sizes @ sizes)
+        else:
+            running = np.cumsum(np.bincount(rows + self.block, contributions, 0))
+            running = np.concatenate((running, np.full(self.block, running[-1])))
+            sums = running[self.block :] - running[: -self.block]
+            robust = sums @ sums / self.block
+            sizes = np.bincount(rows // self.block, np.abs(weights)) ** 2
+            groups = 1.5 * sizes.sum() ** 2 / (sizes @ sizes)
+        if groups < 1 + 1e-9:
+            return np.inf, 1.0
+        return robust / plain * groups / (groups - 1), max(groups - 1, 1.0)
+
+
+def automatic_block(time: Floats, covariates: Floats) -> int:
+    """Return a block length from the lag-one correlation of the response given the covariates.
+
+    It is twice Andrews's (1991) length for an AR(1) series under Bartlett's weights. His
+    minimises the variance estimate's squared error; intervals need less bias than that.
+    """
+    n = len(time)
+    ranks = np.searchsorted(np.sort(time), time) / n
+    if covariates.shape[1]:
+        cell = partition(Points.of(covariates), max(n // 15, 2))
+        ranks = ranks - (np.bincount(cell, ranks) / np.bincount(cell))[cell]
+    ranks = ranks - ranks.mean()
+    rho = min(abs(ranks[1:] @ ranks[:-1]) / max(ranks @ ranks, 1e-300), 0.97)
+    length = 2 * 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3)
+    return int(np.clip(np.ceil(length), 1, max(n // 8, 1)))

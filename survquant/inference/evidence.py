@@ -1,0 +1,119 @@
+"""What the rows of one window say about a quantile: its standard error and likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.product_limit import Curve, product_limit
+from .dependence import Dependence
+from .distributions import NORMAL
+from .likelihood import Profile, censored_profile, weighted_profile
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A window's rows, with their times carried to its centre along the fitted trend.
+
+    Attributes
+    ----------
+    rows : (k,) positions in the whole sample
+    curve : the kernel-weighted product-limit estimate of the carried times
+    equivalent : (k,) the weights with which the fit averages the rows
+    terms : the number of coefficients fitted
+    """
+
+    rows: Ints
+    curve: Curve
+    equivalent: Floats
+    terms: int
+    level: float
+    dependence: Dependence
+
+    @cached_property
+    def robust(self) -> tuple[float, float]:
+        """The factor by which dependence raises the variance, and the degrees of freedom."""
+        if self.dependence.independent:
+            return 1.0, np.inf
+        before = np.concatenate(([1.0], self.curve.survival[:-1]))
+        influence = self.curve.influence(before > 1.0 - self.level)
+        return self.dependence.inflation(self.rows, influence, self.equivalent, self.terms)
+
+    @cached_property
+    def spread(self) -> float:
+        """The variance of the fit's average, per unit variance of a row."""
+        return float(self.equivalent @ self.equivalent) * self.robust[0]
+
+    def steps_to_quantile(self) -> tuple[Floats, Floats]:
+        """Return, for each step up to the quantile, ``(1 - level)^2 d(1 / S)`` and ``1 / Gbar``."""
+        curve, beyond = self.curve, 1.0 - self.level
+        survival = np.concatenate(([1.0], curve.survival))
+        rises = beyond**2 * np.diff(1.0 / np.maximum(survival, beyond))
+        used = rises > 0
+        return rises[used], survival[:-1][used] * curve.sample.weights.sum() / curve.at_risk[used]
+
+    def greenwood(self) -> float:
+        """Return ``(1 - level)^2`` times the integral of ``dF / ((1 - F)^2 Gbar)`` up to it."""
+        rises, inverse = self.steps_to_quantile()
+        return float(rises @ inverse)
+
+    def sparsity(self, fitted: float) -> float:
+        """Return one over the density at the quantile, as a difference of the curve's quantiles.
+
+        The span is Hall and Sheather's (1988). The fit passes through `terms` rows by
+        construction, which would pile up at the quantile; they are left out.
+        """
+        curve, level, sample = self.curve, self.level, self.curve.sample
+        through = sample.time == fitted
+        if self.terms > 1 and 0 < through.sum() <= self.terms < len(through) - 3:
+            curve = product_limit(sample.take(~through), bridge_gaps=True)
+        jumps = curve.jumps
+        times, middles = curve.times[jumps > 0], (1.0 - curve.survival - jumps / 2)[jumps > 0]
+        if len(times) < 2:
+            return np.nan
+        size = sample.weights.sum() ** 2 / (sample.weights @ sample.weights)
+        size *= level * (1.0 - level) / max(self.greenwood(), level * (1.0 - level))
+        normal = NORMAL.inv_cdf(level)
+        span = (5.76 * NORMAL.pdf(normal) ** 2 / (2 * normal**2 + 1) / size) ** (1 / 3)
+        centre = np.clip(level, middles[0], middles[-1])
+        ends = np.clip([centre - span, centre + span], middles[0], middles[-1])
+        return float(np.diff(np.interp(ends, middles, times))[0] / (ends[1] - ends[0]))
+
+    def std_error(self, fitted: float, variance: float) -> float:
+        """Return ``sqrt(sum l_i^2 * variance) / f``."""
+        return float(np.sqrt(self.spread * variance)) * self.sparsity(fitted)
+
+    def censored_profile(self) -> Profile:
+        """Return the Thomas-Grunkemeier profile, divided by ``sum K_i * sum l_i^2``."""
+        scale = float(self.curve.sample.weights.sum()) * self.spread
+        return censored_profile(self.curve, self.level, scale, self.robust[1])
+
+    def weighted_profile(self, inverse: Floats, auxiliary: Floats | None) -> Profile | None:
+        """Return Owen's profile under the weights ``K_i * inverse_i``, taken as known.
+
+        It calibrates itself for a local constant; a polynomial's larger variance divides it.
+        """
+        sample = self.curve.sample
+        used, weights = inverse > 0, sample.weights
+        if not used.any():
+            return None
+        scale = self.spread * weights.sum() ** 2 / (weights @ weights)
+        auxiliary = None if auxiliary is None else auxiliary[used]
+        return weighted_profile(
+            sample.time[used], (weights * inverse)[used], self.level, auxiliary, scale,
+            self.robust[1],
+        )  # fmt: skip
+
+
+def curve_evidence(rows: Ints, curve: Curve, level: float, dependence: Dependence) -> Evidence:
+    """Return the evidence of a product-limit estimate by itself, with no trend to remove."""
+    weights = curve.sample.weights
+    equivalent = weights / weights.sum()
+    if weights.min() < 0:  # a likelihood needs positive weights; the signed ones set its scale
+        rows, equivalent = rows[weights > 0], equivalent[weights > 0]
+        equivalent = equivalent * np.linalg.norm(weights / weights.sum()) / np.linalg.norm(equivalent)
+        curve = product_limit(curve.sample.take(weights > 0))
+    return Evidence(rows, curve, equivalent, 1, level, dependence)

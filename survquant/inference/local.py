@@ -1,0 +1,157 @@
+"""Wald and empirical-likelihood intervals for local polynomial fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.product_limit import product_limit
+from ..censoring.weights import Correction, Loss
+from ..censoring.windows import Points, equivalent_weights
+from ..compiled.kernels import Kernel
+from ..estimators.local import LocalFit, LocalModel
+from ..estimators.status import CENSORED, FOUND
+from .dependence import Dependence
+from .evidence import Evidence
+from .likelihood import Profile
+
+
+def corrected_degree(degree: int, derivative: int = 0) -> int:
+    """Return the next degree whose leading bias vanishes: an even step above the derivative."""
+    return degree + 1 + (degree + 1 - derivative) % 2
+
+
+@lru_cache(maxsize=256)
+def _overlaps(kernel: Kernel, degree: int, ratio: float) -> tuple[float, float]:
+    """Return ``<l, m> / <l, l>`` and ``<m, m> / <l, l>`` along one covariate.
+
+    ``l`` is the fit's equivalent kernel and ``m`` its convolution with the kernel of a pilot whose
+    bandwidth is `ratio` times the fit's.
+    """
+    if ratio > 20:
+        return 0.0, 0.0
+    half = 40 * min(int(kernel.support), 4)
+    grid = np.arange(-half, half + 1) / 40
+    design = np.vander(grid, degree + 1, increasing=True)
+    own = equivalent_weights(design, kernel(grid), np.eye(degree + 1)[0])
+    assert own is not None
+    reach = int(half * ratio)
+    pilot = kernel(np.arange(-reach, reach + 1) / (40 * ratio))
+    smoothed = np.convolve(own, pilot / pilot.sum())
+    total = own @ own
+    return float(own @ smoothed[reach : reach + len(own)] / total), float(smoothed @ smoothed / total)
+
+
+@dataclass(frozen=True)
+class LocalInference:
+    """Inference around `model`'s fits at `points`, for the derivative along `axes`."""
+
+    model: LocalModel
+    points: Points
+    dependence: Dependence
+    axes: tuple[int, ...] = ()
+
+    @cached_property
+    def fit(self) -> LocalFit:
+        """The fits around which intervals are built."""
+        return self.model.fit(self.points)
+
+    @cached_property
+    def _loss(self) -> Loss:
+        return self.model.correction.loss(self.model.level)
+
+    @cached_property
+    def _trends(self) -> Floats:
+        """The polynomials to remove. Where censoring hides one, a lower quantile's stands in."""
+        model, trends = self.model, self.fit.coefs.copy()
+        hidden = np.flatnonzero(self.fit.status == CENSORED)
+        stand_ins = [replace(model, level=share * model.level) for share in (0.8, 0.6, 0.3)]
+        stand_ins.append(replace(model, correction=Correction("naive", model.correction.pilot)))
+        for stand_in in stand_ins:
+            if len(hidden):
+                trends[hidden] = stand_in.solve(self.points.take(hidden)).coefs
+                hidden = hidden[np.isnan(trends[hidden, 0])]
+        return trends
+
+    def evidence(self, j: int) -> Evidence | None:
+        """Return the evidence at point `j`, or None if its window cannot carry the polynomial."""
+        model, trend, polynomial = self.model, self._trends[j], self.fit.polynomial
+        if np.isnan(trend[0]):
+            return None
+        point = self.points.take(slice(j, j + 1))
+        rows, offsets, kernel = model.windows.window(point, self.fit.widths[j], model.smoothing.kernel)
+        sample, design = model.correction.sample.take(rows), polynomial.design(offsets)
+        sample = sample.times_weights(kernel)
+        contrast = polynomial.contrast(np.zeros(offsets.shape[1]), self.axes)
+        equivalent = equivalent_weights(design, sample.weights, contrast)
+        if equivalent is None:
+            return None
+        if len(trend) > 1:  # residuals that differ only by rounding must tie
+            residual = sample.minus(design @ trend)
+            size = np.abs(residual.time) @ kernel / kernel.sum()
+            grain = max(1e-9 * size, 1e-13 * abs(trend[0]), 1e-200)
+
+            def carried(times: Floats) -> Floats:
+                return np.rint(times / grain) * grain + trend[0]
+
+            entry = None if residual.entry is None else carried(residual.entry)
+            sample = replace(sample, time=carried(residual.time), entry=entry)
+        curve = product_limit(sample, bridge_gaps=True)
+        return Evidence(rows, curve, equivalent, len(trend), model.level, self.dependence)
+
+    def _pilot_overlaps(self, width: Floats) -> tuple[float, float]:
+        pilot, smoothing = self.model.correction.pilot, self.model.smoothing
+        extent = self.model.windows.high - self.model.windows.low
+        if not pilot.local or len(pilot.bandwidth) != len(width):
+            return 0.0, 0.0
+        ratios = np.minimum(pilot.bandwidth, 20 * extent) / np.minimum(width, extent)
+        overlaps = [_overlaps(smoothing.kernel, smoothing.degree, max(round(r, 2), 0.01)) for r in ratios]
+        return tuple(np.prod(overlaps, axis=0))
+
+    def _variance(self, j: int, evidence: Evidence) -> float:
+        """Return the variance of one row's contribution, allowing for the pilot.
+
+        Weights that are known give the papers' variance (El Ghouch and Van Keilegom's Theorem 2,
+        Kong and Xia's Corollary 1, Bücher et al.'s Corollary 3.2). Estimating them on the fit's
+        own window lowers it to Greenwood's. A row's influence is the first kind, plus the
+        difference between the two spread over the pilot's kernel; this is its variance.
+        """
+        rule, greenwood = self.model.correction.rule, evidence.greenwood()
+        if rule.reads == "nothing":
+            return greenwood
+        shared, own = self._pilot_overlaps(self.fit.widths[j])
+        if rule.reads == "censored":
+            rises, inverse = evidence.steps_to_quantile()
+            last = inverse.max(initial=1.0)
+            squares = last**2 + 2 * shared * last * (inverse - last) + own * (inverse - last) ** 2
+            return float(rises @ (squares / inverse))
+        sample, loss = evidence.curve.sample, self._loss.take(evidence.rows)
+        case = self.model.correction.sample.weights[evidence.rows]
+        fitted, shares = self._trends[j, 0], sample.weights / sample.weights.sum()
+        below = (sample.time < fitted) + 0.5 * (sample.time == fitted)
+        scores = (loss.hinge * below - loss.linear) / case
+        known = shares @ scores**2 * (self.model.level / (shares @ (loss.linear / case))) ** 2
+        if rule.whole_loss and own == 0:
+            return float(known)
+        return greenwood + (1 - 2 * shared + own) * max(float(known) - greenwood, 0.0)
+
+    def std_error(self, j: int, evidence: Evidence) -> float:
+        """Return the standard error of the fit at point `j`."""
+        if self.fit.status[j] != FOUND and evidence.curve.reach < evidence.level:
+            return np.nan
+        return evidence.std_error(self._trends[j, 0], self._variance(j, evidence))
+
+    def profile(
+        self, evidence: Evidence, auxiliary: Callable[[Ints], Floats] | None = None
+    ) -> Profile | None:
+        """Return the likelihood profile. `auxiliary` gives the conditions at the chosen rows."""
+        correction = self.model.correction
+        constant = correction.rule.reads == "nothing" and self.model.smoothing.degree == 0
+        if correction.method != "lynden-bell" and not constant:
+            return evidence.censored_profile()
+        conditions = None if auxiliary is None else auxiliary(evidence.rows)
+        return evidence.weighted_profile(correction.own.inverse[evidence.rows], conditions)

@@ -1,0 +1,142 @@
+"""Simulated data for the studies. Each model knows its true quantiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+NORMAL = stats.norm()
+SKEWED = stats.gamma(2, loc=-np.sqrt(2), scale=1 / np.sqrt(2))  # mean 0, variance 1
+HEAVY = stats.t(2)
+
+
+def autoregressive(rng, n, gamma):
+    """A stationary AR(1) series with variance 1."""
+    shocks = rng.normal(size=n)
+    shocks[1:] *= np.sqrt(1 - gamma**2)
+    return signal.lfilter([1], [1, -gamma], shocks)
+
+
+def observe(time, censoring, **columns):
+    return pd.DataFrame({"z": np.minimum(time, censoring), "d": time <= censoring, **columns})
+
+
+def cubic(x):
+    """El Ghouch and Van Keilegom's regression curve on [0, 3]."""
+    return 12.5 + 3 * x - 4 * x**2 + x**3
+
+
+def el_ghouch(rng, model, a0, b1, b0, n=300):
+    """El Ghouch and Van Keilegom's Models 1 to 3 (their section 5)."""
+    of_x, of_errors = {1: (0.5, 0.0), 2: (-0.5, 0.0), 3: (0.8, 0.5)}[model]
+    x = 3 * stats.norm.cdf(autoregressive(rng, n, of_x))
+    sigma, beta = a0 * (x - 1.5) ** 2 + 0.5, b0 * (x - 1.5) ** 2 + b1
+    time = cubic(x) + sigma * autoregressive(rng, n, of_errors)
+    return observe(time, cubic(x) + sigma * (beta + autoregressive(rng, n, of_errors)), x=x)
+
+
+def kong_xia_a(rng, n, c):
+    """Kong and Xia's Model A."""
+    shared, first, second = rng.uniform(-1.5, 1.5, (3, n))
+    x1, x2 = shared + first, shared + second
+    time = x1 * x2 + np.sqrt(0.1 + x1**2) * rng.normal(size=n)
+    return observe(time, x1 + x2 + c + rng.normal(size=n), x1=x1, x2=x2)
+
+
+@dataclass(frozen=True)
+class Model:
+    """``T = centre(X) + spread(X) * error``, censored at ``centre + spread * N(shift, 1.5^2)``.
+
+    With `entry`, a row is seen only if it is still under observation at
+    ``centre + spread * N(-2, 1.5^2)``, which leaves out about a quarter of them.
+    """
+
+    draw: Callable  # (rng, n) -> (n, d)
+    centre: Callable
+    grid: np.ndarray  # (m, d): where errors are measured
+    spread: Callable = lambda *x: 0.5
+    error: object = NORMAL
+    shift: Callable = lambda *x: 1.2
+    entry: bool = False
+
+    @property
+    def names(self):
+        return ["x"] if self.grid.shape[1] == 1 else ["x1", "x2"]
+
+    @property
+    def formula(self):
+        return f"Surv({'entry, ' * self.entry}z, d) ~ s({', '.join(self.names)})"
+
+    @property
+    def points(self):
+        return pd.DataFrame(self.grid, columns=self.names)
+
+    def quantile(self, tau):
+        return self.centre(*self.grid.T) + self.spread(*self.grid.T) * self.error.ppf(tau)
+
+    def sample(self, rng, n):
+        size = 3 * n if self.entry else n
+        x = self.draw(rng, size).T
+        centre, spread = self.centre(*x), self.spread(*x)
+        time = centre + spread * self.error.rvs(size, random_state=rng)
+        censoring = centre + spread * rng.normal(self.shift(*x), 1.5, size)
+        data = observe(time, censoring, **dict(zip(self.names, x, strict=True)))
+        if self.entry:
+            data["entry"] = centre + spread * rng.normal(-2, 1.5, size)
+            data = data[data.entry < data.z].head(n)
+        return data
+
+
+def uniform(low, high, d=1):
+    return lambda rng, n: rng.uniform(low, high, (n, d))
+
+
+def line(low, high):
+    return np.linspace(low, high, 25)[:, None]
+
+
+def square(low, high):
+    return np.stack(np.meshgrid(*[np.linspace(low, high, 7)] * 2), axis=-1).reshape(-1, 2)
+
+
+BANDWIDTH_MODELS = {
+    "El Ghouch": Model(uniform(0, 3), cubic, line(0.1, 2.9)),
+    "Liang": Model(
+        lambda rng, n: rng.normal(size=(n, 1)),
+        lambda x: 1.5 * x**2 + np.sin(np.pi * x),
+        NORMAL.ppf(line(0.04, 0.96)),
+        spread=lambda x: 0.6,
+    ),
+    "wiggly": Model(uniform(0, 1), lambda x: np.sin(6 * np.pi * x), line(0.03, 0.97)),
+    "straight": Model(uniform(0, 1), lambda x: 1 + x, line(0.03, 0.97)),
+    "heteroscedastic": Model(
+        uniform(0, 1),
+        lambda x: np.sin(2 * np.pi * x),
+        line(0.03, 0.97),
+        spread=lambda x: 0.2 + 0.8 * x,
+    ),
+    "heavy-tailed": Model(
+        uniform(-2, 2), lambda x: x + 2 * np.exp(-2 * x**2), line(-1.9, 1.9), error=HEAVY
+    ),
+    "skewed design": Model(
+        lambda rng, n: rng.lognormal(0, 0.8, (n, 1)),
+        np.log,
+        np.exp(0.8 * NORMAL.ppf(line(0.03, 0.97))),
+        error=SKEWED,
+    ),
+    "gentle bend": Model(
+        uniform(0, 1), lambda x: np.exp(1.2 * x), line(0.03, 0.97), error=SKEWED
+    ),
+    "two covariates": Model(
+        uniform(0, 1, 2), lambda x1, x2: np.sin(2 * np.pi * x1) + x2, square(0.05, 0.95)
+    ),
+    "Kong": Model(
+        lambda rng, n: rng.uniform(-1.5, 1.5, (n, 1)) + rng.uniform(-1.5, 1.5, (n, 2)),
+        lambda x1, x2: x1 * x2,
+        square(-1.2, 1.2),
+        spread=lambda x1, x2: np.sqrt(0.1 + x1**2),
+    ),
+    "delayed entry": Model(uniform(0, 3), cubic, line(0.1, 2.9), entry=True),
+}
