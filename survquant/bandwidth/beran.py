@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..censoring.sample import Sample
+from ..censoring.subsets import canonical_order, thinned
 from ..censoring.windows import Points
 from ..compiled.kernels import Kernel
 from .cells import mean_regression_search
-from .search import Search, canonical_order, thinned
+from .search import Search
 
 _MOST_ROWS = 5000
 _FEWEST_ROWS = 20

@@ -1,4 +1,4 @@
-"""Ten-fold cross-validation of the censoring-corrected check loss."""
+"""Ten-fold cross-validation of the censoring-corrected check loss: "cv" and "auto"."""
 
 from __future__ import annotations
 
@@ -8,33 +8,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..censoring.windows import Points, Smoothing, Windows
+from ..censoring.subsets import canonical_order, thinned
+from ..censoring.windows import Points, Windows
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..parallel import spread
-from .search import canonical_order, extent, ladder, thinned, walk
+from .search import Search, extent, ladder, least, walk
 
 _FOLDS = 10
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates
-
-
-def fewest_events(model: LocalModel) -> int:
-    """Return how many events every window must hold under a bandwidth that was chosen."""
-    smoothing = model.smoothing
-    terms = len(model.windows.polynomial(smoothing.bandwidth, smoothing.degree))
-    tail = min(model.level, 1.0 - model.level)
-    return int(max(4 + 4 * terms, (1 + terms) / tail))
+_TEMPERATURE, _TILT = 2.0, 0.25
 
 
 class CrossValidation:
     """The held-out loss of a local model at any bandwidth.
 
     The weights come from one pilot on all the rows, so every candidate is judged by the same
-    loss. A prediction is cut off at the last time at which its row is still well observed, past
-    which the loss says nothing. A row that a candidate cannot predict is charged the worst loss
-    that any candidate makes on it, so that leaving hard rows out never pays.
-
-    `groups` labels rows that must be left out together. On very many rows the search runs on an
-    evenly spread subset, and `factor` carries its answer to the full size.
+    loss. `groups` labels rows that must be left out together. On very many rows the search runs
+    on an evenly spread subset, and `factor` carries its answer to the full size.
     """
 
     def __init__(self, model: LocalModel, groups: Ints | None) -> None:
@@ -43,45 +33,61 @@ class CrossValidation:
         chosen = thinned(canonical_order(rows, sample), _MOST_ROWS[min(d, 3) - 1])
         self.factor = (len(chosen) / n) ** (1 / (d + 4 * (model.smoothing.degree // 2 + 1)))
         self.rows, self.sample, self.control = rows.take(chosen), sample.take(chosen), model.control
-        self.windows = Windows(self.rows, self.sample.event)
-        self.smoothing = replace(model.smoothing, fewest=fewest_events(model))
-        self.fitted_loss = model.correction.loss(model.level).take(chosen)
-        self.judged_loss = model.correction.proper_loss(model.level).take(chosen)
-        self.horizon = model.correction.horizon[chosen]
+        self.windows, self.extent = Windows(self.rows, self.sample.event), extent(self.rows.values)
+        self.smoothing = replace(model.smoothing, fewest=model.fewest_events)
+        self.loss = model.correction.loss(model.level).take(chosen)
+        self.judge = model.correction.judge(model.level, chosen)
         self.folds = (np.arange(len(chosen)) if groups is None else groups[chosen]) % _FOLDS
         self.predictions: list[Floats] = []
 
     def predict(self, bandwidth: Floats) -> Floats:
         """Return each row's prediction from the other folds; close rows share one fit."""
-        smoothing: Smoothing = replace(self.smoothing, bandwidth=bandwidth)
-        size = np.minimum(bandwidth / smoothing.kernel.equivalent, 0.5 * extent(self.rows.values))
+        smoothing = replace(self.smoothing, bandwidth=bandwidth)
+        size = np.minimum(bandwidth / smoothing.kernel.equivalent, 0.5 * self.extent)
         held = Points(self.rows.values, self.rows.strata * _FOLDS + self.folds)
         anchors, cell = held.pooled(size / (3 if smoothing.degree else 8))
         strata, fold = np.divmod(anchors.strata, _FOLDS)
         fit = fit_local(
-            self.windows, self.sample, self.fitted_loss, Points(anchors.values, strata),
+            self.windows, self.sample, self.loss, Points(anchors.values, strata),
             smoothing, self.control, LeaveOut(self.folds, fold, fold),
         )  # fmt: skip
         return fit.read(cell, self.rows.values - anchors.values[cell])
 
-    def losses(self) -> Floats:
-        """Return the loss (k, n) of every candidate so far on every row."""
-        time = np.minimum(self.sample.time, self.horizon)
-        predicted = np.minimum(np.array(self.predictions), self.horizon)
-        hinge, linear = self.judged_loss.hinge, self.judged_loss.linear
-        losses = hinge * np.maximum(predicted - self.sample.time, 0) - linear * (predicted - time)
-        worst = np.nan_to_num(np.fmax.reduce(losses, axis=0))
-        return np.where(np.isnan(losses), worst, losses) / self.sample.weights.mean()
-
     def _score(self, candidates: Sequence[Floats]) -> Floats:
         fresh = candidates[len(self.predictions) :]
         self.predictions += spread(self.predict, fresh, "Choosing the bandwidth", self.control)
-        return self.losses().mean(axis=1)
+        return self.judge.losses(np.array(self.predictions)).mean(axis=1)
 
-    def search(self) -> tuple[Floats, Floats]:
-        """Return the candidates (k, d), for the full sample, and their mean held-out loss."""
+    def search(self) -> Search:
+        """Return the search, settled on its least criterion."""
         d, strata = self.rows.values.shape[1], len(self.windows.bounds) - 1
-        rungs = ladder(int(self.sample.event.sum()) // strata + 1, d, self.smoothing.fewest)
-        unit = extent(self.rows.values) * self.smoothing.kernel.equivalent
+        fewest, unit = self.smoothing.fewest, self.extent * self.smoothing.kernel.equivalent
+        rungs = ladder(int(self.sample.event.sum()) // strata + 1, d, fewest)
         candidates, criterion = walk(self._score, unit, rungs)
-        return self.factor * candidates, criterion
+        candidates = self.factor * candidates
+        return Search(least(candidates, criterion), "cv", fewest, candidates, criterion)
+
+
+def cross_validated(model: LocalModel, groups: Ints | None) -> Search:
+    """Return the candidate with the least held-out loss."""
+    return CrossValidation(model, groups).search()
+
+
+def blended(model: LocalModel, groups: Ints | None) -> Search:
+    """Return the geometric mean of the candidates, weighted by how well each predicts.
+
+    The minimum of a cross-validation curve is noisy, and errs towards small bandwidths. So the
+    loss is put on the scale of a log-likelihood, charged a little for each degree of freedom, and
+    turned into tempered Akaike weights.
+    """
+    validation = CrossValidation(model, groups)
+    search = validation.search()
+    price = validation.judge.price(validation.predictions[int(np.argmin(search.criterion))])
+    if np.isnan(price):
+        return replace(search, rule="auto")
+    unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
+    freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
+    scores = len(validation.sample) * search.criterion / price + _TILT * freedom
+    votes = np.exp((scores.min() - scores) / _TEMPERATURE)
+    bandwidth = np.exp(votes @ np.log(search.candidates) / votes.sum())
+    return replace(search, bandwidth=bandwidth, rule="auto")

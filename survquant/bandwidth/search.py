@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..censoring.sample import Sample
-from ..censoring.windows import Points
+from ..arrays import Floats
 
 STEP = 1.3  # the ratio of neighbouring candidates
 
@@ -58,26 +56,6 @@ def ladder(rows: int, d: int, smallest_window: float) -> Floats:
     return np.concatenate((STEP ** np.arange(below, 1.0), [1.6, 3.0]))
 
 
-def canonical_order(rows: Points, sample: Sample) -> Ints:
-    """Return an order by stratum and first covariate that owes nothing to the rows' own order.
-
-    Rows that tie are shuffled, by a fixed seed, so that the order says nothing of the response.
-    """
-    order = np.argsort(rows.values[:, 0])
-    if rows.strata.any() or np.any(np.diff(rows.values[order, 0]) == 0):
-        order = np.lexsort((sample.event, sample.time, *rows.values.T[::-1], rows.strata))
-        shuffle = np.random.default_rng(0).permutation(len(order))
-        order = order[np.lexsort((shuffle, rows.values[order, 0], rows.strata[order]))]
-    return order
-
-
-def thinned(order: Ints, most: int) -> Ints:
-    """Return at most `most` of the rows, evenly spaced along `order`."""
-    if len(order) <= most:
-        return order
-    return order[np.linspace(0, len(order) - 1, most).astype(np.int64)]
-
-
 def walk(
     score: Callable[[Sequence[Floats]], Floats], unit: Floats, rungs: Floats
 ) -> tuple[Floats, Floats]:
@@ -101,5 +79,5 @@ def walk(
 
 def least(candidates: Floats, criterion: Floats) -> Floats:
     """Return the candidate with the least criterion; among equals, the largest."""
-    level = criterion <= criterion.min() + 1e-10 * np.ptp(criterion[np.isfinite(criterion)])
+    level = criterion <= criterion.min() + 1e-10 * np.abs(criterion[np.isfinite(criterion)]).max(initial=0)
     return candidates[level][np.argmax(np.log(candidates[level]).sum(axis=1))]

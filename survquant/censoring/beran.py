@@ -100,6 +100,11 @@ class Beran:
         width = self.bandwidth if width is None or not self.local else width[self._used]
         return self._curve(self._reduced(point), width, bridge_gaps)
 
+    def curves(self, points: Points, widths: Floats) -> Iterator[tuple[Ints, Curve] | None]:
+        """Yield `curve` at each point, with its own bandwidths."""
+        for j in with_progress(range(len(points)), len(points), "Beran estimate", self.control):
+            yield self.curve(points.take(slice(j, j + 1)), widths[j])
+
     def _curve(self, point: Points, width: Floats, bridge_gaps: bool) -> tuple[Ints, Curve] | None:
         rows, offsets, weights = self._windows.window(point, width, self.kernel)
         if len(rows) == 0:

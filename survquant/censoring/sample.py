@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..arrays import Bools, Floats, Ints
 
 
@@ -26,6 +28,12 @@ class Sample:
     def complete(self) -> bool:
         """Whether nothing is censored or truncated."""
         return self.entry is None and bool(self.event.all())
+
+    @property
+    def counts(self) -> Floats:
+        """How many observations each row stands for: its weight if all are whole, else 1."""
+        whole = np.array_equal(self.weights, np.rint(self.weights))
+        return self.weights if whole else np.ones(len(self))
 
     def take(self, rows: Ints | Bools) -> Sample:
         """Return the chosen rows."""

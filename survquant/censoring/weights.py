@@ -23,9 +23,46 @@ class Loss:
     hinge: Floats
     linear: Floats
 
-    def take(self, rows: Ints | Bools) -> Loss:
+    def take(self, rows: Ints | Bools | slice) -> Loss:
         """Return the chosen rows."""
         return Loss(self.hinge[rows], self.linear[rows])
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The censoring-corrected check loss of predictions for n rows.
+
+    A prediction is cut off at its row's `horizon`, past which the loss says nothing. A row that a
+    candidate cannot predict is charged the worst loss that any candidate makes on it, so that
+    leaving hard rows out never pays.
+    """
+
+    time: Floats
+    loss: Loss
+    horizon: Floats
+
+    def losses(self, predictions: Floats) -> Floats:
+        """Return the loss (k, n) of k candidates' predictions."""
+        cut = np.minimum(predictions, self.horizon)
+        losses = self.loss.hinge * np.maximum(cut - self.time, 0)
+        losses -= self.loss.linear * (cut - np.minimum(self.time, self.horizon))
+        return np.where(np.isnan(losses), np.nan_to_num(np.fmax.reduce(losses, axis=0)), losses)
+
+    def price(self, prediction: Floats) -> float:
+        """Return twice the total loss that one needless coefficient is expected to add.
+
+        It is the variance of a row's score over the density at the quantile, from the residuals
+        of a good `prediction`. Loss over this price is on the scale of a log-likelihood.
+        """
+        known = ~np.isnan(prediction)
+        residual, loss = (self.time - prediction)[known], self.loss.take(known)
+        sizes = np.abs(residual[residual != 0])
+        if len(sizes) < 4:
+            return np.nan
+        near = np.quantile(sizes, 0.3)
+        density = np.mean(loss.hinge * (np.abs(residual) <= near * (1 + 1e-9))) / (2 * near)
+        variance = np.var(loss.hinge * (residual < 0) - loss.linear)
+        return float(variance / density) if min(density, variance) > 0 else np.nan
 
 
 def _naive(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
@@ -82,7 +119,7 @@ class Correction:
         self.method, self.pilot = method, pilot
         self.rule = RULES["naive" if pilot.sample.complete else method]
 
-    @property
+    @cached_property
     def sample(self) -> Sample:
         """The response. A rule that reads no pilot takes every time as an event."""
         sample = self.pilot.sample
@@ -106,6 +143,12 @@ class Correction:
             return self.own.horizon
         return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool)).horizon
 
+    @property
+    def observed_mass(self) -> float:
+        """The share of the whole distribution that the inverse-weighted events account for."""
+        weights = self.pilot.sample.weights
+        return float(self.own.inverse @ weights / weights.sum())
+
     def loss(self, level: float) -> Loss:
         """Return the loss whose minimum is the quantile at `level`."""
         sample = self.pilot.sample
@@ -119,6 +162,35 @@ class Correction:
         weights = self.pilot.sample.weights
         return Loss(self.own.inverse * weights, level * weights)
 
+    def judge(self, level: float, rows: Ints) -> Judge:
+        """Return what scores predictions of the quantile at these rows."""
+        loss, unit = self.proper_loss(level).take(rows), self.sample.weights[rows].mean()
+        scaled = Loss(loss.hinge / unit, loss.linear / unit)
+        return Judge(self.sample.time[rows], scaled, self.horizon[rows])
+
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""
         return Correction(self.method, self.pilot.reweighted(factors))
+
+
+class Shifted(Correction):
+    """A correction for partial residuals: the same weights, with `offset` taken off the times."""
+
+    def __init__(self, base: Correction, offset: Floats) -> None:
+        super().__init__(base.method, base.pilot)
+        self._base, self._offset = base, offset
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The partial residuals."""
+        return self._base.sample.minus(self._offset)
+
+    @cached_property
+    def own(self) -> OwnValues:
+        """The pilot, which sees the times themselves."""
+        return self._base.own
+
+    @cached_property
+    def horizon(self) -> Floats:
+        """The last well-observed residuals."""
+        return self._base.horizon - self._offset

@@ -35,5 +35,8 @@ def compiled(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only other loops call. It is cached as part of them."""
+    """Compile a function that only other loops call. It is cached as part of them.
+
+    Pass it ``int(k)`` where ``k`` starts from a constant, or numba compiles it a second time.
+    """
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -94,7 +94,7 @@ def minimise(
                 total += after[i] * design[k, i]
             reduced[k], trial[k] = tilted[k] - total, coef[k]
 
-        status = descend(small, small_response, small_hinge, count, reduced, mass, trial)
+        status = descend(small, small_response, small_hinge, reduced, mass, trial)
         residuals(design, response, rows, trial, after)
         strays = 0
         for i in range(rows):

@@ -114,26 +114,20 @@ def _refresh(edges: Floats, basis: Ints, spare: Ints, design: Floats, extent: Fl
                 if abs(along) > largest:
                     best, largest = j, abs(along)
         if best >= 0:
-            _exchange(edges, design, row, best)
+            _exchange(edges, design, row, int(best))
             basis[best] = row
 
 
 @helper
 def descend(
-    design: Floats,
-    response: Floats,
-    hinge: Floats,
-    rows: int,
-    linear: Floats,
-    mass: Floats,
-    coef: Floats,
+    design: Floats, response: Floats, hinge: Floats, linear: Floats, mass: Floats, coef: Floats
 ) -> int:
-    """Move `coef` to a minimum over the first `rows` rows, and return the status.
+    """Move `coef` to a minimum, and return the status.
 
-    Every one of those rows has ``hinge > 0``. `mass` holds each column's sum of absolute terms in
-    the objective, the yardstick for slopes. On `DEFICIENT`, `coef` is one of many minima.
+    Every row has ``hinge > 0``. `mass` holds each column's sum of absolute terms in the
+    objective, the yardstick for slopes. On `DEFICIENT`, `coef` is one of many minima.
     """
-    p = len(coef)
+    p, rows = design.shape
     residual, rate = np.empty(rows), np.empty(rows)
     steps, gains, owners = np.empty(rows + 1), np.empty(rows + 1), np.empty(rows + 1, np.int64)
     edges, gradient, extent = np.empty((p, p)), np.empty(p), np.empty(p)
@@ -218,7 +212,7 @@ def descend(
             gain = gains[i]
             steps[count], gains[count], owners[count] = steps[i], gain, i
             count += gain > 0.0
-        entering = _crossing(steps, gains, owners, count, needed)
+        entering = _crossing(steps, gains, owners, int(count), needed)
 
         # Step there. Rows that change side, and the two that are exchanged, move the gradient.
         step = -residual[entering] / rate[entering]
@@ -247,7 +241,7 @@ def descend(
         if freed >= 0:
             residual[freed] = sign * step
         residual[entering] = 0.0
-        _exchange(edges, design, entering, leaving)
+        _exchange(edges, design, entering, int(leaving))
         basis[leaving] = entering
         stale += 1
     else:

@@ -15,7 +15,7 @@ from ..compiled.sweep import sweep
 from ..options import Control
 from ..parallel import in_threads
 from .mm import majorize_minimize
-from .status import CENSORED, FOUND, OUTSIDE
+from .status import CENSORED, FOUND, OUTSIDE, largest_level
 
 EXACT_POINTS = 5000  # with more distinct points than this, and more rows, fits are interpolated
 _ANCHORS_PER_BANDWIDTH = (32, 8, 3)  # for one, two and three covariates; then 1.5
@@ -77,11 +77,16 @@ def fit_local(
     smoothing: Smoothing,
     control: Control,
     leave_out: LeaveOut | None = None,
+    widths: Floats | None = None,
 ) -> LocalFit:
-    """Minimise the kernel-weighted loss at each point. Neighbours in a row are fastest."""
+    """Minimise the kernel-weighted loss at each point. Neighbours in a row are fastest.
+
+    `widths` (m, d) gives each point a bandwidth of its own.
+    """
     kernel, order = smoothing.kernel, windows.order
     polynomial = windows.polynomial(smoothing.bandwidth, smoothing.degree)
-    widths, values = windows.widths(points, smoothing), np.ascontiguousarray(points.values)
+    widths = windows.widths(points, smoothing) if widths is None else widths
+    values = np.ascontiguousarray(points.values)
     spans = np.zeros((len(points), 4), dtype=np.int64)
     spans[:, :2] = windows.spans(points, widths[:, 0] * min(kernel.support, _GAUSSIAN_REACH))
     spans[:, 2], labels = 1, order
@@ -124,6 +129,16 @@ class LocalModel:
     smoothing: Smoothing
     level: float
     control: Control
+
+    @property
+    def fewest_events(self) -> int:
+        """How many events every window must hold under a bandwidth that was chosen."""
+        terms = len(self.windows.polynomial(self.smoothing.bandwidth, self.smoothing.degree))
+        return int(max(4 + 4 * terms, (1 + terms) / min(self.level, 1.0 - self.level)))
+
+    def with_bandwidth(self, bandwidth: Floats, fewest: int) -> LocalModel:
+        """Return the model at another bandwidth, with windows widened to `fewest` events."""
+        return replace(self, smoothing=replace(self.smoothing, bandwidth=bandwidth, fewest=fewest))
 
     def with_degree(self, degree: int) -> LocalModel:
         """Return the model with another degree on the same windows."""
@@ -184,9 +199,7 @@ class LocalModel:
         """Return, to about 0.01, a lower level that is identified at a spread of `points`."""
         points = points.distinct()[0]
         points = points.take(np.unique(np.linspace(0, len(points) - 1, 12).astype(np.int64)))
-        low, high = 0, int(np.ceil(100 * self.level))
-        while high - low > 1:
-            middle = (low + high) // 2
-            hidden = np.any(replace(self, level=middle / 100).fit(points).status == CENSORED)
-            low, high = (low, middle) if hidden else (middle, high)
-        return low / 100
+        return largest_level(
+            lambda level: not np.any(replace(self, level=level).fit(points).status == CENSORED),
+            int(np.ceil(100 * self.level)),
+        )

@@ -1,5 +1,7 @@
 """Why a value is, or is not, there."""
 
+from collections.abc import Callable
+
 from ..compiled.simplex import DEFICIENT, OPTIMAL, STALLED, UNBOUNDED
 
 FOUND = OPTIMAL
@@ -8,3 +10,12 @@ SPARSE = DEFICIENT  # too few rows or distinct values
 UNFINISHED = STALLED  # the solver gave up
 OUTSIDE = 4  # far beyond the data
 MISSING = 5  # an input is missing
+
+
+def largest_level(identified: Callable[[float], bool], below: int = 100) -> float:
+    """Return the largest whole percentage under `below` that is identified, as a level."""
+    low, high = 0, below
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if identified(middle / 100) else (low, middle)
+    return low / 100

@@ -194,7 +194,7 @@ def _foreign_column(series: Any) -> Any:
     if dtype == narwhals.Categorical and series.implementation.is_pyarrow():
         return series.to_native().to_pandas()
     if dtype == narwhals.Enum:
-        return pd.Series(pd.Categorical(series.to_list(), series.cat.get_categories().to_list()))
+        return pd.Series(pd.Categorical(series.to_list(), list(dtype.categories)))
     if dtype == narwhals.Categorical:
         entries = series.to_list()
         return pd.Series(pd.Categorical(entries, alphabetical(set(entries) - {None})))

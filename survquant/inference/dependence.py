@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Dependence:
         """Whether the rows are taken as independent."""
         return self.cluster is None and self.block is None
 
-    @property
+    @cached_property
     def groups(self) -> Ints | None:
         """Labels of the rows that cross-validation leaves out together."""
         return np.arange(self.rows) // self.block if self.block else self.cluster
@@ -56,31 +57,36 @@ class Dependence:
         sums = np.cumsum(rng.standard_gamma(1 / self.block, self.rows + self.block))
         return np.maximum(sums[self.block :] - sums[: -self.block], 1e-9)
 
-    def inflation(
-        self, rows: Ints, influence: Floats, weights: Floats, terms: int
-    ) -> tuple[float, float]:
+    def _group_sums(self, rows: Ints, values: Floats) -> Floats:
+        """Return sums whose squares add up to the robust variance of the sum of `values`.
+
+        A series takes moving sums, which give Bartlett's weights.
+        """
+        if self.block is None:
+            return values if self.cluster is None else np.bincount(self.cluster[rows], values)
+        running = np.cumsum(np.bincount(rows + self.block, values, self.rows + 2 * self.block))
+        return (running[self.block :] - running[: -self.block]) / np.sqrt(self.block)
+
+    def sandwich(self, influence: Floats) -> Floats:
+        """Return the covariance (p, p) of the sum of every row's `influence` (n, p)."""
+        sums = np.array([self._group_sums(np.arange(self.rows), column) for column in influence.T])
+        return sums @ sums.T * self.shortfall
+
+    def inflation(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
         """Return the robust variance of a weighted sum over its plain one, and degrees of freedom.
 
-        `influence` is that of `rows` on a fit with `terms` coefficients and equivalent `weights`.
-        A series takes Bartlett's weights. The fit absorbs part of each group's sum, more so when
-        few groups carry the weight, and the ratio is raised to make up for that.
+        `influence` is that of `rows` on a fit with equivalent `weights`. The fit absorbs part of
+        each group's sum, more so when few groups carry the weight, and the ratio is raised to make
+        up for that.
         """
         contributions = influence * weights
         plain = contributions @ contributions
         if self.independent or plain == 0:
             return 1.0, np.inf
-        if self.block is None:
-            assert self.cluster is not None
-            sums = np.bincount(self.cluster[rows], contributions)
-            robust, sizes = sums @ sums, np.bincount(self.cluster[rows], np.abs(weights)) ** 2
-            groups = sizes.sum() ** 2 / (sizes @ sizes)
-        else:
-            running = np.cumsum(np.bincount(rows + self.block, contributions, 0))
-            running = np.concatenate((running, np.full(self.block, running[-1])))
-            sums = running[self.block :] - running[: -self.block]
-            robust = sums @ sums / self.block
-            sizes = np.bincount(rows // self.block, np.abs(weights)) ** 2
-            groups = 1.5 * sizes.sum() ** 2 / (sizes @ sizes)
+        sums, labels = self._group_sums(rows, contributions), self.groups
+        assert labels is not None
+        robust, sizes = sums @ sums, np.bincount(labels[rows], np.abs(weights)) ** 2
+        groups = (1.5 if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes)
         if groups < 1 + 1e-9:
             return np.inf, 1.0
         return robust / plain * groups / (groups - 1), max(groups - 1, 1.0)

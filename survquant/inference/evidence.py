@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,7 +40,11 @@ class Evidence:
             return 1.0, np.inf
         before = np.concatenate(([1.0], self.curve.survival[:-1]))
         influence = self.curve.influence(before > 1.0 - self.level)
-        return self.dependence.inflation(self.rows, influence, self.equivalent, self.terms)
+        return self.dependence.inflation(self.rows, influence, self.equivalent)
+
+    def diluted(self, factor: float) -> Evidence:
+        """Return the evidence with its variance multiplied by `factor`."""
+        return replace(self, equivalent=self.equivalent * np.sqrt(factor))
 
     @cached_property
     def spread(self) -> float:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..censoring.product_limit import product_limit
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, equivalent_weights
@@ -17,6 +16,7 @@ from ..estimators.local import LocalFit, LocalModel
 from ..estimators.status import CENSORED, FOUND
 from .dependence import Dependence
 from .evidence import Evidence
+from .intervals import Auxiliary
 from .likelihood import Profile
 
 
@@ -59,6 +59,16 @@ class LocalInference:
     def fit(self) -> LocalFit:
         """The fits around which intervals are built."""
         return self.model.fit(self.points)
+
+    @property
+    def centres(self) -> Floats:
+        """Their values, or derivatives."""
+        return self.fit.values(self.axes)
+
+    def refit(self, factors: Floats) -> Floats:
+        """Return the centres under random case weights, pilot included."""
+        fit = self.model.reweighted(factors).fit(self.points)
+        return np.where((fit.status == CENSORED) & (not self.axes), np.inf, fit.values(self.axes))
 
     @cached_property
     def _loss(self) -> Loss:
@@ -145,10 +155,10 @@ class LocalInference:
             return np.nan
         return evidence.std_error(self._trends[j, 0], self._variance(j, evidence))
 
-    def profile(
-        self, evidence: Evidence, auxiliary: Callable[[Ints], Floats] | None = None
-    ) -> Profile | None:
-        """Return the likelihood profile. `auxiliary` gives the conditions at the chosen rows."""
+    def profile(self, evidence: Evidence, auxiliary: Auxiliary | None = None) -> Profile | None:
+        """Return the likelihood profile; a derivative has none."""
+        if self.axes:
+            return None
         correction = self.model.correction
         constant = correction.rule.reads == "nothing" and self.model.smoothing.degree == 0
         if correction.method != "lynden-bell" and not constant:

@@ -1,0 +1,160 @@
+"""Partially linear and additive quantile regression, in Horowitz and Lee's (2005) two stages.
+
+A spline fit of the whole model gives the coefficients. Each component is then refitted by a local
+polynomial, with the rest of the spline fit taken off the times.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ..arrays import Floats
+from ..censoring.weights import Correction, Shifted
+from ..censoring.windows import Points, Smoothing, Windows
+from ..options import Control
+from .linear import Columns, LinearFit, WeightedLinear
+from .local import LocalModel
+from .status import FOUND
+
+_MOST_KNOTS = 30
+_EVENTS_PER_COLUMN = 10
+
+
+def _natural_splines(x: Floats, knots: int) -> Floats:
+    """Return natural cubic splines (n, k) that add up to 1, with knots at quantiles of `x`."""
+    from scipy.interpolate import CubicSpline
+
+    at = np.unique(np.quantile(x, np.linspace(0, 1, knots), method="nearest"))
+    if len(at) == 1:
+        return np.ones((len(x), 1))
+    scaled = (at - at[0]) / (at[-1] - at[0])
+    return CubicSpline(scaled, np.eye(len(at)), bc_type="natural")((x - at[0]) / (at[-1] - at[0]))
+
+
+def _term_columns(rows: Points, knots: int, centred: bool) -> Floats:
+    """Return a term's tensor splines, centred within each stratum, then the strata's constants."""
+    blocks, constants = [], []
+    for stratum in np.unique(rows.strata):
+        inside = rows.strata == stratum
+        margins = [_natural_splines(x, knots) for x in rows.values[inside].T]
+        basis = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), margins)
+        block = np.zeros((len(rows), basis.shape[1] - 1))
+        block[inside] = basis[:, 1:] - basis[:, 1:].mean(axis=0)
+        blocks.append(block)
+        constants.append(inside - centred * inside.mean())
+    return np.column_stack([*blocks, *constants])
+
+
+def _independent(matrix: Floats) -> list[int]:
+    """Return the columns that the earlier ones do not span."""
+    gram, kept = matrix.T @ matrix, []
+    sizes = np.diag(gram).copy()
+    for k in range(len(gram)):
+        if gram[k, k] > 1e-10 * sizes[k]:
+            kept.append(k)
+            gram = gram - np.outer(gram[k], gram[k]) / gram[k, k]
+    return kept
+
+
+@dataclass(frozen=True)
+class AdditiveModel:
+    """The model at one level.
+
+    Attributes
+    ----------
+    matrix : (n, q) the p linear columns, then the splines
+    owner : (q,) the term that each column belongs to, or -1 if it is linear
+    """
+
+    matrix: Floats
+    owner: np.ndarray
+    first_stage: WeightedLinear
+    terms: Sequence[Windows]
+    level: float
+
+    @classmethod
+    def of(
+        cls,
+        linear: Floats,
+        intercept: bool,
+        terms: Sequence[Windows],
+        knots: Sequence[int],
+        correction: Correction,
+        level: float,
+        control: Control,
+    ) -> AdditiveModel:
+        """Return the model with so many `knots` for each covariate of each term."""
+        blocks = [_term_columns(t.rows, k, intercept) for t, k in zip(terms, knots, strict=True)]
+        owner = np.repeat(np.arange(-1, len(terms)), [b.shape[1] for b in (linear, *blocks)])
+        matrix = np.hstack((linear, *blocks))
+        shift = linear.mean(axis=0) * intercept * (np.arange(linear.shape[1]) > 0)
+        kept = _independent(np.hstack((linear - shift, *blocks)))
+        matrix = matrix[:, kept]
+        stage = WeightedLinear(Columns.of(matrix), correction, replace(control, solver="exact"))
+        return cls(matrix, owner[kept], stage, terms, level)
+
+    def reweighted(self, factors: Floats) -> AdditiveModel:
+        """Return the model, pilot included, under random case weights."""
+        return replace(self, first_stage=self.first_stage.reweighted(factors))
+
+    def fit(self, start: Floats | None = None) -> LinearFit:
+        """Return the first stage's coefficients (1, q)."""
+        return self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
+
+    def component(self, term: int, coef: Floats, smoothing: Smoothing, control: Control) -> LocalModel:
+        """Return the second stage for one term, given the first stage's `coef`."""
+        others = self.matrix @ np.where(self.owner == term, 0.0, coef)
+        correction = Shifted(self.first_stage.correction, others)
+        return LocalModel(self.terms[term], correction, smoothing, self.level, control)
+
+
+def choose_knots(
+    linear: Floats,
+    intercept: bool,
+    terms: Sequence[Windows],
+    correction: Correction,
+    level: float,
+    control: Control,
+) -> list[int]:
+    """Return the knots for each term: enough that the splines' bias spares the coefficients.
+
+    The count starts a little above the fifth root of the events. It falls until the fit is
+    identified; then each term's rises for as long as Akaike's criterion gains by it.
+    """
+    events, rows = int(correction.sample.event.sum()), np.arange(len(linear))
+
+    def fitted(knots: Sequence[int]) -> tuple[Floats | None, int]:
+        model = AdditiveModel.of(linear, intercept, terms, knots, correction, level, control)
+        size = model.matrix.shape[1]
+        if max(knots) > 2 and size * _EVENTS_PER_COLUMN > events + 4 * _EVENTS_PER_COLUMN:
+            return None, size
+        fit = model.fit()
+        return (model.matrix @ fit.coefs[0] if fit.status[0] == FOUND else None), size
+
+    per_stratum = [events / (len(term.bounds) - 1) for term in terms]
+    knots = [
+        max(round((2 + 1.2 * count**0.2) ** (1 / len(term.low) ** 0.6)), 2)
+        for term, count in zip(terms, per_stratum, strict=True)
+    ]
+    best, size = fitted(knots)
+    while best is None and max(knots) > 2:
+        knots = [max(count - 1, 2) for count in knots]
+        best, size = fitted(knots)
+    if best is None:
+        return knots
+    judge = correction.judge(level, rows)
+    for term in range(len(terms)):
+        while knots[term] < _MOST_KNOTS ** (1 / len(terms[term].low) ** 0.7):
+            more = [count + (count + 1) // 2 * (k == term) for k, count in enumerate(knots)]
+            trial, larger = fitted(more)
+            if trial is None or larger == size:
+                break
+            gain = -np.diff(judge.losses(np.array([best, trial])).sum(axis=1))[0]
+            if not gain > (larger - size) * judge.price(trial):
+                break
+            knots, best, size = more, trial, larger
+    return knots

@@ -1,0 +1,98 @@
+"""Intervals for product-limit estimates: their quantiles and their survival curves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.beran import Beran
+from ..censoring.product_limit import Curve
+from ..censoring.windows import Points
+from .dependence import Dependence
+from .distributions import critical_value
+from .evidence import Evidence, curve_evidence
+from .intervals import Auxiliary
+from .likelihood import Profile
+
+
+@dataclass(frozen=True)
+class CurveInference:
+    """Inference for the quantile of the curves at `points`, whose bandwidths are `widths`."""
+
+    beran: Beran
+    points: Points
+    widths: Floats
+    level: float
+    dependence: Dependence
+
+    def _quantiles(self, beran: Beran, hidden: float) -> Floats:
+        found = beran.curves(self.points, self.widths)
+        return np.array([
+            np.nan if pair is None else np.nan_to_num(pair[1].quantile(self.level), nan=hidden)
+            for pair in found
+        ])  # fmt: skip
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The quantiles."""
+        return self._quantiles(self.beran, np.nan)
+
+    def refit(self, factors: Floats) -> Floats:
+        """Return the quantiles under random case weights."""
+        return self._quantiles(self.beran.reweighted(factors), np.inf)
+
+    def evidence(self, j: int) -> Evidence | None:
+        """Return the evidence at point `j`, or None if its window is empty."""
+        found = self.beran.curve(self.points.take(slice(j, j + 1)), self.widths[j])
+        return None if found is None else curve_evidence(*found, self.level, self.dependence)
+
+    def std_error(self, j: int, evidence: Evidence) -> float:
+        """Return the standard error at point `j`, from Greenwood's variance."""
+        if np.isnan(self.centres[j]):
+            return np.nan
+        return evidence.std_error(self.centres[j], evidence.greenwood())
+
+    def profile(self, evidence: Evidence, auxiliary: Auxiliary | None = None) -> Profile | None:
+        """Return Owen's profile on complete data, else Thomas and Grunkemeier's."""
+        if not self.beran.sample.complete:
+            return evidence.censored_profile()
+        conditions = None if auxiliary is None else auxiliary(evidence.rows)
+        return evidence.weighted_profile(np.ones(len(evidence.rows)), conditions)
+
+
+def survival_limits(
+    rows: Ints,
+    curve: Curve,
+    equivalent: Floats | None,
+    times: Floats,
+    level: float,
+    dependence: Dependence,
+) -> Floats:
+    """Return standard errors, lower limits and upper limits, (3, t), of the curve at `times`.
+
+    The interval is Greenwood's on the log-log scale. With `equivalent`, the weights of a local
+    polynomial, it is moved and widened as those weights would move the curve, to first order.
+    """
+    weights = curve.sample.weights
+    shares = weights / weights.sum()
+    used = shares if equivalent is None else equivalent
+    steps, position = np.unique(np.searchsorted(curve.times, times, "right"), return_inverse=True)
+    survival = np.append(1.0, curve.survival)[steps]
+    variance = np.append(0.0, curve.greenwood())[steps] * (used @ used) / (shares @ shares)
+    shift, critical = np.zeros(len(steps)), np.full(len(steps), critical_value(level))
+    if equivalent is not None or not dependence.independent:
+        for k, step in enumerate(steps):
+            influence = curve.influence(np.arange(len(curve.times)) < step) * weights.sum()
+            inflation, freedom = dependence.inflation(rows, influence, used)
+            shift[k], critical[k] = (used - shares) @ influence, critical_value(level, freedom)
+            variance[k] *= inflation
+    inside = (survival > 0) & (survival < 1)
+    hazard = -np.log(np.where(inside, survival, 0.5))
+    logs = np.log(hazard) + (shift + np.outer((1, -1), critical * np.sqrt(variance))) / hazard
+    limits = np.vstack((survival * np.sqrt(variance), np.exp(-np.exp(np.minimum(logs, 50)))))
+    limits[:, survival == 1] = [[0.0], [1.0], [1.0]]
+    limits[:, survival == 0] = np.nan
+    return limits[:, position]
