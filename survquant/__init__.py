@@ -1,1 +1,19 @@
-"""Quantile regression for censored and truncated responses."""
+"""Quantile regression for censored and truncated responses, with R's formulas."""
+
+from . import datasets
+from .api import beran, cqr, location_reg, sdr
+from .errors import SurvquantError, SurvquantWarning
+from .options import Control, LocalCV
+
+__version__ = "0.1.0"
+__all__ = [
+    "Control",
+    "LocalCV",
+    "SurvquantError",
+    "SurvquantWarning",
+    "beran",
+    "cqr",
+    "datasets",
+    "location_reg",
+    "sdr",
+]

@@ -45,7 +45,9 @@ def _progress_bar(label: str, total: int, done: int) -> Any:
     return tqdm(desc=label, total=total, initial=done, leave=False)
 
 
-def with_progress(items: Iterable[Task], total: int, label: str, control: Control) -> Iterator[Task]:
+def with_progress(
+    items: Iterable[Task], total: int, label: str, control: Control
+) -> Iterator[Task]:
     """Yield `items`, showing a bar once they have taken longer than `PATIENCE`."""
     wanted = control.progress and not _inside_task()
     started, bar = time.monotonic(), None

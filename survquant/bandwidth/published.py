@@ -43,7 +43,9 @@ def yu_jones(model: LocalModel, groups: Ints | None) -> Search:
     )
     ratio = level * (1 - level) / normal.pdf(normal.inv_cdf(level)) ** 2
     candidates = candidates * ratio**0.2 * model.smoothing.kernel.equivalent
-    return Search(least(candidates, criterion), "yu-jones", model.fewest_events, candidates, criterion)
+    return Search(
+        least(candidates, criterion), "yu-jones", model.fewest_events, candidates, criterion
+    )
 
 
 def median_error(model: LocalModel, groups: Ints | None) -> float:
@@ -90,7 +92,9 @@ def local_cv(model: LocalModel, rule: LocalCV, pilots: Floats | None) -> Search:
     predicted = thinned(nearest[: max(int(len(x) * rule.k), 1)], _MOST_PREDICTED)
     smoothing = replace(model.smoothing, bandwidth=widths[:1], fewest=0)
     corrections = [
-        Correction(model.correction.method, Beran(sample, rows, np.array([h]), kernel, model.control))
+        Correction(
+            model.correction.method, Beran(sample, rows, np.array([h]), kernel, model.control)
+        )
         for h in pilots
     ]
 

@@ -39,7 +39,9 @@ class Search:
             return ""
         sizes = np.log(self.candidates).sum(axis=1)
         best = sizes[self.criterion <= self.criterion.min() + 1e-12 * abs(self.criterion.min())]
-        return "largest" if best.max() == sizes.max() else "smallest" * int(best.min() == sizes.min())
+        return (
+            "largest" if best.max() == sizes.max() else "smallest" * int(best.min() == sizes.min())
+        )
 
 
 def extent(values: Floats) -> Floats:
@@ -79,5 +81,7 @@ def walk(
 
 def least(candidates: Floats, criterion: Floats) -> Floats:
     """Return the candidate with the least criterion; among equals, the largest."""
-    level = criterion <= criterion.min() + 1e-10 * np.abs(criterion[np.isfinite(criterion)]).max(initial=0)
+    level = criterion <= criterion.min() + 1e-10 * np.abs(criterion[np.isfinite(criterion)]).max(
+        initial=0
+    )
     return candidates[level][np.argmax(np.log(candidates[level]).sum(axis=1))]

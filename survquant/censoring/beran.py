@@ -80,6 +80,13 @@ class Beran:
         other.sample = self.sample.times_weights(factors)
         return other
 
+    def restricted(self, rows: Ints) -> Beran:
+        """Return the estimate from the chosen rows alone."""
+        bandwidth = self.bandwidth if self.local else np.full(1, np.inf)
+        return Beran(
+            self.sample.take(rows), self.rows.take(rows), bandwidth, self.kernel, self.control
+        )
+
     @cached_property
     def _windows(self) -> Windows:
         return Windows(self.rows)
@@ -127,7 +134,7 @@ class Beran:
         """
         d = values.shape[1]
         exact = np.zeros(d)
-        if len(self.sample) <= EXACT_ROWS or len(values) <= 64:
+        if len(self.sample) <= EXACT_ROWS or len(values) <= 64 or d > 4:
             return Points.of(values).distinct()[0].values, exact
         probe = values[:: len(values) // 500 + 1]
         if len(np.unique(probe, axis=0)) <= 40:
@@ -143,7 +150,9 @@ class Beran:
         if np.prod(shape) <= 1e6:
             shape = shape.astype(np.int64)
             flat = np.ravel_multi_index(tuple((cells - low).astype(np.int64).T), shape)
-            cells = np.column_stack(np.unravel_index(np.flatnonzero(np.bincount(flat)), shape)) + low
+            cells = (
+                np.column_stack(np.unravel_index(np.flatnonzero(np.bincount(flat)), shape)) + low
+            )
         corners = np.array(list(product((0.0, 1.0), repeat=d)))
         lattice = Points.of((cells[:, None, :] + corners).reshape(-1, d)).distinct()[0].values
         if len(lattice) >= len(values):

@@ -85,7 +85,9 @@ class Conditioning:
             censorings = Sample(sample.time, ~sample.event, sample.entry, sample.weights)
             found.append(_cox_coefficients(columns, censorings))
         if sample.entry is not None:
-            found.append(np.linalg.lstsq(columns, sample.entry - sample.entry.mean(), rcond=None)[0])
+            found.append(
+                np.linalg.lstsq(columns, sample.entry - sample.entry.mean(), rcond=None)[0]
+            )
         # Uncorrelated indices of unit variance, without any that the earlier ones already give.
         triangle = np.linalg.qr(columns @ np.column_stack(found), mode="r")
         kept = np.abs(np.diag(triangle)) > 1e-6 * np.linalg.norm(triangle, axis=0)

@@ -61,11 +61,21 @@ class Curve:
         where, jumps = self.times[jumps > 0], jumps[jumps > 0]
         return 1.0 - np.array([ndtr((time - where) / spread) @ jumps for time in times])
 
-    def quantile(self, level: float) -> float:
+    def quantile(self, level: float, spread: float = 0.0) -> float:
         """Return the quantile by R's rule, or NaN if the curve never reaches `level`.
 
         Where the curve is flat at exactly the level, it is the middle of the flat stretch.
+        With a `spread`, it is the quantile of the `smoothed` curve.
         """
+        if spread and self.reach > level + LEVEL_TOLERANCE:
+            from scipy.optimize import brentq
+
+            ends = self.times[0] - 10 * spread, self.times[-1] + 10 * spread
+            return brentq(
+                lambda t: 1 - self.smoothed(np.array([t]), spread)[0] - level,
+                *ends,
+                xtol=1e-12 * spread,
+            )
         risen = 1.0 - self.survival
         first = np.searchsorted(risen, max(level - LEVEL_TOLERANCE, 1e-300))
         if first == len(risen):

@@ -137,7 +137,10 @@ def _kth_distance(ordered: Floats, at: Floats, k: int) -> Floats:
     middles = (ordered[: len(ordered) - k + 1] + ordered[k - 1 :]) / 2
     right = np.minimum(np.searchsorted(middles, at), len(middles) - 1)
     return np.minimum(
-        *(np.maximum(at - ordered[j], ordered[j + k - 1] - at) for j in (right, (right - 1).clip(0)))
+        *(
+            np.maximum(at - ordered[j], ordered[j + k - 1] - at)
+            for j in (right, (right - 1).clip(0))
+        )
     )
 
 
@@ -227,13 +230,13 @@ class Windows:
         return spans
 
     def outside(self, points: Points, bandwidth: Floats) -> Bools:
-        """Return which points lie too far beyond their stratum's rows to be answered."""
+        """Return which points lie too far beyond their stratum's rows; `bandwidth` is (m, d)."""
         outside = np.zeros(len(points), dtype=bool)
         margin = np.minimum(bandwidth, _OVERHANG * (self.high - self.low))
         for _, chosen, rows in self._by_stratum(points):
             columns, at = self.columns[:, rows], points.values[chosen]
             beyond = np.maximum(columns.min(axis=1) - at, at - columns.max(axis=1))
-            outside[chosen] = (beyond > margin).any(axis=1)
+            outside[chosen] = (beyond > margin[chosen]).any(axis=1)
         return outside
 
     def window(self, point: Points, width: Floats, kernel: Kernel) -> tuple[Ints, Floats, Floats]:

@@ -105,7 +105,9 @@ class AdditiveModel:
         """Return the first stage's coefficients (1, q)."""
         return self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
 
-    def component(self, term: int, coef: Floats, smoothing: Smoothing, control: Control) -> LocalModel:
+    def component(
+        self, term: int, coef: Floats, smoothing: Smoothing, control: Control
+    ) -> LocalModel:
         """Return the second stage for one term, given the first stage's `coef`."""
         others = self.matrix @ np.where(self.owner == term, 0.0, coef)
         correction = Shifted(self.first_stage.correction, others)

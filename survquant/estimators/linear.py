@@ -50,7 +50,9 @@ class LinearFit:
     status: Ints
 
 
-def solve(design: Floats, time: Floats, loss: Loss, start: Floats | None = None) -> tuple[Floats, int]:
+def solve(
+    design: Floats, time: Floats, loss: Loss, start: Floats | None = None
+) -> tuple[Floats, int]:
     """Return the minimiser of the loss for a design (p, n), and its status.
 
     `start` should be within a few standard errors of it. Without one, a large problem starts from

@@ -20,6 +20,7 @@ from .status import CENSORED, FOUND, OUTSIDE, largest_level
 EXACT_POINTS = 5000  # with more distinct points than this, and more rows, fits are interpolated
 _ANCHORS_PER_BANDWIDTH = (32, 8, 3)  # for one, two and three covariates; then 1.5
 _GAUSSIAN_REACH = 8.5
+_NEAREST = 15
 _SMALL_TASK, _LARGE_TASK = 1e5, 2e7  # in rows times columns visited
 
 
@@ -110,7 +111,9 @@ def fit_local(
 
     if control.solver == "mm" and leave_out is None:
         for j in np.flatnonzero(status == FOUND):
-            inside, offsets, weights = windows.window(points.take(slice(j, j + 1)), widths[j], kernel)
+            inside, offsets, weights = windows.window(
+                points.take(slice(j, j + 1)), widths[j], kernel
+            )
             design, part = polynomial.design(offsets), loss.take(inside)
             coefs[j], status[j] = majorize_minimize(
                 design, sample.time[inside], weights * part.hinge,
@@ -154,13 +157,30 @@ class LocalModel:
         sample = self.correction.sample
         return fit_local(self.windows, sample, loss, points, self.smoothing, self.control)
 
+    def _observed(self, point: Points, fit: LocalFit, j: int) -> bool:
+        """Say whether a suspect fit stands.
+
+        The product-limit curve of its window must reach the level. And the rows nearest to the
+        point must reach it too, unless one of them is still under observation at the fit.
+        """
+        rows, offsets, weights = self.windows.window(point, fit.widths[j], self.smoothing.kernel)
+        sample, level = self.correction.sample.take(rows), self.level - LEVEL_TOLERANCE
+        if product_limit(sample.times_weights(weights), bridge_gaps=True).reach < level:
+            return False
+        distance = np.linalg.norm(offsets / fit.polynomial.scale, axis=1)
+        count = min(max(_NEAREST, len(rows) // 20), len(rows))
+        near = distance <= np.partition(distance, count - 1)[count - 1] * (1 + 1e-9)
+        residual = sample.take(near).minus(fit.polynomial.design(offsets[near]) @ fit.coefs[j])
+        if residual.time.max() >= -1e-9 * np.abs(residual.time).max():
+            return True
+        return product_limit(residual, bridge_gaps=True).reach >= level
+
     def fit(self, points: Points) -> LocalFit:
         """Return the fits at `points`, with NaN wherever the data do not identify the quantile.
 
         An unbounded problem is the usual sign of that, but not the only one. Past the last event
-        the redistributed loss is level, give or take the pilot's noise, and the whole-loss rules
-        always have a minimum. So a suspect fit stands only if the product-limit curve of its
-        window reaches the level.
+        the redistributed loss is level, give or take the pilot's noise; the whole-loss rules
+        always have a minimum; and a wide window can carry a trend past the end of follow-up.
         """
         fit, sample = self.solve(points), self.correction.sample
         suspect = (fit.status == FOUND) & ~fit.supported & ~sample.event.all()
@@ -168,10 +188,7 @@ class LocalModel:
             mass = self.with_degree(0).solve(points, self.correction.proper_loss(self.level))
             suspect = (fit.status == FOUND) & (mass.status == CENSORED)
         for j in np.flatnonzero(suspect):
-            point = points.take(slice(j, j + 1))
-            rows, _, weights = self.windows.window(point, fit.widths[j], self.smoothing.kernel)
-            curve = product_limit(sample.take(rows).times_weights(weights), bridge_gaps=True)
-            if curve.reach < self.level - LEVEL_TOLERANCE:
+            if not self._observed(points.take(slice(j, j + 1)), fit, j):
                 fit.status[j] = CENSORED
         reach = fit.widths / self.smoothing.kernel.equivalent
         fit.status[self.windows.outside(points, reach)] = OUTSIDE

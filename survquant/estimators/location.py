@@ -67,7 +67,9 @@ def _read(curve: Curve, score: Score, own: np.ndarray) -> Floats:
     jumps, mass = np.diff(risen, prepend=0.0), np.diff(score.upto(risen), prepend=0.0)
     step = curve.exit_step[own]
     ends = curve.sample.event[own] | (step == len(times) - 1)
-    later_mass, later_moment = (np.append(np.cumsum(v[::-1])[::-1], 0) for v in (mass, mass * times))
+    later_mass, later_moment = (
+        np.append(np.cumsum(v[::-1])[::-1], 0) for v in (mass, mass * times)
+    )
     share = np.maximum(np.where(ends, jumps[step], 1.0 - risen[step]), 1e-300)
     weights = np.where(ends, mass[step], later_mass[step + 1]) / share
     moments = np.where(ends, mass[step] * times[step], later_moment[step + 1]) / share

@@ -16,7 +16,7 @@ from .gradients import GradientField, principal_axes, spread_rows, tamed
 
 _SEARCH_ROWS = 3000  # on more rows than this, only the last refinement sees them all
 _WORKING_DIMENSION = 3
-_IDENTIFIED_SHARE = 0.7  # of the anchors, for a level to take part
+_IDENTIFIED_SHARE = 0.5  # of the anchors, for a level to take part
 SIGNAL = 6.0  # an eigenvalue this many times its noise marks a direction
 
 
@@ -52,7 +52,9 @@ class Reducer:
     correction: Callable[[Ints, Floats | None], Correction]
     control: Control
 
-    def _field(self, rows: Ints, axes: Floats, q: int, first: bool) -> tuple[GradientField, Correction]:
+    def _field(
+        self, rows: Ints, axes: Floats, q: int, first: bool
+    ) -> tuple[GradientField, Correction]:
         values, p = self.values[rows], len(axes)
         correction = self.correction(rows, None if first else values @ axes[:, : min(q, 3)])
         events = max(correction.sample.event.mean(), 0.1)
@@ -81,7 +83,10 @@ class Reducer:
         """Return the outer product of the gradients' errors, from their change under reweighting."""
         noise, sample = np.zeros_like(field.axes), correction.sample
         for k, level in enumerate(levels):
-            loss, signs = correction.loss(level), np.random.default_rng(k).choice((-0.9, 0.9), len(sample))
+            loss, signs = (
+                correction.loss(level),
+                np.random.default_rng(k).choice((-0.9, 0.9), len(sample)),
+            )
             up, down = (
                 field.gradients(sample, Loss(loss.hinge * f, loss.linear * f), self.control)
                 for f in (1 + signs, 1 - signs)
@@ -121,7 +126,9 @@ class Reducer:
         q = dimension or max(suggested, 1)
         values, axes, used, converged = self._refine(rows, axes, q, levels, most)
         if len(rows) < n:
-            values, axes, used, _ = self._refine(spread_rows(self.values, sample, n), axes, q, used, 1)
+            values, axes, used, _ = self._refine(
+                spread_rows(self.values, sample, n), axes, q, used, 1
+            )
         return Reduction(axes, values, signal, q, suggested, used, converged)
 
 

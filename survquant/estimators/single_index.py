@@ -49,7 +49,9 @@ class IndexModel:
 
     def link(self, direction: Floats, bandwidth: float, widen: bool = True) -> LocalModel:
         """Return the local fit on the index (steps 2 and 5)."""
-        windows = Windows(Points.of((self.values @ direction)[:, None]), self.correction.sample.event)
+        windows = Windows(
+            Points.of((self.values @ direction)[:, None]), self.correction.sample.event
+        )
         smoothing = Smoothing(np.array([bandwidth]), self.kernel, self.degree)
         model = LocalModel(windows, self.correction, smoothing, self.level, self.control)
         return model.with_bandwidth(smoothing.bandwidth, model.fewest_events) if widen else model
@@ -87,7 +89,10 @@ class IndexModel:
         masses, slopes = np.bincount(cell, sample.weights), fit.gradients()[:, 0]
         spans = windows.spans(anchors, fit.widths[:, 0] * min(self.kernel.support, 3.0))[found]
         ends = np.cumsum(spans[:, 1] - spans[:, 0])
-        design, (time, hinge, linear) = np.empty((len(direction), ends[-1])), np.empty((3, ends[-1]))
+        design, (time, hinge, linear) = (
+            np.empty((len(direction), ends[-1])),
+            np.empty((3, ends[-1])),
+        )
         for j, (first, last), end in zip(found, spans, ends, strict=True):
             rows, part = windows.order[first:last], slice(end - last + first, end)
             at, values = anchors.values[j, 0], self.values[rows]

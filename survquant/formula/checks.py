@@ -17,6 +17,7 @@ from survquant.formula.values import Value
 
 MAX_LEVELS = 200
 MAX_NUMERIC_GROUPS = 10
+MAX_COEFFICIENTS, MAX_CELLS = 300, 200_000_000
 _COLLINEAR = 1e-7
 _BLOCK = 4096
 
@@ -70,13 +71,19 @@ def find_levels(plan: Plan, values: Mapping[Node, Value]) -> dict[str, tuple[str
 def check_width(
     plan: Plan, values: Mapping[Node, Value], levels: Mapping[str, tuple[str, ...]], rows: int
 ) -> None:
-    """Refuse a model matrix with more columns than rows, before it is built."""
+    """Refuse a model matrix that is too large, or has more columns than rows, before it is built."""
     coded = {
         node: Value("factor", value.data, levels[node.label]) if is_categorical(value) else value
         for node, value in values.items()
     }
     codings = zip(plan.terms, full_codings(plan, coded), strict=True)
     width = plan.intercept + sum(term_width(term, full, coded) for term, full in codings)
+    if width > MAX_COEFFICIENTS or width * rows > MAX_CELLS:
+        raise SurvquantError(
+            f"The model has {width:,} coefficients on {count_rows(rows)}. The limits are "
+            f"{MAX_COEFFICIENTS} coefficients, and {MAX_CELLS:,} rows times coefficients. Use "
+            "fewer terms or levels, or a sample of the rows."
+        )
     if width > rows:
         raise SurvquantError(
             f"The model has {width:,} coefficients but only {count_rows(rows)} to fit them. Use "

@@ -57,10 +57,14 @@ class LinearisedIndex:
         if status != FOUND:
             return None
         turns = across @ columns.transform[: p - 1]
-        return cls(model.correction, model.level, direction, rows, columns.design, residual, turns, start)
+        return cls(
+            model.correction, model.level, direction, rows, columns.design, residual, turns, start
+        )
 
     def refit(self, factors: Floats) -> Floats:
         """Return the direction under random case weights, pilot included."""
         loss: Loss = self.correction.reweighted(factors).loss(self.level).take(self.rows)
         coef, status = solve(self.design, self.residual, loss, self.start)
-        return self.direction + self.turns @ (coef - self.start) + (0 if status == FOUND else np.nan)
+        return (
+            self.direction + self.turns @ (coef - self.start) + (0 if status == FOUND else np.nan)
+        )

@@ -118,6 +118,8 @@ def curve_evidence(rows: Ints, curve: Curve, level: float, dependence: Dependenc
     equivalent = weights / weights.sum()
     if weights.min() < 0:  # a likelihood needs positive weights; the signed ones set its scale
         rows, equivalent = rows[weights > 0], equivalent[weights > 0]
-        equivalent = equivalent * np.linalg.norm(weights / weights.sum()) / np.linalg.norm(equivalent)
+        equivalent = (
+            equivalent * np.linalg.norm(weights / weights.sum()) / np.linalg.norm(equivalent)
+        )
         curve = product_limit(curve.sample.take(weights > 0))
     return Evidence(rows, curve, equivalent, 1, level, dependence)

@@ -43,7 +43,9 @@ def _overlaps(kernel: Kernel, degree: int, ratio: float) -> tuple[float, float]:
     pilot = kernel(np.arange(-reach, reach + 1) / (40 * ratio))
     smoothed = np.convolve(own, pilot / pilot.sum())
     total = own @ own
-    return float(own @ smoothed[reach : reach + len(own)] / total), float(smoothed @ smoothed / total)
+    return float(own @ smoothed[reach : reach + len(own)] / total), float(
+        smoothed @ smoothed / total
+    )
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,9 @@ class LocalInference:
         if np.isnan(trend[0]):
             return None
         point = self.points.take(slice(j, j + 1))
-        rows, offsets, kernel = model.windows.window(point, self.fit.widths[j], model.smoothing.kernel)
+        rows, offsets, kernel = model.windows.window(
+            point, self.fit.widths[j], model.smoothing.kernel
+        )
         sample, design = model.correction.sample.take(rows), polynomial.design(offsets)
         sample = sample.times_weights(kernel)
         contrast = polynomial.contrast(np.zeros(offsets.shape[1]), self.axes)
@@ -119,7 +123,9 @@ class LocalInference:
         if not pilot.local or len(pilot.bandwidth) != len(width):
             return 0.0, 0.0
         ratios = np.minimum(pilot.bandwidth, 20 * extent) / np.minimum(width, extent)
-        overlaps = [_overlaps(smoothing.kernel, smoothing.degree, max(round(r, 2), 0.01)) for r in ratios]
+        overlaps = [
+            _overlaps(smoothing.kernel, smoothing.degree, max(round(r, 2), 0.01)) for r in ratios
+        ]
         return tuple(np.prod(overlaps, axis=0))
 
     def _variance(self, j: int, evidence: Evidence) -> float:

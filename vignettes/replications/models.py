@@ -126,9 +126,7 @@ BANDWIDTH_MODELS = {
         np.exp(0.8 * NORMAL.ppf(line(0.03, 0.97))),
         error=SKEWED,
     ),
-    "gentle bend": Model(
-        uniform(0, 1), lambda x: np.exp(1.2 * x), line(0.03, 0.97), error=SKEWED
-    ),
+    "gentle bend": Model(uniform(0, 1), lambda x: np.exp(1.2 * x), line(0.03, 0.97), error=SKEWED),
     "two covariates": Model(
         uniform(0, 1, 2), lambda x1, x2: np.sin(2 * np.pi * x1) + x2, square(0.05, 0.95)
     ),
@@ -140,3 +138,16 @@ BANDWIDTH_MODELS = {
     ),
     "delayed entry": Model(uniform(0, 3), cubic, line(0.1, 2.9), entry=True),
 }
+
+
+def coverage_model(censored, error, entry, points):
+    """The cubic, with 25 or 50 per cent censoring that grows along x."""
+    middle = {25: 1.25, 50: 0.0}[censored] - (0.35 if entry else 0.0)
+    return Model(
+        uniform(0, 3),
+        cubic,
+        np.array(points)[:, None],
+        error={"normal": NORMAL, "skewed": SKEWED}[error],
+        shift=lambda x: middle + 0.3 * (1.5 - x),
+        entry=entry,
+    )

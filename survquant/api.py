@@ -1,0 +1,348 @@
+"""The four front doors: each reads the formula, picks the estimator and wraps the result."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .bandwidth import SELECTORS, Search
+from .errors import SurvquantError, check_choice, warn
+from .formula import ModelFrame, read_frame
+from .options import (
+    Control,
+    KernelName,
+    LocalCV,
+    Numbers,
+    check_bandwidths,
+    check_integer,
+    check_numbers,
+)
+from .requests import check_size, choose_method, settings
+from .results.additive import fit_additive_model
+from .results.base import Result
+from .results.linear import fit_linear_model
+from .results.local import fit_local_model
+from .results.location import LocationResult, fit_location, read_score
+from .results.problem import Covariates
+from .results.product_limit import BeranResult, MarginalResult, fit_beran
+from .results.reduction import ReductionResult, covariate_columns, fit_reduction
+from .results.single_index import fit_single_index
+
+Fitted = TypeVar("Fitted", bound=Result)
+_DEFAULTS = Control()
+_TRIM = (0.1, 0.7)
+
+
+def _callers_variables() -> Mapping[str, object]:
+    """Return the variables where the front door was called, for names that are not columns."""
+    caller = sys._getframe(2)
+    return ChainMap(dict(caller.f_locals), caller.f_globals)
+
+
+def _checked_bandwidth(name: str, value: Any, rules: Any) -> Any:
+    if isinstance(value, str):
+        return check_choice(name, value, rules)
+    check_bandwidths(name, list(value.values()) if isinstance(value, Mapping) else value)
+    return value
+
+
+def _with_warnings(result: Fitted) -> Fitted:
+    for message in result._doubts():
+        warn(message)
+    return result
+
+
+def cqr(
+    formula: str,
+    data: Any,
+    tau: Numbers = 0.5,
+    method: str | None = None,
+    *,
+    bandwidth: Numbers | Mapping[str, float] | str | LocalCV = "auto",
+    pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
+    kernel: KernelName = "epanechnikov",
+    degree: int = 1,
+    weights: Any = None,
+    subset: Any = None,
+    start_time: float | None = None,
+    block: int | str | None = None,
+    random_state: int | np.random.Generator | None = 0,
+    control: Control = _DEFAULTS,
+) -> Any:
+    """Fit a quantile regression to a response that is censored, truncated or complete.
+
+    Parameters
+    ----------
+    formula
+        In R's syntax. The left side is ``Surv(time, status)``, ``Surv(y, status, type="left")``,
+        ``Surv(entry, time, status)`` or a plain ``y``. The right side chooses the model: ``1``,
+        ``s(x)``, ``x1 + g``, ``s(x) + g`` or ``si(x1, x2)``, with ``+ cluster(id)`` if need be.
+    data
+        A pandas, polars or Arrow data frame, or a dict of columns.
+    tau
+        The probability of the event by that time; one number or several.
+    method
+        How to correct for censoring. By default "rdw" for smooth terms, "peng-huang" for a linear
+        model, and "ipcw" for a single index or for smooth terms with delayed entry. The others
+        are "portnoy", "lbt", "lynden-bell" and "naive".
+    bandwidth
+        The windows' half-width in the covariate's units: a number, one for each covariate,
+        "auto", "cv", "yu-jones", "median-cv" or a `LocalCV`.
+    pilot_bandwidth
+        That of the Beran estimate behind the weights, or "auto". Infinity gives Kaplan-Meier.
+    kernel
+        "epanechnikov", "biweight", "triweight", "tricube", "uniform" or "gaussian". The
+        Gaussian's bandwidth is its standard deviation.
+    degree
+        Of the local polynomial, from 0 to 3.
+    weights, subset
+        Case weights, and the rows to use: a column's name, an expression, or a value for each row.
+    start_time
+        Condition on surviving to this time, as R's ``start.time`` does.
+    block
+        If the rows are a time series, in order: the block length, or "auto".
+    random_state
+        Seeds the resampling.
+    control
+        Options that are rarely needed.
+
+    Returns
+    -------
+    A result with `summary`, `plot`, `predict` and `confint`.
+
+    Examples
+    --------
+    >>> from survquant import datasets
+    >>> cqr("Surv(time, status) ~ 1", datasets.load("lung")).params.item()
+    310.0
+    """
+    pose = settings(tau, kernel, degree, block, random_state, control)
+    if not isinstance(bandwidth, LocalCV):
+        bandwidth = _checked_bandwidth("bandwidth", bandwidth, SELECTORS)
+    pilot_bandwidth = _checked_bandwidth("pilot_bandwidth", pilot_bandwidth, ["auto"])
+    frame = read_frame(
+        formula,
+        data,
+        weights=weights,
+        subset=subset,
+        start_time=start_time,
+        context=_callers_variables(),
+    )
+    problem, smooths = pose(frame, choose_method(frame, frame.kind, method)), frame.design.smooths
+    if frame.kind in ("intercept", "linear") and not (
+        isinstance(bandwidth, str) and bandwidth == "auto"
+    ):
+        raise SurvquantError(
+            "bandwidth is for s(...) and si(...), and this formula has neither. Write s(x) for a "
+            "smooth term, or set pilot_bandwidth for the censoring weights."
+        )
+    if isinstance(bandwidth, LocalCV) and (frame.kind != "local" or len(smooths[0].names) > 1):
+        raise SurvquantError("LocalCV is for a model with one s(x). Use bandwidth='cv' or 'auto'.")
+    for smooth in smooths:
+        check_size(
+            smooth.label, len(smooth.names), problem.degree, 10 if frame.kind == "local" else 3
+        )
+
+    result: Result
+    if frame.kind == "intercept":
+        result = MarginalResult(problem, {"search": vars(Search(np.empty(0)))})
+    elif frame.kind == "linear":
+        result = fit_linear_model(problem, pilot_bandwidth)
+    elif frame.kind == "single_index":
+        _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
+        result = fit_single_index(problem, bandwidth, pilot_bandwidth)
+    elif frame.kind == "local":
+        result = fit_local_model(problem, bandwidth, pilot_bandwidth)
+    else:
+        result = fit_additive_model(problem, bandwidth, pilot_bandwidth)
+    return _with_warnings(result)
+
+
+def _check_reducible(p: int, frame: ModelFrame, what: str) -> None:
+    events = int(frame.event.sum())
+    if not 2 <= p <= 50:
+        advice = "Use cqr() with s(x)" if p < 2 else "Use fewer, or a linear model"
+        raise SurvquantError(f"{what} takes from 2 to 50 covariate columns, not {p}. {advice}.")
+    if events < 3 * p + 5:
+        raise SurvquantError(
+            f"{what} needs at least {3 * p + 5} events for {p} covariate columns, and there are "
+            f"{events}. Use fewer covariates, or a linear model."
+        )
+
+
+def beran(
+    formula: str,
+    data: Any,
+    tau: Numbers = 0.5,
+    *,
+    bandwidth: Numbers | Mapping[str, float] | str = "auto",
+    kernel: KernelName = "epanechnikov",
+    weights: Any = None,
+    subset: Any = None,
+    start_time: float | None = None,
+    block: int | str | None = None,
+    random_state: int | np.random.Generator | None = 0,
+    control: Control = _DEFAULTS,
+) -> BeranResult:
+    """Estimate survival curves given covariates, by Beran's (1981) product-limit estimate.
+
+    The right side lists covariates, with or without ``s()``. Continuous ones are smoothed over
+    jointly. Factors, and numbers with two values, get a curve for each combination, as in R's
+    `survfit`; ``~ 1`` gives Kaplan-Meier. `tau` is the level for `predict`, `confint` and the
+    summary, and `bandwidth` is "auto" or numbers. The other arguments are those of `cqr`.
+
+    Examples
+    --------
+    >>> from survquant import datasets
+    >>> fit = beran("Surv(time, status) ~ sex", datasets.load("lung"))
+    >>> fit.quantile({"sex": [1, 2]}, 0.5).tolist()
+    [270.0, 426.0]
+    """
+    pose = settings(tau, kernel, 0, block, random_state, control)
+    bandwidth = _checked_bandwidth("bandwidth", bandwidth, ["auto"])
+    frame = read_frame(
+        formula,
+        data,
+        weights=weights,
+        subset=subset,
+        start_time=start_time,
+        covariates_only=True,
+        context=_callers_variables(),
+    )
+    if frame.kind == "single_index":
+        raise SurvquantError("beran() takes covariates, as in ~ s(x1, x2). For si(...) use cqr().")
+    check_size("beran()", len(Covariates.of(frame).names), 0, 10)
+    return _with_warnings(fit_beran(pose(frame, "product-limit"), bandwidth))
+
+
+def location_reg(
+    formula: str,
+    data: Any,
+    trim: tuple[float, float] = _TRIM,
+    score: Any = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
+    kernel: KernelName = "epanechnikov",
+    weights: Any = None,
+    subset: Any = None,
+    start_time: float | None = None,
+    block: int | str | None = None,
+    random_state: int | np.random.Generator | None = 0,
+    control: Control = _DEFAULTS,
+) -> LocationResult:
+    """Regress a trimmed mean, or any weighted mean of the quantiles (Heuchenne and Van Keilegom).
+
+    Parameters
+    ----------
+    formula
+        A linear formula or, with `start`, an expression in the parameters as for R's `nls`.
+    trim
+        The levels between which the quantiles are averaged. (0, 1) is the mean, and (0.9, 1) an
+        upper-tail frontier; both need the upper tail to be observed.
+    score
+        Instead of `trim`, a function ``J(s) >= 0`` on (0, 1). It is scaled to integrate to 1.
+    start
+        The nonlinear model's parameters, by name, with their starting values.
+    pilot_bandwidth
+        That of the Beran estimate. "auto" undersmooths, as the theory requires.
+
+    The other arguments are those of `cqr`.
+    """
+    pose = settings(0.5, kernel, 0, block, random_state, control)
+    if score is not None and trim is not _TRIM and trim is not None:
+        raise SurvquantError("Give trim or score, not both.")
+    weighting, description = read_score(trim, score)
+    pilot_bandwidth = _checked_bandwidth("pilot_bandwidth", pilot_bandwidth, ["auto"])
+    values: dict[str, float] = {}
+    if start is not None:
+        if (
+            not isinstance(start, Mapping | pd.Series)
+            or not len(start)
+            or not all(isinstance(name, str) for name in dict(start))
+        ):
+            raise SurvquantError("start must name the parameters, as in start={'a': 1, 'b': 0.1}.")
+        values = dict(
+            zip(
+                dict(start),
+                check_numbers("start", list(dict(start).values())).tolist(),
+                strict=True,
+            )
+        )
+        if not all(map(math.isfinite, values.values())):
+            raise SurvquantError("The values in start must be finite.")
+    frame = read_frame(
+        formula,
+        data,
+        weights=weights,
+        subset=subset,
+        start_time=start_time,
+        parameters=tuple(values),
+        context=_callers_variables(),
+    )
+    if frame.design.smooths or frame.kind == "single_index":
+        raise SurvquantError(
+            "location_reg() fits a parametric model, such as ~ x + I(x^2). For s(...) and si(...) use cqr()."
+        )
+    if frame.entry is not None:
+        raise SurvquantError(
+            "location_reg() does not allow for delayed entry. Use cqr(), whose linear models do."
+        )
+    return _with_warnings(
+        fit_location(pose(frame, "location"), weighting, description, values, pilot_bandwidth)
+    )
+
+
+def sdr(
+    formula: str,
+    data: Any,
+    dim: int | None = None,
+    *,
+    tau: Numbers = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
+    method: str | None = None,
+    pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
+    weights: Any = None,
+    subset: Any = None,
+    start_time: float | None = None,
+    control: Control = _DEFAULTS,
+) -> ReductionResult:
+    """Find the few combinations of the covariates on which the response's distribution depends.
+
+    It is Kong and Xia's composite outer product of quantile gradients, refined on the reduced
+    space, so it also sees directions that change only the spread.
+
+    Parameters
+    ----------
+    formula
+        The right side lists the covariates, as in ``~ x1 + x2 + g``.
+    dim
+        How many directions to keep; by default the suggested number.
+    tau
+        The levels to combine. Those that are not identified are left out.
+    method
+        "rdw" by default, or "ipcw" with delayed entry; also "lbt" and "naive".
+
+    The other arguments are those of `cqr`.
+    """
+    pose = settings(tau, "epanechnikov", 1, None, 0, control)
+    pilot_bandwidth = _checked_bandwidth("pilot_bandwidth", pilot_bandwidth, ["auto"])
+    frame = read_frame(
+        formula,
+        data,
+        weights=weights,
+        subset=subset,
+        start_time=start_time,
+        covariates_only=True,
+        context=_callers_variables(),
+    )
+    problem = pose(frame, choose_method(frame, "local", method))
+    p = len(covariate_columns(frame.design)[1])
+    _check_reducible(p, frame, "sdr()")
+    dim = None if dim is None else check_integer("dim", dim, 1, p)
+    return _with_warnings(fit_reduction(problem, dim, pilot_bandwidth))

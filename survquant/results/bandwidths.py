@@ -1,0 +1,110 @@
+"""Bandwidths as users give them, and as results keep and show them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..bandwidth import SELECTORS, Search
+from ..errors import SurvquantError
+from ..estimators.local import LocalModel
+from ..options import check_bandwidths
+from .problem import Problem
+
+_HOW = {
+    "fixed": "as given",
+    "auto": "auto: a weighted mean of cross-validated candidates",
+    "cv": "cv: least cross-validated check loss",
+    "yu-jones": "Yu-Jones rule",
+    "median-cv": "median-cv: least median left-out error",
+}
+
+
+def per_covariate(name: str, value: Any, names: Sequence[str]) -> Floats:
+    """Return one bandwidth for each of `names`, from a number, a list, a dict or a Series."""
+    listed = ", ".join(names)
+    if isinstance(value, Mapping) or (
+        isinstance(value, pd.Series) and set(value.index) == {*names}
+    ):
+        if set(value.keys()) != set(names):
+            raise SurvquantError(f"{name} must have exactly these keys: {listed}.")
+        value = [value[covariate] for covariate in names]
+    numbers = check_bandwidths(name, value)
+    if len(numbers) not in (1, len(names)):
+        raise SurvquantError(
+            f"{name} has {len(numbers)} values. Give one number, or one for each covariate that "
+            f"is smoothed: {listed or 'there is none'}."
+        )
+    return np.resize(numbers, len(names))
+
+
+def select(model: LocalModel, bandwidth: str | Floats, problem: Problem) -> dict[str, Any]:
+    """Return the search, in plain values, for a selector's name or for fixed bandwidths."""
+    if isinstance(bandwidth, str):
+        return asdict(SELECTORS[bandwidth](model, problem.dependence.groups))
+    return asdict(Search(bandwidth))
+
+
+def labelled(values: Floats, names: Sequence[str], tau: Floats) -> float | pd.Series | pd.DataFrame:
+    """Return bandwidths (k, d) with an axis for the covariates and one for tau, where several."""
+    table = pd.DataFrame(values.T, list(names), pd.Index(tau[: len(values)], name="tau"), copy=True)
+    if values.size == 1:
+        return float(values[0, 0])
+    return table.squeeze().rename("bandwidth") if 1 in values.shape else table
+
+
+def in_words(values: Floats, names: Sequence[str], tau: Floats) -> str:
+    """Write bandwidths (k, d) for a summary."""
+    rows = [
+        ", ".join(f"{name} {h:.4g}" for name, h in zip(names, row, strict=True))
+        if len(names) > 1
+        else f"{row[0]:.4g}"
+        for row in values
+    ]
+    if len(set(rows)) == 1:
+        return rows[0]
+    return "; ".join(f"{row} at tau {level:g}" for row, level in zip(rows, tau, strict=True))
+
+
+def how_chosen(search: Search) -> str:
+    """Say how a bandwidth was reached."""
+    return _HOW.get(search.rule, search.rule)
+
+
+def search_notes(searches: Sequence[Search], label: str, tau: Floats) -> list[str]:
+    """Return notes on choices at the end of the range, for one search at each tau."""
+    meanings = {
+        "largest": "the data show no more bend than a global fit has",
+        "smallest": "the curve may be rougher still",
+    }
+    notes = []
+    for end, meaning in meanings.items():
+        levels = [f"{t:g}" for t, search in zip(tau, searches, strict=False) if search.end == end]
+        if levels:
+            where = f" at tau {', '.join(levels)}" if len(searches) > 1 else ""
+            notes.append(
+                f"The criterion for {label} is least at the {end} bandwidth tried{where}, the end "
+                f"of the range: {meaning}."
+            )
+    return notes
+
+
+def search_table(searches: Sequence[Search], names: Sequence[str], tau: Floats) -> pd.DataFrame:
+    """Return one row for each candidate, of one search at each tau."""
+    tables = []
+    for level, search in zip(tau, searches, strict=False):
+        candidates = search.candidates.reshape(-1, len(names))
+        labels = ["bandwidth"] if len(names) == 1 else [f"bandwidth[{name}]" for name in names]
+        table = {
+            "tau": np.full(len(candidates), level),
+            **dict(zip(labels, candidates.T, strict=True)),
+        }
+        if search.pilots is not None:
+            table["pilot_bandwidth"] = search.pilots
+        tables.append(pd.DataFrame(table | {"criterion": search.criterion}))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,200 @@
+"""Fitted curves and surfaces over the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ..places import Places, along
+from ..problem import Problem
+from ..regression import Target
+from . import canvas
+
+Table = Callable[[Target], pd.DataFrame]
+
+
+def _slices(ax: Any, problem: Problem, places: Places, axis: int, table: Table) -> None:
+    """Draw every group's and level's curve along one covariate."""
+    groups = len(places.groups)
+    grids = [along(places.values(g)[:, axis], 100 if groups <= 3 else 40) for g in range(groups)]
+    target = places.target([places.slice(g, axis, grid) for g, grid in enumerate(grids)])
+    frame, bands = table(target), []
+    for k, tau in enumerate(problem.tau):
+        block = frame.iloc[k * len(target.index) : (k + 1) * len(target.index)]
+        for g, grid in enumerate(grids):
+            name = ", ".join(filter(None, [places.group_label(g), f"tau = {tau:g}"]))
+            style = {
+                "color": canvas.colour(g if groups > 1 else k),
+                "linestyle": canvas.DASHES[(k if len(problem.tau) > 1 else g) % 4],
+                "label": canvas.entry(name) if groups * len(problem.tau) <= 12 else None,
+                "marker": "o" if len(grid) <= 8 else None,
+            }
+            bands.append((grid, block[target.query.strata == g], style))
+    canvas.draw_bands(ax, bands)
+
+
+def curves(
+    ax: Any,
+    problem: Problem,
+    places: Places,
+    table: Table,
+    derivative: tuple[int, ...],
+    data: bool,
+    level: float | None,
+) -> Any:
+    """Draw the quantiles along each covariate, with the others at their medians."""
+    frame, d = problem.frame, len(places.names)
+    axes, y = canvas.panels(ax, d), canvas.response_name(frame)
+    if derivative:
+        order = ("slope", "second derivative", "third derivative")[len(derivative) - 1]
+        y = f"{order} of {y} in {places.names[derivative[0]]}"
+    for axis, panel in enumerate(axes):
+        for g in range(len(places.groups) if data and not derivative else 0):
+            rows, shade = (
+                places.rows.strata == g,
+                canvas.colour(g) if len(places.groups) > 1 else canvas.GREY,
+            )
+            canvas.points(
+                panel,
+                places.rows.values[rows, axis],
+                frame.time[rows],
+                frame.event[rows],
+                shade,
+                g == 0,
+            )
+        _slices(panel, problem, places, axis, table)
+        canvas.label(panel, places.names[axis] + " (others at their medians)" * (d > 1), y)
+    canvas.legend(axes[0], level)
+    return canvas.returned(axes)
+
+
+def _surface(
+    panel: Any, places: Places, group: int, values: Callable[[Target], Floats], name: str
+) -> Any:
+    """Draw one surface, blank away from the rows; `values` gives it at a target."""
+    from scipy.spatial import cKDTree
+
+    rows = places.values(group)
+    x, y = (np.linspace(column.min(), column.max(), 45) for column in rows.T)
+    grid, unit = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), np.ptp(rows, axis=0) + 1e-300
+    few = [len(along(column, 9)) for column in rows.T]
+    reach = np.array([0.1 if count > 8 else 0.6 / max(count - 1, 1) for count in few])
+    near = cKDTree(rows[canvas.shown(len(rows))] / unit / reach).query(grid / unit / reach)[0] <= 1
+    surface = np.full(len(grid), np.nan)
+    surface[near] = values(
+        places.target([grid[near] if g == group else grid[:0] for g in range(len(places.groups))])
+    )
+    if np.isfinite(surface).any():
+        import matplotlib
+
+        filled = panel.contourf(
+            x,
+            y,
+            np.ma.masked_invalid(surface.reshape(45, 45)),
+            levels=10,
+            cmap=matplotlib.rcParams["image.cmap"],
+        )
+        panel.figure.colorbar(filled, ax=panel, label=canvas.text(name))
+    canvas.label(panel, *places.names)
+
+
+def surfaces(
+    ax: Any, problem: Problem, places: Places, values: Callable[[Target], Floats], data: bool
+) -> Any:
+    """Draw a panel for each level and group of a fit in two covariates."""
+    frame = problem.frame
+    cases = [(k, g) for k in range(len(problem.tau)) for g in range(len(places.groups))]
+    axes = canvas.panels(ax, len(cases))
+    for panel, (k, g) in zip(axes, cases, strict=False):
+        name = f"{problem.tau[k]:g} quantile of {canvas.response_name(frame)}"
+        _surface(panel, places, g, lambda target, k=k: values(target)[k], name)  # type: ignore[misc]
+        if data:
+            canvas.points(panel, *places.values(g).T, frame.event[places.rows.strata == g], "0.15")
+        panel.set_title(canvas.text(places.group_label(g)))
+    canvas.legend(axes[0])
+    return canvas.returned(axes)
+
+
+def components(
+    ax: Any, problem: Problem, terms: Sequence[tuple[str, Places, Table]], level: float | None
+) -> Any:
+    """Draw each smooth term along each of its covariates, with a rug of the rows."""
+    cases = [(*term, axis) for term in terms for axis in range(len(term[1].names))]
+    axes = canvas.panels(ax, len(cases))
+    for panel, (name, places, table, axis) in zip(axes, cases, strict=False):
+        panel.axhline(0, color=canvas.GREY, linewidth=0.8, zorder=1)
+        _slices(panel, problem, places, axis, table)
+        rug = places.rows.values[canvas.shown(len(places.rows)), axis]
+        panel.plot(
+            rug,
+            np.full(len(rug), 0.015),
+            "|",
+            color=canvas.GREY,
+            alpha=0.5,
+            transform=panel.get_xaxis_transform(),
+        )
+        x = places.names[axis] + " (others at their medians)" * (len(places.names) > 1)
+        canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame)}")
+        if panel is axes[0] or len(places.groups) > 1:
+            canvas.legend(panel, level)
+    return canvas.returned(axes)
+
+
+def _line_over_data(
+    panel: Any,
+    problem: Problem,
+    band: pd.DataFrame,
+    x: Floats | None,
+    name: str,
+    level: float | None,
+) -> None:
+    frame = problem.frame
+    if x is not None:
+        canvas.points(panel, x, frame.time, frame.event)
+    canvas.draw_bands(
+        panel,
+        [(band.index.to_numpy(), band, {"color": canvas.colour(0), "label": canvas.entry(name)})],
+    )
+    canvas.label(panel, str(band.index.name), canvas.response_name(frame))
+    canvas.legend(panel, level)
+
+
+def links(
+    ax: Any,
+    problem: Problem,
+    panels: Sequence[tuple[pd.DataFrame, Floats | None]],
+    level: float | None,
+) -> Any:
+    """Draw each level's link over the rows at their own index."""
+    axes = canvas.panels(ax, len(panels))
+    for panel, (band, index), tau in zip(axes, panels, problem.tau, strict=False):
+        _line_over_data(panel, problem, band, index, f"tau = {tau:g}", level)
+    return canvas.returned(axes)
+
+
+def location(
+    ax: Any, problem: Problem, band: pd.DataFrame, x: pd.Series | None, name: str, level: float
+) -> Any:
+    """Draw a location model of one covariate."""
+    (panel,) = canvas.panels(ax, 1)
+    _line_over_data(panel, problem, band, None if x is None else x.to_numpy(), name, level)
+    return panel
+
+
+def against_directions(ax: Any, problem: Problem, reduced: pd.DataFrame) -> Any:
+    """Draw the response against each reduced covariate."""
+    frame, axes = problem.frame, canvas.panels(ax, reduced.shape[1])
+    for panel, name in zip(axes, reduced, strict=False):
+        for chosen, k in ((frame.event, 0), (~frame.event, 1)):
+            x, shown = reduced[name].to_numpy(), np.flatnonzero(chosen)
+            canvas.points(
+                panel, x[shown], frame.time[shown], frame.event[shown], canvas.colour(k), False
+            )
+        canvas.label(panel, name, canvas.response_name(frame))
+    if not frame.event.all():
+        axes[0].legend(axes[0].collections[-2:], ["event", "censored"], fontsize="small")
+    return canvas.returned(axes)

@@ -1,0 +1,124 @@
+"""A model frame with its resolved options, as the estimators need it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.sample import Sample
+from ..compiled.kernels import KERNELS, Kernel
+from ..formula import Design, ModelFrame
+from ..inference.dependence import Dependence
+from ..options import Control
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What was asked. `scalar` says that `tau` (k,) was given as a single number."""
+
+    frame: ModelFrame
+    tau: Floats
+    scalar: bool
+    method: str
+    kernel_name: str
+    degree: int
+    block: int | None
+    seed: int
+    control: Control
+
+    @property
+    def sign(self) -> float:
+        """What turns the response into a right-censored one, and back."""
+        return -1.0 if self.frame.censoring == "left" else 1.0
+
+    @property
+    def levels(self) -> Floats:
+        """The levels of the right-censored response."""
+        return self.tau if self.sign > 0 else 1.0 - self.tau
+
+    @property
+    def kernel(self) -> Kernel:
+        """The smoothing kernel."""
+        return KERNELS[self.kernel_name]
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The right-censored response."""
+        frame = self.frame
+        return Sample(self.sign * frame.time, frame.event, frame.entry, frame.weights)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """How the rows depend on each other."""
+        return Dependence(len(self.frame.time), self.frame.cluster, self.block)
+
+    def to_state(self) -> dict[str, Any]:
+        """Describe the problem in plain values."""
+        names = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
+        state = {name: getattr(self, name) for name in names}
+        return state | {"frame": self.frame.to_state(), "control": asdict(self.control)}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Problem:
+        """Rebuild what `to_state` described."""
+        frame, control = ModelFrame.from_state(state["frame"]), Control(**state["control"])
+        built: dict[str, Any] = {"frame": frame, "control": control}
+        return cls(**(state | built))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The right side as continuous covariates and groups, whatever its terms make of them.
+
+    A numeric variable with two values is a group, unless it is inside ``s()``.
+
+    Attributes
+    ----------
+    names, group_names, group_levels : of the columns that `split` returns
+    """
+
+    local: bool
+    continuous: list[int]
+    binary: dict[int, Floats]
+    names: tuple[str, ...]
+    group_names: tuple[str, ...]
+    group_levels: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, frame: ModelFrame) -> Covariates:
+        """Sort out the variables of the rows in use."""
+        design = frame.design
+        if frame.kind == "local":
+            smooth = design.smooths[0]
+            by, levels = ((smooth.by,), (smooth.levels,)) if smooth.by else ((), ())
+            return cls(True, [], {}, smooth.names, by, levels)
+        smoothed, binary = {name for smooth in design.smooths for name in smooth.names}, {}
+        for k, (name, column) in enumerate(
+            zip(design.numeric_names, design.numeric.T, strict=True)
+        ):
+            if name not in smoothed and len(set(column[:20])) <= 2:
+                ends = np.array([column.min(), column.max()])
+                if np.all((column == ends[0]) | (column == ends[1])):
+                    binary[k] = ends
+        continuous = [k for k in range(len(design.numeric_names)) if k not in binary]
+        return cls(
+            False, continuous, binary, tuple(design.numeric_names[k] for k in continuous),
+            (*design.factor_names, *(design.numeric_names[k] for k in binary)),
+            (*design.factor_levels, *(tuple(f"{v:g}" for v in ends) for ends in binary.values())),
+        )  # fmt: skip
+
+    def split(self, design: Design) -> tuple[Floats, Ints]:
+        """Return the continuous covariates (m, d) and group codes (m, f); -1 for an unseen value."""
+        if self.local:
+            smooth = design.smooths[0]
+            return smooth.values, smooth.codes[:, None][:, : len(self.group_names)].astype(np.int64)
+        codes = [
+            (design.numeric[:, k] == low) + 2 * (design.numeric[:, k] == high) - 1
+            for k, (low, high) in self.binary.items()
+        ]
+        groups = np.column_stack([design.factors, *codes]).astype(np.int64)
+        return design.numeric[:, self.continuous], groups

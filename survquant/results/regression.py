@@ -1,0 +1,380 @@
+"""What every model that predicts has: predictions and their intervals."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import SurvquantError, check_choice, suggestion, warn
+from ..estimators.status import MISSING
+from ..formula import Design
+from ..inference.intervals import Auxiliary, Request
+from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
+from ..options import IntervalMethod, check_flag, check_integer, check_probability
+from . import notices
+from .base import Result
+
+Axes = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Where to answer: the labels of m rows, which are complete, and the model's form of those."""
+
+    index: pd.Index
+    complete: Bools
+    query: Any
+
+    @classmethod
+    def at(cls, query: Any, index: pd.Index) -> Target:
+        """Return a target with no missing rows."""
+        return cls(index, np.ones(len(index), dtype=bool), query)
+
+    def filled(self, values: np.ndarray, blank: float = np.nan) -> np.ndarray:
+        """Spread values for the complete rows, on the last axis, over all the rows."""
+        full = np.full((*values.shape[:-1], len(self.complete)), blank, dtype=values.dtype)
+        full[..., self.complete] = values
+        return full
+
+
+class Regression(Result):
+    """A fitted model that predicts.
+
+    Subclasses answer for the right-censored response, one level at a time; the labels, missing
+    rows, left censoring and warnings are handled here.
+    """
+
+    _smooth: ClassVar[bool] = False
+
+    @abstractmethod
+    def _query(self, design: Design) -> Any:
+        """Return the complete rows of a design in the model's own form."""
+
+    @abstractmethod
+    def _estimate(self, query: Any, k: int, axes: Axes) -> tuple[Floats, Ints]:
+        """Return the values and statuses at level `k`, of the derivative along `axes`."""
+
+    @abstractmethod
+    def _limits(
+        self, query: Any, k: int, axes: Axes, request: Request, estimates: Floats
+    ) -> Floats:
+        """Return the standard errors, lower limits and upper limits, (3, m)."""
+
+    @abstractmethod
+    def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
+        """Return what `confint` gives without new data, and its warnings."""
+
+    def _where(self, query: Any, chosen: Bools) -> str:
+        """Describe the chosen points; "" if the model's answers do not depend on the point."""
+        return ""
+
+    def _largest_level(self, query: Any, k: int, chosen: Bools) -> float:
+        """Return the largest level that is identified at the chosen points."""
+        raise NotImplementedError
+
+    def _smoothed_names(self) -> tuple[str, ...]:
+        """Return the covariates along which the fit has derivatives."""
+        return ()
+
+    def _auxiliary(self, aux: Any, bias_correct: bool) -> Auxiliary:
+        """Return the auxiliary conditions, or refuse them."""
+        raise SurvquantError(
+            "aux needs a local constant fit: ~ s(x) with degree=0 and bias_correct=False, on "
+            "complete data or with method='lynden-bell'."
+        )
+
+    def _check_likelihood(self) -> None:
+        """Refuse empirical likelihood, unless the model has it."""
+        raise SurvquantError(
+            "Empirical likelihood is for s(...), si(...), ~ 1 and beran(). For this model use "
+            "confint(method='wald') or method='bootstrap', and wald_test."
+        )
+
+    @property
+    def tau(self) -> float | tuple[float, ...]:
+        """The level, or levels, of the quantiles."""
+        tau = self._problem.tau
+        return float(tau[0]) if self._problem.scalar else tuple(tau.tolist())
+
+    def _target(self, newdata: Any) -> Target:
+        frame = self._problem.frame
+        design = frame.design if newdata is None else frame.encode(newdata)
+        return Target(design.index.copy(), design.complete, self._query(design))
+
+    def _derivatives(self, deriv: Any) -> dict[str, Axes]:
+        """Return the derivatives that `deriv` asks for, by covariate; {"": ()} for the fit."""
+        names, degree = self._smoothed_names(), self._problem.degree
+        order = 1 if isinstance(deriv, str) else check_integer("deriv", deriv, 0)
+        if order == 0:
+            return {"": ()}
+        if not names:
+            raise SurvquantError("deriv is for models with s(...) or si(...), fitted by cqr().")
+        if order > degree:
+            raise SurvquantError(
+                f"deriv={order} needs a fit with degree={order} or more, not {degree}."
+            )
+        if isinstance(deriv, str) and deriv not in names:
+            raise SurvquantError(
+                f"deriv must be a whole number or one of {', '.join(names)}, not {deriv!r}."
+                + suggestion(deriv, names)
+            )
+        wanted = [deriv] if isinstance(deriv, str) else names
+        return {name: (names.index(name),) * order for name in wanted}
+
+    def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
+        """Return the values (k, m) on the response's own scale, and the warnings that they need."""
+        problem, levels = self._problem, range(len(self._problem.tau))
+        if not target.complete.any():
+            return np.full((len(levels), len(target.index)), np.nan), []
+        values, statuses = zip(
+            *(self._estimate(target.query, k, axes) for k in levels), strict=True
+        )
+        fitted = target.filled(problem.sign * np.array(values))
+        messages = notices.unanswered(
+            problem,
+            target.filled(np.array(statuses), MISSING),
+            lambda chosen: self._where(target.query, chosen[target.complete]),
+            lambda k, chosen: self._largest_level(target.query, k, chosen[target.complete]),
+            self._smooth,
+        )
+        return fitted, messages + ([] if axes else notices.below_zero(problem, fitted))
+
+    def _by_tau(self, values: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
+        """Label values (k, m): a Series for a single tau, else a column for each."""
+        if self._problem.scalar:
+            return pd.Series(values[0], index, name=name, copy=True)
+        return pd.DataFrame(
+            values.T, index, pd.Index(self._problem.tau.copy(), name="tau"), copy=True
+        )
+
+    def _long(self, index: pd.Index, **columns: Floats) -> pd.DataFrame:
+        """Label columns (k, m) as one frame, with a block of rows for each tau."""
+        tau = self._problem.tau
+        data = {"tau": np.repeat(tau, len(index))} | {n: v.ravel() for n, v in columns.items()}
+        return pd.DataFrame(data, index.take(np.tile(np.arange(len(index)), len(tau))))
+
+    def predict(
+        self, newdata: Any = None, deriv: int | str = 0, noncrossing: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """Return the fitted quantiles, NaN where input is missing or they are not identified.
+
+        Parameters
+        ----------
+        newdata
+            A data frame or a dict of columns; by default the rows that were used.
+        deriv
+            The order of a derivative, or a covariate's name for the first derivative along it.
+            An order with several smoothed covariates gives a column for each.
+        noncrossing
+            Sort each row's quantiles, so that they rise with tau.
+
+        Returns
+        -------
+        A Series for a single tau, else a column for each, indexed like `newdata`.
+        """
+        derivatives, tau = self._derivatives(deriv), self._problem.tau
+        if check_flag("noncrossing", noncrossing) and "" not in derivatives:
+            raise SurvquantError("noncrossing sorts quantiles, not their derivatives; use deriv=0.")
+        target, parts, messages = self._target(newdata), {}, {}
+        for name, axes in derivatives.items():
+            values, found = self._values(target, axes)
+            messages.update(dict.fromkeys(found))
+            if noncrossing:
+                rising = values[np.argsort(tau)].T
+                ordered = np.sort(rising, axis=1)
+                rising[~np.isnan(rising)] = ordered[~np.isnan(ordered)]
+                values[np.argsort(tau)] = rising.T
+            parts[name] = self._by_tau(values, target.index, "estimate")
+        for message in messages:
+            warn(message)
+        return pd.concat(parts, axis=1) if len(parts) > 1 else parts.popitem()[1]
+
+    def _request(
+        self,
+        level: Any = 0.95,
+        method: Any = "wald",
+        bias_correct: Any = True,
+        simultaneous: Any = False,
+        aux: Any = None,
+        n_boot: Any = None,
+    ) -> Request:
+        method = check_choice("interval method", method, ("wald", "el", "bootstrap"))
+        bias_correct = check_flag("bias_correct", bias_correct)
+        if method == "el":
+            self._check_likelihood()
+        elif aux is not None:
+            raise SurvquantError("aux is for empirical likelihood; add method='el'.")
+        simultaneous = check_flag("simultaneous", simultaneous)
+        if n_boot is None:
+            n_boot = INTERVAL_RESAMPLES if method == "bootstrap" or simultaneous else RESAMPLES
+        return Request(
+            check_probability("level", level), method, bias_correct, simultaneous,
+            None if aux is None else self._auxiliary(aux, bias_correct),
+            check_integer("n_boot", n_boot, 10), self._problem.seed,
+        )  # fmt: skip
+
+    def _interval_frame(self, index: pd.Index, estimates: Floats, limits: Floats) -> pd.DataFrame:
+        """Label estimates (k, m), and limits (k, 3, m) that are for the right-censored response."""
+        errors, lower, upper = limits.transpose(1, 0, 2)
+        if self._problem.sign < 0:
+            lower, upper = -upper, -lower
+        errors = np.where(np.isnan(estimates), np.nan, errors)
+        return self._long(index, estimate=estimates, std_error=errors, lower=lower, upper=upper)
+
+    def _intervals(
+        self, target: Target, axes: Axes, request: Request
+    ) -> tuple[pd.DataFrame, list[str]]:
+        estimates, messages = self._values(target, axes)
+        limits = np.full((len(estimates), 3, len(target.index)), np.nan)
+        for k, known in enumerate(self._problem.sign * estimates[:, target.complete]):
+            if len(known):
+                limits[k] = target.filled(self._limits(target.query, k, axes, request, known))
+        lacking = np.isfinite(estimates) & np.isnan(limits[:, 1:]).any(axis=1)
+        if lacking.any():
+            cause = (
+                "too few events lie near them, or their quantile is at the edge of what censoring "
+                "lets through"
+            )
+            if request.auxiliary is not None:
+                cause = "no reweighting of the nearby rows meets the conditions in aux"
+            elif self._smooth and request.bias_correct:
+                cause += ". A larger bandwidth, or bias_correct=False, may give one"
+            messages.append(
+                f"{lacking.sum():,} of {lacking.size:,} estimates have no interval: {cause}."
+            )
+        return self._interval_frame(target.index, estimates, limits), messages
+
+    def _band(self, target: Target, axes: Axes, request: Request | None) -> pd.DataFrame:
+        """Return what a plot draws: `confint`'s frame, or without a `request` just its estimates."""
+        if request is None:
+            return self._long(target.index, estimate=self._values(target, axes)[0])
+        return self._intervals(target, axes, request)[0]
+
+    def confint(
+        self,
+        newdata: Any = None,
+        level: float = 0.95,
+        method: IntervalMethod = "wald",
+        *,
+        deriv: int | str = 0,
+        bias_correct: bool = True,
+        simultaneous: bool = False,
+        aux: Any = None,
+        n_boot: int | None = None,
+    ) -> pd.DataFrame:
+        """Return confidence intervals for the quantiles at `newdata`.
+
+        Without `newdata` they are for the coefficients if the model has any, else for a grid of
+        the covariates.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "wald", "el" (empirical likelihood) or "bootstrap" (percentiles of random reweighting).
+        deriv
+            As in `predict`; with several smoothed covariates, give one's name.
+        bias_correct
+            Build the interval around a fit of higher degree at the same bandwidth, which has less
+            smoothing bias. It is then not symmetric around the estimate.
+        simultaneous
+            Widen the intervals so that, for each tau, all hold together.
+        aux
+            A function of the response that gives one or several columns with conditional mean
+            zero (Liang and de Uña-Álvarez, section 2.2).
+        n_boot
+            The number of resamples, where any are drawn: by default 200 for a standard error, and
+            500 for percentiles or a simultaneous band.
+
+        Returns
+        -------
+        A frame with `tau`, `estimate`, `std_error`, `lower` and `upper`, one block of rows for
+        each tau. A limit that the data do not reach is infinite.
+        """
+        request = self._request(level, method, bias_correct, simultaneous, aux, n_boot)
+        axes = self._one_derivative(deriv, request)
+        if newdata is None:
+            return warned(*self._default_intervals(axes, request))
+        return warned(*self._intervals(self._target(newdata), axes, request))
+
+    def _one_derivative(self, deriv: Any, request: Request) -> Axes:
+        derivatives = self._derivatives(deriv)
+        if len(derivatives) > 1:
+            raise SurvquantError(f"Name the covariate, as in deriv={next(iter(derivatives))!r}.")
+        if request.method == "el" and "" not in derivatives:
+            raise SurvquantError("A derivative has no likelihood interval; use method='wald'.")
+        return derivatives.popitem()[1]
+
+    def el_test(
+        self, newdata: Any, value: Any, aux: Any = None, *, bias_correct: bool | None = None
+    ) -> pd.DataFrame:
+        """Test by empirical likelihood that the quantile at each row of `newdata` is `value`.
+
+        `value` is one number, or one for each row. `aux` and `bias_correct` are as in `confint`;
+        by default the bias is corrected unless `aux` is given.
+
+        Returns
+        -------
+        A frame with `tau`, `statistic` and `pvalue`.
+        """
+        corrected = aux is None if bias_correct is None else bias_correct
+        return self._likelihood_test(newdata, value, self._request(0.95, "el", corrected, aux=aux))
+
+    def _likelihood_test(self, newdata: Any, value: Any, request: Request) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def get_prediction(self, newdata: Any = None) -> Prediction:
+        """Return predictions with Wald intervals, under statsmodels' names."""
+        return Prediction(self, self._target(newdata))
+
+    @property
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """The predictions for the rows that were used."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """The observed times less the fit. A censored row's is a bound on its true residual."""
+        return self.predict().rsub(self._problem.frame.time, axis=0)
+
+
+def warned(frame: Any, messages: list[str]) -> Any:
+    """Give the warnings, and return the frame."""
+    for message in messages:
+        warn(message)
+    return frame
+
+
+class Prediction:
+    """Predictions with their Wald intervals. statsmodels' "mean" is here the fitted quantile."""
+
+    def __init__(self, fit: Regression, target: Target) -> None:
+        self._fit, self._target = fit, target
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`; and `tau` if several."""
+        request = self._fit._request(1 - check_probability("alpha", alpha))
+        frame = warned(*self._fit._intervals(self._target, (), request))
+        names = {"estimate": "mean", "std_error": "mean_se"}
+        frame = frame.rename(columns=names | {"lower": "mean_ci_lower", "upper": "mean_ci_upper"})
+        return frame.drop(columns="tau", errors="ignore") if self._fit._problem.scalar else frame
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Return the limits, as two columns."""
+        return self.summary_frame(alpha)[["mean_ci_lower", "mean_ci_upper"]].to_numpy()
+
+    @property
+    def predicted_mean(self) -> Floats:
+        """The predictions."""
+        return self.summary_frame()["mean"].to_numpy()
+
+    @property
+    def se_mean(self) -> Floats:
+        """Their standard errors."""
+        return self.summary_frame()["mean_se"].to_numpy()
