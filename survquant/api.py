@@ -288,7 +288,8 @@ def location_reg(
     )
     if frame.design.smooths or frame.kind == "single_index":
         raise SurvquantError(
-            "location_reg() fits a parametric model, such as ~ x + I(x^2). For s(...) and si(...) use cqr()."
+            "location_reg() fits a parametric model, such as ~ x + I(x^2). For s(...) and si(...) "
+            "use cqr()."
         )
     if frame.entry is not None:
         raise SurvquantError(

@@ -58,7 +58,8 @@ def choose_method(frame: ModelFrame, kind: str, method: Any) -> str:
     )
     if method not in offered:
         raise SurvquantError(
-            f"method={method!r} is not available for {model} {'without' if frame.entry is None else 'with'} "
+            f"method={method!r} is not available for {model} "
+            f"{'without' if frame.entry is None else 'with'} "
             f"delayed entry. Use {' or '.join(map(repr, offered))}."
         )
     return offered[0] if kind == "intercept" and method != "naive" else method  # they all agree
@@ -88,7 +89,8 @@ def _block_length(frame: ModelFrame, block: Any) -> int | None:
         return automatic_block(frame.time, frame.design.numeric)
     if 2 * block > len(frame.time):
         raise SurvquantError(
-            f"block={block} is more than half of the {len(frame.time):,} rows. Use a shorter one, or 'auto'."
+            f"block={block} is more than half of the {len(frame.time):,} rows. Use a shorter one, "
+            "or 'auto'."
         )
     return int(block)
 
@@ -106,7 +108,8 @@ def _check_control(control: Control, frame: ModelFrame, method: str) -> None:
         )
     if len(frame.time) > _MOST_ROWS:
         raise SurvquantError(
-            f"There are {len(frame.time):,} rows, and the limit is {_MOST_ROWS:,}. Fit a random sample."
+            f"There are {len(frame.time):,} rows, and the limit is {_MOST_ROWS:,}. Fit a random "
+            "sample."
         )
 
 

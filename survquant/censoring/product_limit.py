@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .sample import Sample
 
 LEVEL_TOLERANCE = 1.5e-8  # as in R: a curve this near a level is at the level
@@ -80,7 +80,7 @@ class Curve:
         first = np.searchsorted(risen, max(level - LEVEL_TOLERANCE, 1e-300))
         if first == len(risen):
             return np.nan
-        past = min(np.searchsorted(risen, level + LEVEL_TOLERANCE), len(risen) - 1)
+        past = min(int(np.searchsorted(risen, level + LEVEL_TOLERANCE)), len(risen) - 1)
         return float(self.times[first] + self.times[past]) / 2
 
     def risk_sums(self, values: Floats) -> Floats:
@@ -104,7 +104,7 @@ class Curve:
         typical = np.divide(squares, self.at_risk, out=squares, where=self.at_risk > 0)
         return np.cumsum(self._hazard() * self._inverse_survivors() * typical)
 
-    def influence(self, scores: Floats) -> Floats:
+    def influence(self, scores: Floats | Bools) -> Floats:
         """Return each row's influence on ``-sum_k scores_k * log(1 - hazard_k)``, per unit weight.
 
         With scores of 1 up to a time and 0 after it, that is the influence on ``-log S`` there.
@@ -133,7 +133,7 @@ def product_limit(sample: Sample, bridge_gaps: bool = False) -> Curve:
     """
     times, exit_step = np.unique(sample.time, return_inverse=True)
     size, weights = len(times), sample.weights
-    events = np.bincount(exit_step, weights * sample.event, size)
+    events = np.bincount(exit_step, weights * sample.event, size).astype(np.float64)
     at_risk = _tail_sums(exit_step, weights, size)
     entry_step, gaps = None, np.empty(0)
     members = _tail_sums(exit_step, None, size)

@@ -76,10 +76,10 @@ def read_at_own_times(
             else:
                 risk += size
                 factor[j] = others / risk if (kinds[j] == EVENT) & (size > 0.0) else 1.0
-                if (members == 0 and total > 0.0) or gap_time > -np.inf:
-                    if factor[j] < 1.0 and (members == 0 or time[source[j]] == gap_time):
-                        gaps += members == 0
-                        gap_time, factor[j] = time[source[j]], -1.0
+                in_doubt = (members == 0 and total > 0.0) or gap_time > -np.inf
+                if in_doubt and factor[j] < 1.0 and (members == 0 or time[source[j]] == gap_time):
+                    gaps += members == 0
+                    gap_time, factor[j] = time[source[j]], -1.0
                 members += size > 0.0
                 total += size
             at_risk[j] = risk

@@ -36,7 +36,7 @@ class Columns:
         if np.linalg.eigvalsh(gram)[0] > 1e-9:
             triangle = np.linalg.cholesky(gram).T
         else:
-            triangle = np.linalg.qr(matrix / sizes, mode="r")
+            triangle = np.asarray(np.linalg.qr(matrix / sizes, mode="r"))
             triangle *= np.sign(np.diag(triangle))[:, None]
         transform = np.linalg.inv(triangle) * np.sqrt(len(matrix)) / sizes[:, None]
         return cls(transform.T @ matrix.T, transform)

@@ -187,7 +187,7 @@ class LocalModel:
         if self.correction.rule.whole_loss:
             mass = self.with_degree(0).solve(points, self.correction.proper_loss(self.level))
             suspect = (fit.status == FOUND) & (mass.status == CENSORED)
-        for j in np.flatnonzero(suspect):
+        for j in np.flatnonzero(suspect).tolist():
             if not self._observed(points.take(slice(j, j + 1)), fit, j):
                 fit.status[j] = CENSORED
         reach = fit.widths / self.smoothing.kernel.equivalent

@@ -26,7 +26,7 @@ def majorize_minimize(
 
     # Work on orthonormal columns and residuals of unit size, so that tolerances have no units.
     root = np.sqrt(hinge)
-    triangle = np.linalg.qr(design * root[:, None], mode="r")
+    triangle = np.asarray(np.linalg.qr(design * root[:, None], mode="r"))
     columns, linear = np.linalg.solve(triangle.T, design.T).T, np.linalg.solve(triangle.T, linear)
     start = columns.T @ (hinge * response)
     residual = response - columns @ start

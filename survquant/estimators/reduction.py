@@ -80,7 +80,7 @@ class Reducer:
         return outer / sum(map(_precision, used)), np.array(used)
 
     def _noise(self, field: GradientField, correction: Correction, levels: Floats) -> Floats:
-        """Return the outer product of the gradients' errors, from their change under reweighting."""
+        """Return the outer product of the gradients' errors, as reweighting shows them."""
         noise, sample = np.zeros_like(field.axes), correction.sample
         for k, level in enumerate(levels):
             loss, signs = (

@@ -71,7 +71,7 @@ def find_levels(plan: Plan, values: Mapping[Node, Value]) -> dict[str, tuple[str
 def check_width(
     plan: Plan, values: Mapping[Node, Value], levels: Mapping[str, tuple[str, ...]], rows: int
 ) -> None:
-    """Refuse a model matrix that is too large, or has more columns than rows, before it is built."""
+    """Refuse a model matrix that is too large, or wider than long, before it is built."""
     coded = {
         node: Value("factor", value.data, levels[node.label]) if is_categorical(value) else value
         for node, value in values.items()

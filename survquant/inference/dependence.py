@@ -62,8 +62,10 @@ class Dependence:
 
         A series takes moving sums, which give Bartlett's weights.
         """
+        if self.cluster is not None:
+            return np.bincount(self.cluster[rows], values).astype(np.float64)
         if self.block is None:
-            return values if self.cluster is None else np.bincount(self.cluster[rows], values)
+            return values
         running = np.cumsum(np.bincount(rows + self.block, values, self.rows + 2 * self.block))
         return (running[self.block :] - running[: -self.block]) / np.sqrt(self.block)
 

@@ -1,4 +1,4 @@
-"""The few distribution functions that inference needs, without the cost of importing scipy.stats."""
+"""The few distribution functions that inference needs, without importing scipy.stats."""
 
 from __future__ import annotations
 

@@ -267,7 +267,8 @@ class AdditiveResult(Coefficients):
                 ]
                 notes += [message for message in messages if "below zero" not in message]
         notes.append(
-            "The coefficients come from a spline fit of the whole model. The smooth terms have mean zero; plot() draws them."
+            "The coefficients come from a spline fit of the whole model. The smooth terms have "
+            "mean zero; plot() draws them."
         )
         return (
             [*smoothing_facts(problem, first, widths), RESAMPLED],

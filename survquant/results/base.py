@@ -108,15 +108,16 @@ class Result(ABC):
             method = f"{self.method} (nothing is censored, so no correction is made)"
         facts = [("Formula", frame.formula), ("Method", method), ("Rows", rows)]
         facts.append(("Events", events + f"; {frame.coding}" * (frame.censoring != "none")))
-        optional = [
-            ("Time unit", frame.unit),
-            ("Delayed entry", frame.entry is not None and "at risk while entry < t <= time"),
-            ("Start time", frame.start_time is not None and f"given survival to {frame.start_time:g}"),
-            ("Case weights", frame.weighted and f"sum {frame.weights.sum():g}, as sampling weights"),
-            ("Clusters", frame.cluster is not None and f"{frame.cluster.max() + 1:,}, by {frame.cluster_name}"),
-            ("Time series", problem.block and f"blocks of {problem.block} rows"),
-        ]  # fmt: skip
-        return facts + [(label, text) for label, text in optional if isinstance(text, str)]
+        start, cluster = frame.start_time, frame.cluster
+        optional = {
+            "Time unit": frame.unit,
+            "Delayed entry": frame.entry is not None and "at risk while entry < t <= time",
+            "Start time": start is not None and f"given survival to {start:g}",
+            "Case weights": frame.weighted and f"sum {frame.weights.sum():g}, as sampling weights",
+            "Clusters": cluster is not None and f"{cluster.max() + 1:,}, by {frame.cluster_name}",
+            "Time series": problem.block and f"blocks of {problem.block} rows",
+        }
+        return facts + [(label, text) for label, text in optional.items() if isinstance(text, str)]
 
     @abstractmethod
     def _report(self) -> tuple[list[tuple[str, str]], list[tuple[str, pd.DataFrame]], list[str]]:

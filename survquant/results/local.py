@@ -46,7 +46,7 @@ def smooth_points(smooth: Smooth, rows: Bools | slice = slice(None)) -> Points:
 
 def smooth_places(smooth: Smooth) -> Places:
     """Return the labelled rows of an `s(...)` term."""
-    groups = [(level,) for level in smooth.levels] or [()]
+    groups = [[level] for level in smooth.levels] or [[]]
     return Places(smooth_points(smooth), smooth.names, [smooth.by] if smooth.by else [], groups)
 
 

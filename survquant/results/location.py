@@ -37,7 +37,8 @@ def read_score(trim: Any, score: Any) -> tuple[Score, str]:
         ends = check_numbers("trim", trim)
         if len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 1:
             raise SurvquantError(
-                f"trim must be two increasing levels from 0 to 1, such as (0.1, 0.7), not {trim!r}. "
+                "trim must be two increasing levels from 0 to 1, such as (0.1, 0.7), not "
+                f"{trim!r}. "
                 "(0, 1) is the mean."
             )
         levels = np.union1d([0.0, 1.0], ends)
@@ -62,7 +63,8 @@ def read_score(trim: Any, score: Any) -> tuple[Score, str]:
         heights = np.array([np.nan])
     if not (np.isfinite(heights).all() and heights.min() >= 0 and heights.max() > 0):
         raise SurvquantError(
-            "score must give a finite number of at least 0 for each level in (0, 1), and not 0 for all."
+            "score must give a finite number of at least 0 for each level in (0, 1), and not 0 for "
+            "all."
         )
     integral = np.append(0.0, np.cumsum(heights))
     return Score(
@@ -187,8 +189,10 @@ class LocationResult(Coefficients):
         unreached = self._estimates["unreached"]
         end, tau = notices.level_in_words(self._problem, unreached["reach"])
         return (
-            f"The score function reaches past what is identified for {unreached['rows']:.0%} of the "
-            f"rows, by {unreached['mass']:.1%} of its weight overall. That weight is put at the last "
+            f"The score function reaches past what is identified for {unreached['rows']:.0%} of "
+            "the "
+            f"rows, by {unreached['mass']:.1%} of its weight overall. That weight is put at the "
+            "last "
             f"observed time, which biases the fit towards the observed end. The {end} level "
             f"identified for 95% of the rows is {tau}; keep trim or score within it."
         )

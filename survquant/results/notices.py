@@ -57,7 +57,10 @@ def unanswered(
             advice = f"The {end} identified tau{' there' * bool(place)} is {tau}."
             if reached == 0:
                 advice = "No tau is identified, for want of events in some part of the data."
-            text = f"Censoring hides the quantile for {at}: it is not identified, so it is NaN. {advice}"
+            text = (
+                f"Censoring hides the quantile for {at}: it is not identified, so it is NaN. "
+                f"{advice}"
+            )
         elif cause == SPARSE:
             advice = "Use a larger bandwidth or a lower degree" if smooth else "Use fewer terms"
             text = (

@@ -88,7 +88,7 @@ class Places:
         return points
 
     def grid(self) -> Target:
-        """Return a grid over the bulk of each stratum; past three covariates, a slice along each."""
+        """Return a grid over the bulk of each stratum; past three covariates, slices."""
         d, blocks = len(self.names), []
         for stratum in range(len(self.groups)):
             count, margin = {1: (25, 0.025), 2: (7, 0.05)}.get(d, (4, 0.1))
@@ -115,7 +115,7 @@ class Places:
         return self.target(blocks)
 
     def typical(self) -> Target:
-        """Return each stratum's median row; with one stratum, also a low and a high first covariate."""
+        """Return each stratum's median row; with one stratum, also a low and a high row."""
         levels = [0.1, 0.5, 0.9] if len(self.groups) == 1 else [0.5]
         if not self.names:
             return self.grid()

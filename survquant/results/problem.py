@@ -112,7 +112,7 @@ class Covariates:
         )  # fmt: skip
 
     def split(self, design: Design) -> tuple[Floats, Ints]:
-        """Return the continuous covariates (m, d) and group codes (m, f); -1 for an unseen value."""
+        """Return the continuous covariates (m, d) and group codes (m, f); -1 if unseen."""
         if self.local:
             smooth = design.smooths[0]
             return smooth.values, smooth.codes[:, None][:, : len(self.group_names)].astype(np.int64)

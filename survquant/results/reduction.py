@@ -70,7 +70,7 @@ def fit_reduction(problem: Problem, dimension: int | None, pilot_bandwidth: Any)
 
 
 class ReductionResult(Result):
-    """The few linear combinations of the covariates on which the response's distribution depends."""
+    """The few combinations of the covariates on which the response's distribution depends."""
 
     _stored_as, _title = "reduction", "Sufficient dimension reduction"
 
@@ -100,7 +100,7 @@ class ReductionResult(Result):
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Those of the outer product of gradients, in covariates of unit covariance; largest first."""
+        """Those of the outer product of gradients, in whitened covariates; largest first."""
         values = self._estimates["eigenvalues"]
         return pd.Series(values, self._labels(len(values)), name="eigenvalue", copy=True)
 
@@ -145,11 +145,13 @@ class ReductionResult(Result):
         ]
         if len(self.tau) < len(self._problem.tau):
             notes.append(
-                "The other levels are not identified over most of the data. A direction that acts only there cannot be seen."
+                "The other levels are not identified over most of the data. A direction that acts "
+                "only there cannot be seen."
             )
         if not estimates["converged"]:
             notes.append(
-                "The refinement had not settled when it stopped: the last direction is weakly determined."
+                "The refinement had not settled when it stopped: the last direction is weakly "
+                "determined."
             )
         if estimates["refined_pilot"]:
             notes.append("After the first pass, the pilot smooths over the reduced covariates.")

@@ -250,7 +250,7 @@ class Regression(Result):
         return self._interval_frame(target.index, estimates, limits), messages
 
     def _band(self, target: Target, axes: Axes, request: Request | None) -> pd.DataFrame:
-        """Return what a plot draws: `confint`'s frame, or without a `request` just its estimates."""
+        """Return what a plot draws: `confint`'s frame, or with no `request` its estimates."""
         if request is None:
             return self._long(target.index, estimate=self._values(target, axes)[0])
         return self._intervals(target, axes, request)[0]

@@ -302,14 +302,18 @@ class SingleIndexResult(Windowed, Coefficients):
 
     def _unidentified(self) -> list[str]:
         problem, missing = self._problem, np.isnan(self._coefs[:, 0])
-        messages = []
-        for failed, text in (
-            (missing, "The direction is not identified at tau = {}: there are too few events, so it is NaN. Use fewer covariates, or a tau nearer the observed end."),
-            (~missing & ~np.array(self._estimates["converged"]), "The direction did not converge at tau = {}. Try a larger bandwidth or fewer covariates, or raise Control(max_iter=...)."),
-        ):  # fmt: skip
-            if failed.any():
-                messages.append(text.format(", ".join(f"{tau:g}" for tau in problem.tau[failed])))
-        return messages
+        unsettled = ~missing & ~np.array(self._estimates["converged"])
+        texts = (
+            "The direction is not identified at tau = {}: there are too few events, so it is NaN. "
+            "Use fewer covariates, or a tau nearer the observed end.",
+            "The direction did not converge at tau = {}. Try a larger bandwidth or fewer "
+            "covariates, or raise Control(max_iter=...).",
+        )
+        return [
+            text.format(", ".join(f"{tau:g}" for tau in problem.tau[failed]))
+            for failed, text in zip((missing, unsettled), texts, strict=True)
+            if failed.any()
+        ]
 
     def _index_grid(self, k: int, count: int, margin: float = 0.0) -> Target:
         link = self._links[k]

@@ -146,7 +146,8 @@ class Summary:
             return f'<{tag} style="text-align: {side}">{html.escape(text)}</{tag}>'
 
         def table(caption: str, rows: list[str]) -> str:
-            title = f'<caption style="caption-side: top; text-align: left">{html.escape(caption)}</caption>'
+            style = "caption-side: top; text-align: left"
+            title = f'<caption style="{style}">{html.escape(caption)}</caption>'
             return "\n".join(
                 [
                     '<table class="simpletable">',

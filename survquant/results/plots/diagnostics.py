@@ -52,7 +52,7 @@ def criteria(ax: Any, terms: Sequence[tuple[Sequence[str], Sequence[Search]]], t
 def profiles(
     ax: Any, lines: Sequence[tuple[str, Floats, Floats, float]], response: str, level: float
 ) -> Any:
-    """Draw likelihood profiles from a label, the values, their statistics and the critical value."""
+    """Draw likelihood profiles from a label, values, their statistics and the critical value."""
     if not lines:
         raise SurvquantError("There is no likelihood to draw: too few rows lie near these points.")
     (panel,) = canvas.panels(ax, 1)

@@ -113,7 +113,8 @@ def surfaces(
         name = f"{problem.tau[k]:g} quantile of {canvas.response_name(frame)}"
         _surface(panel, places, g, lambda target, k=k: values(target)[k], name)  # type: ignore[misc]
         if data:
-            canvas.points(panel, *places.values(g).T, frame.event[places.rows.strata == g], "0.15")
+            x, y = places.values(g).T
+            canvas.points(panel, x, y, frame.event[places.rows.strata == g], "0.15")
         panel.set_title(canvas.text(places.group_label(g)))
     canvas.legend(axes[0])
     return canvas.returned(axes)

@@ -9,6 +9,7 @@ estimate. Lengths are medians, since a limit can be infinite.
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from harness import SERIAL, Study
 from models import coverage_model
 
@@ -42,14 +43,14 @@ if __name__ == "__main__":
                 "EL": known[:, 0].mean(), "Wald": known[:, 2].mean(),
                 "EL length": np.nanmedian(known[:, 1]), "Wald length": np.nanmedian(known[:, 3]),
             })  # fmt: skip
-    import pandas as pd
 
     cells = pd.DataFrame(rows)
     study.table("Summary", [
         {
             "entry": entry, "n": n, "interval": method, "cells": len(part),
-            "mean": part[method].mean(), "lowest": part[method].min(), "highest": part[method].max(),
-            "below": int((part[method] < floor).sum()), "above 98%": int((part[method] > 0.98).sum()),
+            **part[method].agg(["mean", "min", "max"]),
+            "below": int((part[method] < floor).sum()),
+            "above 98%": int((part[method] > 0.98).sum()),
             "median length": part[f"{method} length"].median(),
         }
         for (entry, n), part in cells.groupby(["entry", "n"])
