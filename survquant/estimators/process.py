@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class ProcessLinear:
     method: str
     grid: Floats
     control: Control
+    _ends: list[float] = field(default_factory=list, init=False)  # once a path has found its end
 
     @classmethod
     def of(cls, matrix: Floats, sample: Sample, method: str, control: Control) -> ProcessLinear:
@@ -80,6 +81,8 @@ class ProcessLinear:
             done += steps
             if status != FOUND:
                 break
+        if status != FOUND or len(levels) == len(self.grid):
+            self._ends.append(float(levels[done]))
         return levels[: done + 1], coefs[: done + 1] @ self.columns.transform.T, status
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
@@ -95,4 +98,4 @@ class ProcessLinear:
 
     def largest_level(self) -> float:
         """Return the last level of the grid at which the estimating equation has a solution."""
-        return float(self.path()[0][-1])
+        return self._ends[0] if self._ends else float(self.path()[0][-1])

@@ -339,9 +339,7 @@ class BeranResult(Windowed):
         frame, notes = self._intervals(target, (), Request(method="el"))
         labels = frame[["tau"]].reset_index(drop=True)
         if names or self._covariates.group_names:
-            labels = pd.concat(
-                [labels, frame.index.to_frame(index=False, allow_duplicates=True)], axis=1
-            )
+            labels = pd.concat([labels, frame.index.to_frame(index=False)], axis=1)
         tables = [
             ("Quantiles, with 95% empirical-likelihood intervals", interval_table(frame, labels))
         ]

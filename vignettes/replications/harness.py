@@ -1,7 +1,7 @@
-"""Runs a study's cells in parallel, and writes its tables to results/.
+"""Runs a study's cells, and writes its tables to results/.
 
-Every script takes --runs. With --dask, the runs go to a Dask cluster through joblib: a local one,
-or the scheduler at the address given. Each run has its own seed, so the numbers are the same.
+Every script takes --runs. With --dask ADDRESS, the runs go through joblib to the Dask scheduler at
+that address. Each run has its own seed, so the numbers are the same wherever it runs.
 """
 
 import argparse
@@ -31,24 +31,23 @@ class Study:
     def __init__(self, runs):
         parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
         parser.add_argument("--runs", type=int, default=runs)
-        parser.add_argument("--dask", nargs="?", const="", metavar="ADDRESS")
+        parser.add_argument("--dask", metavar="ADDRESS")
         options = parser.parse_args()
         self.runs, self.full, self.name = options.runs, options.runs == runs, Path(sys.argv[0]).stem
         self.backend, self.parts = contextlib.nullcontext, []
         if options.dask is not None:
             from distributed import Client
 
-            local = {"host": "127.0.0.1", "dashboard_address": None}
-            self.client = Client(options.dask) if options.dask else Client(**local)
+            self.client = Client(options.dask)
             self.client.upload_file(__file__)
             self.client.upload_file(str(Path(__file__).with_name("models.py")))
-            self.backend = lambda: joblib.parallel_config(backend="dask")
+            self.backend = lambda: joblib.parallel_config(backend="dask", n_jobs=-1)
 
-    def repeat(self, function, *cell):
+    def repeat(self, function, *cell, runs=None):
         """Return `function(rng, *cell)` for each run, stacked on a new first axis."""
-        batches = np.array_split(np.arange(self.runs), min(self.runs, 4 * joblib.cpu_count()))
+        batches = np.array_split(np.arange(runs or self.runs), min(runs or self.runs, 50))
         with self.backend():
-            found = joblib.Parallel(-1)(joblib.delayed(_batch)(function, cell, b) for b in batches)
+            found = joblib.Parallel()(joblib.delayed(_batch)(function, cell, b) for b in batches)
         return np.array([run for batch in found for run in batch], dtype=float)
 
     def say(self, text):

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from harness import SERIAL, Study
-from models import coverage_model
+from models import coverage_model, covers
 
 import survquant as sq
 
@@ -24,8 +24,7 @@ def run(rng, n, censored, error, entry):
     truth, found = np.concatenate([model.quantile(tau) for tau in TAUS]), []
     for method in ("el", "wald"):
         table = fit.confint(model.points, method=method)
-        covered = (table.lower <= truth) & (truth <= table.upper)
-        found += [covered.where(table.estimate.notna()), table.upper - table.lower]
+        found += [covers(table, truth), table.upper - table.lower]
     return np.array(found, dtype=float)
 
 

@@ -151,3 +151,59 @@ def coverage_model(censored, error, entry, points):
         shift=lambda x: middle + 0.3 * (1.5 - x),
         entry=entry,
     )
+
+
+def kong_xia_b(rng, n, c):
+    """Kong and Xia's Model B."""
+    x1, x2 = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], n).T
+    x3 = rng.uniform(size=n)
+    time = np.exp((x1 - x2) / np.sqrt(2)) + (0.1 + x3) * rng.normal(size=n)
+    return observe(time, x1 + x2 + c + rng.normal(size=n), x1=x1, x2=x2, x3=x3)
+
+
+INDEX = np.array([1, 2, 3]) / np.sqrt(14)
+
+
+def bucher_spread(model, index):
+    return 1.0 if model == 1 else np.sin(2 * np.pi * index) + 2
+
+
+def bucher(rng, model, n, censored):
+    """Bücher et al.'s Models 1 and 2, with 25 or 50 per cent censoring."""
+    rate = {(1, 25): 0.088, (1, 50): 0.218, (2, 25): 0.071, (2, 50): 0.180}[model, censored]
+    x = rng.uniform(size=(n, 3))
+    time = np.exp(x @ INDEX) + bucher_spread(model, x @ INDEX) * rng.exponential(size=n)
+    return observe(time, rng.exponential(1 / rate, n), x1=x[:, 0], x2=x[:, 1], x3=x[:, 2])
+
+
+def covers(table, truth):
+    """Whether each interval holds the truth; NaN where there is no estimate."""
+    return ((table.lower <= truth) & (truth <= table.upper)).where(table.estimate.notna())
+
+
+def el_ghouch_cells(model):
+    """The twelve rows of one of El Ghouch and Van Keilegom's Tables 1 to 3.
+
+    Each is a0, b1, b0, the printed pilot and fit bandwidths, and the printed MADE times 100.
+    """
+    pilots, bandwidths, errors = {
+        1: (
+            (1.0, 1.1, 0.2, 0.2, 1.0, 2.5, 0.2, 0.2, 1.0, 2.1, 0.2, 0.2),
+            (0.65, 0.65, 0.7, 0.7, 0.65, 0.7, 0.65, 0.7, 0.65, 0.7, 0.75, 0.65),
+            (5.402, 5.221, 7.742, 7.571, 5.51, 5.349, 7.858, 7.798, 5.66, 5.384, 7.869, 7.902),
+        ),
+        2: (
+            (1.3, 1.4, 0.2, 0.2, 1.4, 2.9, 0.2, 0.2, 1.5, 2.8, 0.2, 0.2),
+            (0.65, 0.65, 0.6, 0.65, 0.65, 0.65, 0.6, 0.6, 0.65, 0.75, 0.6, 0.6),
+            (5.66, 5.503, 7.992, 7.871, 5.788, 5.589, 8.108, 8.018, 5.932, 5.506, 8.296, 8.282),
+        ),
+        3: (
+            (0.7, 0.8, 0.2, 0.2, 0.9, 0.9, 0.2, 0.2, 0.8, 0.9, 0.2, 0.2),
+            (0.65, 0.65, 0.7, 0.7, 0.65, 0.6, 0.7, 0.7, 0.6, 0.6, 0.7, 0.7),
+            (6.6, 6.506, 9.003, 9.0, 6.77, 6.667, 9.201, 9.163, 6.925, 6.826, 9.327, 9.012),
+        ),
+    }[model]
+    censorings = (0.95, 0.0), (0.95, -0.27), (0.0, 0.0), (0.0, -0.238)
+    settings = [(a0, *censoring) for a0 in (-0.25, 0.0, 0.25) for censoring in censorings]
+    printed = zip(settings, pilots, bandwidths, errors, strict=True)
+    return [(*setting, *figures) for setting, *figures in printed]
