@@ -39,6 +39,7 @@ def mean_regression_search(
 
     The columns of `targets` are smoothed alike, by a local constant or, if `linear`, a local line.
     Half a row at the overall mean joins every window, so that a lone row still has a prediction.
+    A line is not judged on the outermost rows, whose squared errors would rule the criterion.
     """
     d, unit = rows.values.shape[1], extent(rows.values)
     weights = weights / weights.mean()
@@ -51,6 +52,9 @@ def mean_regression_search(
     own = np.bincount(cell, weights**2) / mass
     offsets = (centres[None, :, :] - centres[:, None, :]) / unit
     same = (strata[:, None] == strata) * mass
+    low, high = np.quantile(rows.values, [0.025, 0.975], axis=0, method="nearest")
+    inner = ((rows.values >= low) & (rows.values <= high)).all(axis=1)
+    counted = np.bincount(cell, weights * inner) / mass if linear else 1.0
     known: list[float] = []
 
     def error(bandwidth: Floats) -> float:
@@ -66,7 +70,9 @@ def mean_regression_search(
             smoother = smoother * (1.0 - (centred @ lean)[:, :, 0])
             leverage = leverage * (1.0 + np.einsum("ai,ai->a", middle, lean[:, :, 0]))
         squares = within + mass * ((means - smoother @ means) ** 2).sum(axis=1)
-        return float(np.sum(squares / np.maximum(1.0 - leverage, 0.05) ** 2) / len(weights))
+        return float(
+            np.sum(counted * squares / np.maximum(1.0 - leverage, 0.05) ** 2) / len(weights)
+        )
 
     def score(candidates: Sequence[Floats]) -> Floats:
         known.extend(error(candidate) for candidate in candidates[len(known) :])

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..censoring.subsets import canonical_order, thinned
+from ..censoring.subsets import canonical_order, dense_rows, thinned
 from ..censoring.windows import Points, Windows
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..parallel import spread
@@ -16,7 +16,9 @@ from .search import Search, extent, ladder, least, walk
 
 _FOLDS = 10
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates
+_SPARSEST = 0.15  # with several covariates, this share of the rows is too lonely to judge by
 _TEMPERATURE, _TILT = 2.0, 0.25
+_HIDDEN = 0.1  # the share of predictions past the horizon at which a level is hard to judge
 
 
 class CrossValidation:
@@ -38,6 +40,7 @@ class CrossValidation:
         self.loss = model.correction.loss(model.level).take(chosen)
         self.judge = model.correction.judge(model.level, chosen)
         self.folds = (np.arange(len(chosen)) if groups is None else groups[chosen]) % _FOLDS
+        self.judged = dense_rows(self.rows, _SPARSEST * (d > 1))
         self.predictions: list[Floats] = []
 
     def predict(self, bandwidth: Floats) -> Floats:
@@ -56,7 +59,7 @@ class CrossValidation:
     def _score(self, candidates: Sequence[Floats]) -> Floats:
         fresh = candidates[len(self.predictions) :]
         self.predictions += spread(self.predict, fresh, "Choosing the bandwidth", self.control)
-        return self.judge.losses(np.array(self.predictions)).mean(axis=1)
+        return self.judge.losses(np.array(self.predictions))[:, self.judged].mean(axis=1)
 
     def search(self) -> Search:
         """Return the search, settled on its least criterion."""
@@ -73,21 +76,35 @@ def cross_validated(model: LocalModel, groups: Ints | None) -> Search:
     return CrossValidation(model, groups).search()
 
 
+def _blend(model: LocalModel, groups: Ints | None) -> tuple[Search, float]:
+    """Return the blended search, and the share of the best predictions that cannot be judged."""
+    validation = CrossValidation(model, groups)
+    search, judge = replace(validation.search(), rule="auto"), validation.judge
+    best = validation.predictions[int(np.argmin(search.criterion))]
+    price, hidden = judge.price(best), float(np.mean(~(best <= judge.horizon)))
+    if np.isnan(price):
+        return search, hidden
+    unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
+    freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
+    scores = len(validation.judged) * search.criterion / price + _TILT * freedom / len(unit) ** 1.5
+    votes = np.exp((scores.min() - scores) / _TEMPERATURE)
+    return replace(
+        search, bandwidth=np.exp(votes @ np.log(search.candidates) / votes.sum())
+    ), hidden
+
+
 def blended(model: LocalModel, groups: Ints | None) -> Search:
     """Return the geometric mean of the candidates, weighted by how well each predicts.
 
     The minimum of a cross-validation curve is noisy, and errs towards small bandwidths. So the
     loss is put on the scale of a log-likelihood, charged a little for each degree of freedom, and
     turned into tempered Akaike weights.
+
+    Past the horizon a fit that is too high costs nothing, which favours wide windows. Where that
+    is common, the bandwidth may not much exceed that of a lower, better observed level.
     """
-    validation = CrossValidation(model, groups)
-    search = validation.search()
-    price = validation.judge.price(validation.predictions[int(np.argmin(search.criterion))])
-    if np.isnan(price):
-        return replace(search, rule="auto")
-    unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
-    freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
-    scores = len(validation.sample) * search.criterion / price + _TILT * freedom
-    votes = np.exp((scores.min() - scores) / _TEMPERATURE)
-    bandwidth = np.exp(votes @ np.log(search.candidates) / votes.sum())
-    return replace(search, bandwidth=bandwidth, rule="auto")
+    search, hidden = _blend(model, groups)
+    if hidden <= _HIDDEN or model.correction.sample.event.all():
+        return search
+    lower = _blend(replace(model, level=0.6 * model.level), groups)[0]
+    return replace(search, bandwidth=np.minimum(search.bandwidth, 1.3 * lower.bandwidth))

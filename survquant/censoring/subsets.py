@@ -1,4 +1,4 @@
-"""Evenly spread subsets of the rows, for work that need not see them all."""
+"""Subsets of the rows, for work that need not see them all."""
 
 from __future__ import annotations
 
@@ -27,3 +27,18 @@ def thinned(order: Ints, most: int) -> Ints:
     if len(order) <= most:
         return order
     return order[np.linspace(0, len(order) - 1, most).astype(np.int64)]
+
+
+def dense_rows(rows: Points, trim: float) -> Ints:
+    """Return the rows but for the share `trim` whose neighbours are farthest away."""
+    from scipy.spatial import cKDTree
+
+    if trim == 0:
+        return np.arange(len(rows))
+    scaled, distance = rows.values / (rows.values.std(axis=0) + 1e-300), np.empty(len(rows))
+    for stratum in np.unique(rows.strata):
+        inside = scaled[rows.strata == stratum]
+        probes = inside[np.lexsort(inside.T)][:: len(inside) // 2000 + 1]
+        k = max(round(len(probes) ** 0.5), 1)
+        distance[rows.strata == stratum] = cKDTree(probes).query(inside, k=[k])[0][:, 0]
+    return np.flatnonzero(distance <= np.quantile(distance, 1 - trim) * (1 + 1e-9))

@@ -17,7 +17,7 @@ from .gradients import GradientField, principal_axes, spread_rows, tamed
 _SEARCH_ROWS = 3000  # on more rows than this, only the last refinement sees them all
 _WORKING_DIMENSION = 3
 _IDENTIFIED_SHARE = 0.5  # of the anchors, for a level to take part
-SIGNAL = 6.0  # an eigenvalue this many times its noise marks a direction
+SIGNAL = 4.0  # an eigenvalue this many times its noise marks a direction
 
 
 @dataclass(frozen=True)

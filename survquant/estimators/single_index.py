@@ -131,28 +131,47 @@ class IndexModel:
                 return Direction(direction, count, True)
         return Direction(direction, most, False)
 
-    def start(self) -> Floats | None:
-        """Return step 1's direction, or None if no gradient is identified.
+    def _candidate_starts(self) -> list[Floats]:
+        """Return the distinct directions that the gradients suggest, the steadiest first.
 
-        The outer product of gradients can mislead on few rows. So the mean gradient is tried as
-        well, each is iterated roughly, and the one with the smaller loss is kept.
+        Censoring makes gradients noisier the higher the level, so the first direction pools the
+        outer products at two lower levels with this level's. The others are this level's own.
         """
         sample, p = self.correction.sample, self.values.shape[1]
         rows = spread_rows(self.values, sample, _START_ROWS)
-        part, loss = sample.take(rows), self.correction.loss(self.level).take(rows)
+        part, exact = sample.take(rows), replace(self.control, solver="exact")
         window = max(len(rows) ** 0.7, 6 * (p + 1) / max(part.event.mean(), 0.1))
         field = GradientField.of(self.values[rows], np.eye(p), p, window)
-        gradients = tamed(field.gradients(part, loss, replace(self.control, solver="exact")))
-        if not gradients.any():
-            return None
-        starts = [principal_axes(gradients.T @ gradients)[1][:, 0]]
-        mean = gradients.sum(axis=0)
-        if abs(mean @ starts[0]) < 0.98 * np.linalg.norm(mean):
-            starts.append(mean / np.linalg.norm(mean))
-        bandwidth = self.rough_bandwidth
-        ends = [self.iterate(start, lambda _: bandwidth, roughly=True).vector for start in starts]
-        if len(ends) == 1:
-            return ends[0]
-        judge = self.correction.judge(self.level, np.arange(len(sample)))
-        losses = judge.losses(np.array([self.lines(end, bandwidth)[0] for end in ends]))
-        return ends[int(np.argmin(losses.sum(axis=1)))]
+        own, *lower = (
+            tamed(field.gradients(part, self.correction.loss(share * self.level).take(rows), exact))
+            for share in (1.0, 0.7, 0.4)
+        )
+        if not own.any():
+            return []
+        outers = [g.T @ g / np.sum(g**2) for g in (own, *lower) if g.any()]
+        found = [principal_axes(outer)[1][:, 0] for outer in (sum(outers), outers[0])]
+        starts: list[Floats] = []
+        for vector in (*found, own.sum(axis=0)):
+            size = np.linalg.norm(vector)
+            if all(abs(vector @ other) < 0.98 * size for other in starts):
+                starts.append(vector / size)
+        return starts
+
+    def start(self) -> Floats | None:
+        """Return step 1's direction, or None if no gradient is identified.
+
+        Each candidate is iterated roughly. A later one replaces the first only if its loss is
+        smaller by more than chance would explain.
+        """
+        bandwidth, (n, p) = self.rough_bandwidth, self.values.shape
+        ends = [
+            self.iterate(start, lambda _: bandwidth, roughly=True).vector
+            for start in self._candidate_starts()
+        ]
+        if len(ends) <= 1:
+            return ends[0] if ends else None
+        judge = self.correction.judge(self.level, np.arange(n))
+        fits = np.array([self.lines(end, bandwidth)[0] for end in ends])
+        losses = judge.losses(fits).sum(axis=1)
+        losses[1:] += 2 * (p - 1) * np.nan_to_num(judge.price(fits[0]))
+        return ends[int(np.argmin(losses))]

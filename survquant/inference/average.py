@@ -8,23 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..bandwidth.cells import cell_means, partition
+from ..censoring.subsets import dense_rows
 from ..censoring.windows import Points
 from ..estimators.local import LocalModel
-
-
-def dense_rows(rows: Points, trim: float) -> Ints:
-    """Return the rows but for the share `trim` whose neighbours are farthest away."""
-    from scipy.spatial import cKDTree
-
-    if trim == 0:
-        return np.arange(len(rows))
-    scaled, distance = rows.values / rows.values.std(axis=0), np.empty(len(rows))
-    for stratum in np.unique(rows.strata):
-        inside = scaled[rows.strata == stratum]
-        probes = inside[np.lexsort(inside.T)][:: len(inside) // 2000 + 1]
-        k = max(round(len(probes) ** 0.5), 1)
-        distance[rows.strata == stratum] = cKDTree(probes).query(inside, k=[k])[0][:, 0]
-    return np.flatnonzero(distance <= np.quantile(distance, 1 - trim) * (1 + 1e-9))
 
 
 @dataclass(frozen=True)

@@ -67,8 +67,10 @@ class Evidence:
     def sparsity(self, fitted: float) -> float:
         """Return one over the density at the quantile, as a difference of the curve's quantiles.
 
-        The span is Hall and Sheather's (1988). The fit passes through `terms` rows by
-        construction, which would pile up at the quantile; they are left out.
+        The span is Hall and Sheather's (1988). On few rows it is wide, so the difference is taken
+        against normal scores, on which quantiles bend less. The fit passes through `terms` rows
+        by construction, which would pile up at the quantile; they are left out. A difference over
+        ``m`` rows is itself noisy, and ``1 + 1 / m`` allows for that as Student's t would.
         """
         curve, level, sample = self.curve, self.level, self.curve.sample
         through = sample.time == fitted
@@ -84,7 +86,10 @@ class Evidence:
         span = (5.76 * NORMAL.pdf(normal) ** 2 / (2 * normal**2 + 1) / size) ** (1 / 3)
         centre = np.clip(level, middles[0], middles[-1])
         ends = np.clip([centre - span, centre + span], middles[0], middles[-1])
-        return float(np.diff(np.interp(ends, middles, times))[0] / (ends[1] - ends[0]))
+        low, high = (NORMAL.inv_cdf(end) for end in ends.clip(1e-12, 1 - 1e-12))
+        rise = np.diff(np.interp(ends, middles, times))[0]
+        allowance = 1 + 1 / max(size * (ends[1] - ends[0]), 2.0)
+        return float(allowance * rise / (high - low) / NORMAL.pdf(normal)) if high > low else np.nan
 
     def std_error(self, fitted: float, variance: float) -> float:
         """Return ``sqrt(sum l_i^2 * variance) / f``."""

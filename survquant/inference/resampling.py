@@ -36,9 +36,26 @@ def resample(
     return np.array([draw for batch in spread(run, tasks, "Resampling", control) for draw in batch])
 
 
+def _without_runaways(draws: Floats) -> Floats:
+    """Return draws (b, m) with NaN for those more than five robust deviations from the middle.
+
+    A reweighting can leave a few events to hold up a fit, which then runs far off. One such draw
+    would swamp a variance, although it says nothing about a 95% interval.
+    """
+    draws = np.where(np.isfinite(draws), draws, np.nan)
+    ordered, last = np.sort(draws, axis=0), np.maximum(np.isfinite(draws).sum(axis=0) - 1, 0)
+    low, middle, high = (
+        np.take_along_axis(ordered, np.rint(share * last).astype(np.int64)[None], axis=0)[0]
+        for share in (0.05, 0.5, 0.95)
+    )
+    deviation, distance = (high - low) / 3.29, np.abs(draws - middle)
+    varies = deviation > 1e-9 * np.fmax.reduce(distance, axis=0)
+    return np.where(varies & (distance > 5 * deviation), np.nan, draws)
+
+
 def covariance(draws: Floats, dependence: Dependence) -> Floats:
     """Return the covariance of draws (b, p) that are finite; NaN unless most of them are."""
-    finite = draws[np.isfinite(draws).all(axis=1)]
+    finite = draws[np.isfinite(_without_runaways(draws)).all(axis=1)]
     if 2 * len(finite) <= len(draws):
         return np.full((draws.shape[1],) * 2, np.nan)
     return np.atleast_2d(np.cov(finite, rowvar=False)) * dependence.shortfall
@@ -46,7 +63,7 @@ def covariance(draws: Floats, dependence: Dependence) -> Floats:
 
 def standard_errors(draws: Floats, dependence: Dependence) -> Floats:
     """Return the standard deviation of each column's finite draws; NaN unless most are finite."""
-    finite = np.isfinite(draws)
+    finite = np.isfinite(_without_runaways(draws))
     count = finite.sum(axis=0)
     mean = np.where(finite, draws, 0).sum(axis=0) / np.maximum(count, 1)
     squares = (np.where(finite, draws - mean, 0) ** 2).sum(axis=0) / np.maximum(count - 1, 1)
@@ -68,7 +85,8 @@ def percentile_limits(draws: Floats, level: float, dependence: Dependence) -> tu
 def simultaneous_level(draws: Floats, centre: Floats, level: float) -> float:
     """Return the pointwise level whose intervals hold together with probability `level`.
 
-    It comes from the largest standardised deviation of each draw from `centre`.
+    It comes from the largest standardised deviation of each draw from `centre`. On few rows
+    the draws have longer tails than the estimate has, so it is capped by Bonferroni's bound.
     """
     errors = standard_errors(draws, Dependence(0))
     used = np.isfinite(centre) & (errors > 0)
@@ -76,5 +94,5 @@ def simultaneous_level(draws: Floats, centre: Floats, level: float) -> float:
         return level
     deviations = np.abs(draws[:, used] - centre[used]) / errors[used]
     largest = np.where(np.isfinite(deviations), deviations, 0).max(axis=1)
-    critical = min(float(np.quantile(largest, level, method="higher")), 7.0)
-    return max(2 * NORMAL.cdf(critical) - 1, level)
+    critical = float(np.quantile(largest, level, method="higher"))
+    return float(np.clip(2 * NORMAL.cdf(critical) - 1, level, 1 - (1 - level) / used.sum()))

@@ -19,6 +19,9 @@ from .bandwidths import in_words, labelled, per_covariate
 from .problem import Covariates, Problem
 
 _ENOUGH_MASS = 0.9
+# A location regression reads every row through the pilot, not only the censored ones, so it feels
+# the pilot's bias more. Its windows hold this share of the usual rows.
+_FOR_LOCATION = 0.45
 
 
 def choose_pilot(problem: Problem, bandwidth: Any) -> dict[str, Any] | None:
@@ -47,6 +50,7 @@ def choose_pilot(problem: Problem, bandwidth: Any) -> dict[str, Any] | None:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
         elif rows.values.shape[1]:
             widths = beran_bandwidth(rows, sample, problem.kernel, undersmooth=True).bandwidth
+            widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
         else:
             widths = np.empty(0)
     return {

@@ -21,7 +21,7 @@ def ladder(model):
     span = np.ptp(model.grid, axis=0)
     if len(span) == 1:
         return [span * 1.3**k for k in (*range(-11, 1), 4)]
-    return [span * 1.6 ** np.array(k) for k in product(range(-3, 2), repeat=2)]
+    return [span * 1.6 ** np.array(k) for k in product(range(-4, 2), repeat=2)]
 
 
 def run(rng, name):

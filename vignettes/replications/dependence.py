@@ -23,7 +23,7 @@ def run(rng, kind):
         errors = np.sqrt(0.8) * rng.normal(size=60)[cluster] + np.sqrt(0.2) * rng.normal(size=N)
     else:
         x, errors = NORMAL.cdf(autoregressive(rng, N, 0.9)), autoregressive(rng, N, 0.7)
-    margin, found = rng.normal(1.2, 1.5, N), []
+    margin, points, found = rng.normal(1.2, 1.5, N), {"x": POINTS}, []
 
     def fit(right, centre, robust):
         formula = f"Surv(z, d) ~ {right}" + " + cluster(id)" * (robust and kind == "clustered")
@@ -34,7 +34,7 @@ def run(rng, kind):
     for robust in (False, True):
         smooth, truth = fit("s(x)", np.sin(np.pi * x), robust), np.sin(np.pi * POINTS)
         found.append([
-            *(covers(smooth.confint({"x": POINTS}, method=m), truth).mean() for m in ("wald", "el")),
+            *(covers(smooth.confint(points, method=m), truth).mean() for m in ("wald", "el")),
             covers(fit("1", 0.0, robust).confint(method="el"), 0.0).mean(),
             covers(fit("x", x, robust).tidy(), (0, 1)).mean(),
         ])  # fmt: skip

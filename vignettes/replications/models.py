@@ -133,7 +133,7 @@ BANDWIDTH_MODELS = {
     "Kong": Model(
         lambda rng, n: rng.uniform(-1.5, 1.5, (n, 1)) + rng.uniform(-1.5, 1.5, (n, 2)),
         lambda x1, x2: x1 * x2,
-        square(-1.2, 1.2),
+        square(-1, 1) @ [[1.8, 1.8], [0.9, -0.9]],  # the rows lie along the diagonal
         spread=lambda x1, x2: np.sqrt(0.1 + x1**2),
     ),
     "delayed entry": Model(uniform(0, 3), cubic, line(0.1, 2.9), entry=True),
