@@ -29,7 +29,7 @@ class OwnValues:
 
     Attributes
     ----------
-    survival : ``S(z_i | X_i)``
+    survival : ``S(z_i | X_i)``, for the censored rows
     inverse : ``d_i S(z_i- | X_i) / R(z_i | X_i)``, one over the chance of observing the event
     horizon : the last time at which rows like this one are still well observed
     gaps : how often an event that would have ended a curve early was passed over
@@ -68,7 +68,7 @@ class Beran:
         self.local = bool(np.isfinite(bandwidth).any())
         self._used = np.isfinite(bandwidth)
         self.bandwidth = bandwidth[self._used] if self.local else np.ones(1)
-        self.rows = self._reduced(rows)
+        self.rows, self.exact = self._reduced(rows), len(sample) <= EXACT_ROWS
 
     def _reduced(self, points: Points) -> Points:
         values = points.values[:, self._used] if self.local else np.zeros((len(points), 1))
@@ -134,7 +134,7 @@ class Beran:
         """
         d = values.shape[1]
         exact = np.zeros(d)
-        if len(self.sample) <= EXACT_ROWS or len(values) <= 64 or d > 4:
+        if self.exact or len(values) <= 64 or d > 4:
             return Points.of(values).distinct()[0].values, exact
         probe = values[:: len(values) // 500 + 1]
         if len(np.unique(probe, axis=0)) <= 40:

@@ -153,7 +153,7 @@ def product_limit(sample: Sample, bridge_gaps: bool = False) -> Curve:
     if not signed:
         at_risk = np.maximum(at_risk, events)
     hazard = np.divide(events, at_risk, out=(events > 0).astype(np.float64), where=at_risk > 0)
-    survival = np.cumprod(np.maximum(1.0 - hazard, 0.0))
+    survival: Floats = np.cumprod(np.maximum(1.0 - hazard, 0.0), dtype=np.float64)
     if signed:
         survival = np.minimum.accumulate(np.minimum(survival, 1.0))
     return Curve(sample, times, events, at_risk, survival, exit_step, entry_step, gaps)

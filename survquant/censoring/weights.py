@@ -15,6 +15,8 @@ from ..arrays import Bools, Floats, Ints
 from .beran import Beran, OwnValues
 from .sample import Sample
 
+_MOST_REPEATED = 1_000_000
+
 
 @dataclass(frozen=True)
 class Loss:
@@ -171,6 +173,18 @@ class Correction:
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""
         return Correction(self.method, self.pilot.reweighted(factors))
+
+    def repeated(self) -> tuple[Ints | slice, Correction]:
+        """Return the rows that whole-number weights stand for, with their correction.
+
+        A search that counts rows then takes the same path as on the repeated data. Other weights,
+        and totals past a million, leave the rows as they are.
+        """
+        counts = self.pilot.sample.counts
+        if not len(counts) < counts.sum() <= _MOST_REPEATED:
+            return slice(None), self
+        rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+        return rows, Correction(self.method, self.pilot.reweighted(1 / counts).restricted(rows))
 
 
 class Shifted(Correction):

@@ -13,6 +13,7 @@ from functools import reduce
 import numpy as np
 
 from ..arrays import Floats
+from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Shifted
 from ..censoring.windows import Points, Smoothing, Windows
 from ..options import Control
@@ -24,28 +25,30 @@ _MOST_KNOTS = 30
 _EVENTS_PER_COLUMN = 10
 
 
-def _natural_splines(x: Floats, knots: int) -> Floats:
+def _natural_splines(x: Floats, counts: Floats, knots: int) -> Floats:
     """Return natural cubic splines (n, k) that add up to 1, with knots at quantiles of `x`."""
     from scipy.interpolate import CubicSpline
 
-    at = np.unique(np.quantile(x, np.linspace(0, 1, knots), method="nearest"))
+    order = np.argsort(x)
+    ranks = np.rint(np.linspace(0, counts.sum() - 1, knots))
+    at = np.unique(x[order[np.searchsorted(np.cumsum(counts[order]), ranks, side="right")]])
     if len(at) == 1:
         return np.ones((len(x), 1))
     scaled = (at - at[0]) / (at[-1] - at[0])
     return CubicSpline(scaled, np.eye(len(at)), bc_type="natural")((x - at[0]) / (at[-1] - at[0]))
 
 
-def _term_columns(rows: Points, knots: int, centred: bool) -> Floats:
+def _term_columns(rows: Points, sample: Sample, knots: int, centred: bool) -> Floats:
     """Return a term's tensor splines, centred within each stratum, then the strata's constants."""
     blocks, constants = [], []
     for stratum in np.unique(rows.strata):
         inside = rows.strata == stratum
-        margins = [_natural_splines(x, knots) for x in rows.values[inside].T]
+        margins = [_natural_splines(x, sample.counts[inside], knots) for x in rows.values[inside].T]
         basis = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), margins)
         block = np.zeros((len(rows), basis.shape[1] - 1))
-        block[inside] = basis[:, 1:] - basis[:, 1:].mean(axis=0)
+        block[inside] = basis[:, 1:] - np.average(basis[:, 1:], 0, sample.weights[inside])
         blocks.append(block)
-        constants.append(inside - centred * inside.mean())
+        constants.append(inside - centred * np.average(inside, weights=sample.weights))
     return np.column_stack([*blocks, *constants])
 
 
@@ -88,7 +91,8 @@ class AdditiveModel:
         control: Control,
     ) -> AdditiveModel:
         """Return the model with so many `knots` for each covariate of each term."""
-        blocks = [_term_columns(t.rows, k, intercept) for t, k in zip(terms, knots, strict=True)]
+        pairs, sample = zip(terms, knots, strict=True), correction.sample
+        blocks = [_term_columns(term.rows, sample, count, intercept) for term, count in pairs]
         owner = np.repeat(np.arange(-1, len(terms)), [b.shape[1] for b in (linear, *blocks)])
         matrix = np.hstack((linear, *blocks))
         shift = linear.mean(axis=0) * intercept * (np.arange(linear.shape[1]) > 0)

@@ -149,7 +149,7 @@ class IndexModel:
         if not own.any():
             return []
         outers = [g.T @ g / np.sum(g**2) for g in (own, *lower) if g.any()]
-        found = [principal_axes(outer)[1][:, 0] for outer in (sum(outers), outers[0])]
+        found = [principal_axes(outer)[1][:, 0] for outer in (np.sum(outers, axis=0), outers[0])]
         starts: list[Floats] = []
         for vector in (*found, own.sum(axis=0)):
             size = np.linalg.norm(vector)

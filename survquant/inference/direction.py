@@ -56,7 +56,8 @@ class LinearisedIndex:
         start, status = solve(columns.design, residual, loss, np.zeros(len(sizes)))
         if status != FOUND:
             return None
-        turns = across @ columns.transform[: p - 1]
+        events = model.correction.sample.event[rows].sum()  # less those that the fit uses up
+        turns = across @ columns.transform[: p - 1] / np.sqrt(max(1 - len(sizes) / events, 0.25))
         return cls(
             model.correction, model.level, direction, rows, columns.design, residual, turns, start
         )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..bandwidth import Search
+from ..censoring.weights import Correction
 from ..censoring.windows import Points, Smoothing, Windows
 from ..errors import check_choice
 from ..estimators.additive import AdditiveModel, choose_knots
@@ -38,17 +39,26 @@ class Rows:
     terms: Sequence[Points | None]
 
 
-def _first_stages(
-    problem: Problem, pilot: Pilot, knots: list[list[int]] | None
-) -> tuple[list[AdditiveModel], list[list[int]]]:
+def _terms(
+    design: Design, correction: Correction, rows: Ints | slice = slice(None)
+) -> list[Windows]:
+    event = correction.sample.event
+    return [Windows(smooth_points(smooth).take(rows), event) for smooth in design.smooths]
+
+
+def _knots(problem: Problem, correction: Correction, repeat: bool) -> list[list[int]]:
+    """Return each term's number of knots at each level."""
+    design = problem.frame.design
+    rows, correction = correction.repeated() if repeat else (slice(None), correction)
+    parts = design.linear[rows], design.has_intercept, _terms(design, correction, rows), correction
+    return [choose_knots(*parts, level, problem.control) for level in problem.levels.tolist()]
+
+
+def _first_stages(problem: Problem, pilot: Pilot, knots: list[list[int]]) -> list[AdditiveModel]:
     design, correction = problem.frame.design, pilot.corrections[0]
-    terms = [Windows(smooth_points(smooth), correction.sample.event) for smooth in design.smooths]
-    parts, levels = (design.linear, design.has_intercept, terms), problem.levels.tolist()
-    knots = knots or [choose_knots(*parts, correction, level, problem.control) for level in levels]
-    pairs = zip(knots, levels, strict=True)
-    return [
-        AdditiveModel.of(*parts, k, correction, level, problem.control) for k, level in pairs
-    ], knots
+    parts = design.linear, design.has_intercept, _terms(design, correction)
+    pairs = zip(knots, problem.levels.tolist(), strict=True)
+    return [AdditiveModel.of(*parts, k, correction, level, problem.control) for k, level in pairs]
 
 
 def fit_additive_model(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> AdditiveResult:
@@ -62,7 +72,8 @@ def fit_additive_model(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -
             bandwidths.per_covariate("bandwidth", bandwidth, names), np.cumsum(sizes)[:-1]
         )
     pilot = Pilot(problem, choose_pilot(problem, pilot_bandwidth))
-    models, knots = _first_stages(problem, pilot, None)
+    knots = _knots(problem, pilot.corrections[0], repeat=not isinstance(bandwidth, str))
+    models = _first_stages(problem, pilot, knots)
     fits, searches = [model.fit() for model in models], []
     for model, fit in zip(models, fits, strict=True):
         found = []
@@ -93,7 +104,7 @@ class AdditiveResult(Coefficients):
 
     @cached_property
     def _models(self) -> list[AdditiveModel]:
-        return _first_stages(self._problem, self._pilot, self._estimates["knots"])[0]
+        return _first_stages(self._problem, self._pilot, self._estimates["knots"])
 
     @cached_property
     def _splines(self) -> list[Floats]:

@@ -153,6 +153,7 @@ class LocationResult(Coefficients):
 
     def _refit(self, factors: Floats) -> Floats:
         pilot = self._pilot.estimates[0].reweighted(factors)
+        pilot.exact = False  # anchors are close enough for a resample, and far quicker
         try:
             return _solve(self._problem, pilot, self._score, self._names, self._coefs[0])[0][None]
         except SurvquantError:

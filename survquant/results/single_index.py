@@ -47,10 +47,13 @@ class Rows:
     are_index: bool = False
 
 
-def _index_models(problem: Problem, pilot: Pilot) -> tuple[list[IndexModel], Floats]:
+def _index_models(
+    problem: Problem, pilot: Pilot, repeat: bool = False
+) -> tuple[list[IndexModel], Floats]:
     """Return the model at each level, and the map from its directions to the covariates'."""
-    values, back = whitened(problem.frame.design.linear)
     correction, kernel = pilot.corrections[0], problem.kernel
+    rows, correction = correction.repeated() if repeat else (slice(None), correction)
+    values, back = whitened(problem.frame.design.linear[rows])
     levels = problem.levels.tolist()
     return [
         IndexModel(values, correction, level, kernel, problem.degree, problem.control)
@@ -86,7 +89,7 @@ def fit_single_index(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> 
     if not isinstance(bandwidth, str):
         bandwidth = bandwidths.per_covariate("bandwidth", bandwidth, ["the index"])
     pilot = Pilot(problem, choose_pilot(problem, pilot_bandwidth))
-    models, back = _index_models(problem, pilot)
+    models, back = _index_models(problem, pilot, repeat=not isinstance(bandwidth, str))
     estimates: dict[str, Any] = {
         "pilot": pilot.state,
         "searches": [],
@@ -115,7 +118,7 @@ def fit_single_index(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> 
         estimates["iterations"].append(found.iterations)
         estimates["converged"].append(found.converged)
     result = SingleIndexResult(problem, estimates | {"coefs": coefs})
-    result.__dict__.update(_pilot=pilot, _whitened=(models, back))
+    result.__dict__.update(_pilot=pilot)
     return result
 
 

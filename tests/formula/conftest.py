@@ -2,13 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from survquant import datasets
-
-
-@pytest.fixture
-def lung():
-    return datasets.load("lung")
-
 
 @pytest.fixture
 def small():

@@ -3,9 +3,9 @@
 Table 1 is the mean absolute error of s(x1, x2) over an 11 by 11 grid. The three methods share the
 bandwidth that the Yu-Jones rule gives for `rdw`, and are compared on the points that all three
 identify. The paper fills unidentified points in, so its errors cover more points than ours.
-Table 2 is the error in the direction of `average_derivative()` for s(x1, x2, x3), with every
-default. Each entry is ours, then the paper's. The constants c that give the paper's censoring
-rates are ours: it does not print them.
+Table 2 is the error in the direction of `average_derivative()` for s(x1, x2, x3), at the bandwidth
+that "auto" gives for `rdw`. Each entry is ours, then the paper's. The constants c that give the
+paper's censoring rates are ours: it does not print them.
 """
 
 from itertools import product
@@ -39,29 +39,31 @@ PAPER = [  # a line for each n and censoring rate: the three methods at each tau
 X1, X2 = np.array(list(product(np.linspace(-2, 2, 11), repeat=2))).T
 
 
-def surface(rng, n, c):
-    data, formula, found = kong_xia_a(rng, n, c), "Surv(z, d) ~ s(x1, x2)", []
-    chosen = sq.cqr(formula, data, TAUS, bandwidth="yu-jones", control=SERIAL)
+def fits(formula, data, bandwidth):
+    """Yield each tau with the three methods' fits, at the bandwidths chosen for `rdw`."""
+    chosen = sq.cqr(formula, data, TAUS, bandwidth=bandwidth, control=SERIAL)
     for tau in TAUS:
         given = {"bandwidth": chosen.bandwidth[tau], "pilot_bandwidth": chosen.pilot_bandwidth}
-        fits = [sq.cqr(formula, data, tau, method, **given, control=SERIAL) for method in METHODS]
+        yield tau, [sq.cqr(formula, data, tau, m, **given, control=SERIAL) for m in METHODS]
+
+
+def surface(rng, n, c):
+    found = []
+    for tau, three in fits("Surv(z, d) ~ s(x1, x2)", kong_xia_a(rng, n, c), "yu-jones"):
         truth = X1 * X2 + NORMAL.ppf(tau) * np.sqrt(0.1 + X1**2)
-        errors = np.abs([fit.predict({"x1": X1, "x2": X2}) - truth for fit in fits])
+        errors = np.abs([fit.predict({"x1": X1, "x2": X2}) - truth for fit in three])
         common = ~np.isnan(errors).any(axis=0)
         found.append([errors[:, common].mean(axis=1), np.isnan(errors).mean(axis=1)])
     return found
 
 
 def direction(rng, n, c):
-    data, slope = kong_xia_b(rng, n, c), np.exp(0.25) / np.sqrt(2)
-    found = np.empty((len(TAUS), 2, len(METHODS)))
-    for j, method in enumerate(METHODS):
-        fit = sq.cqr("Surv(z, d) ~ s(x1, x2, x3)", data, TAUS, method, control=SERIAL)
-        averages = fit.average_derivative(n_boot=0).estimate.to_numpy().reshape(3, 3)
-        for k, (tau, average) in enumerate(zip(TAUS, averages, strict=True)):
-            truth = np.array([slope, -slope, NORMAL.ppf(tau)])
-            cosine = truth @ average / np.linalg.norm(truth) / np.linalg.norm(average)
-            found[k, :, j] = np.sqrt(1 - abs(cosine)), np.isnan(cosine)
+    slope, found = np.exp(0.25) / np.sqrt(2), []
+    for tau, three in fits("Surv(z, d) ~ s(x1, x2, x3)", kong_xia_b(rng, n, c), "auto"):
+        truth = np.array([slope, -slope, NORMAL.ppf(tau)])
+        averages = np.array([fit.average_derivative(n_boot=0).estimate for fit in three])
+        cosines = averages @ truth / np.linalg.norm(truth) / np.linalg.norm(averages, axis=1)
+        found.append([np.sqrt(1 - np.abs(cosines)), np.isnan(cosines)])
     return found
 
 

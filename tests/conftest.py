@@ -1,0 +1,32 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import survquant as sq
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def lung():
+    return sq.datasets.load("lung")
+
+
+@pytest.fixture
+def pbc():
+    return sq.datasets.load("pbc")
+
+
+@pytest.fixture
+def channing():
+    return sq.datasets.load("channing").query("entry < exit")

@@ -1,0 +1,22 @@
+"""Writes the current format's fixtures: python -m tests.stored.make. Never rewrite older ones."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import survquant as sq
+from survquant._stored import FORMAT
+from tests.support import MODELS, answer, fit, simulate
+
+if __name__ == "__main__":
+    folder, data = Path(__file__).parent / f"format{FORMAT}", simulate(100, entry=True)
+    folder.mkdir()
+    data["id"] = np.arange(100) // 2
+    fits = {model: fit(model, data) for model in MODELS}
+    fits["entry"] = sq.cqr("Surv(entry, z, d) ~ s(x) + cluster(id)", data, [0.3, 0.5])
+    fits["bases"] = sq.cqr("Surv(-z, d, type='left') ~ poly(x, 2) + ns(w, 2) + factor(g)", data)
+    fits["nonlinear"] = sq.location_reg("Surv(z, d) ~ a * exp(b * x)", data, start={"a": 1, "b": 0})
+    for name, result in fits.items():
+        stored = {"result": result, "answer": answer(result).tolist()}
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(stored, protocol=4))
