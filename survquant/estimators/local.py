@@ -161,7 +161,8 @@ class LocalModel:
         """Say whether a suspect fit stands.
 
         The product-limit curve of its window must reach the level. And the rows nearest to the
-        point must reach it too, unless one of them is still under observation at the fit.
+        point must reach it too, by more than a stray last event, unless one of them is still
+        under observation at the fit.
         """
         rows, offsets, weights = self.windows.window(point, fit.widths[j], self.smoothing.kernel)
         sample, level = self.correction.sample.take(rows), self.level - LEVEL_TOLERANCE
@@ -173,7 +174,8 @@ class LocalModel:
         residual = sample.take(near).minus(fit.polynomial.design(offsets[near]) @ fit.coefs[j])
         if residual.time.max() >= -1e-9 * np.abs(residual.time).max():
             return True
-        return product_limit(residual, bridge_gaps=True).reach >= level
+        reach = product_limit(residual, bridge_gaps=True).reach
+        return bool(min(reach, 2 * residual.event.mean()) >= level)
 
     def fit(self, points: Points) -> LocalFit:
         """Return the fits at `points`, with NaN wherever the data do not identify the quantile.

@@ -1,0 +1,48 @@
+"""The README, the manual and the docstrings run, and print what they show."""
+
+import doctest
+import re
+
+import jupytext
+import pytest
+from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell
+
+import survquant as sq
+from tests.support import MODELS, fit, simulate
+from vignettes.render import FOLDER, PAGES, rendered
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_shows_what_it_prints_and_its_links_exist(page):
+    text = page.read_text(encoding="utf-8")
+    assert rendered(page) == text, "Run python vignettes/render.py, and reread the prose."
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("module", [sq.api, sq.datasets])
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
+
+
+def test_the_reference_lists_every_public_name():
+    text, data = (FOLDER / "reference.md").read_text(encoding="utf-8"), simulate()
+    names = {*sq.__all__, *(name for model in MODELS for name in dir(fit(model, data)))}
+    assert not [n for n in names if n[0] != "_" and not re.search(rf"\b{n}\b", text)]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+def test_a_page_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
+    from ipykernel.kernelspec import install
+
+    install(prefix=str(tmp_path), kernel_name="tested")  # this interpreter, whatever is on PATH
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "share" / "jupyter"))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = jupytext.read(FOLDER / "first_analysis.md")
+    notebook.cells.append(new_code_cell("fit"))
+    NotebookClient(notebook, kernel_name="tested", timeout=300).execute()
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in shown) == 2
+    assert "<table" in shown[-1]["text/html"]

@@ -1,0 +1,33 @@
+"""Runs the manual's code, and rewrites the output blocks and figures that follow it."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+FOLDER = Path(__file__).parent
+PAGES = [FOLDER.parent / "README.md", *sorted(FOLDER.glob("*.md"))]
+CELL = re.compile(r"(```python\n(.*?)```\n)(?:\n```text\n.*?```\n)?", re.DOTALL)
+
+
+def rendered(page):
+    """Return the page's text with what each cell prints. Its figures stay open."""
+    variables = {}
+
+    def run(cell):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(cell[2], variables)
+        lines = "".join(line.rstrip() + "\n" for line in printed.getvalue().splitlines())
+        return cell[1] + (f"\n```text\n{lines}```\n" if lines else "")
+
+    return CELL.sub(run, page.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(rendered(page), encoding="utf-8")
+        for number in plt.get_fignums():
+            plt.figure(number).savefig(FOLDER / "figures" / f"{page.stem}-{number}.png", dpi=90)
+        plt.close("all")
