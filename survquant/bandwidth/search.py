@@ -34,7 +34,7 @@ class Search:
 
     @property
     def end(self) -> str:
-        """ "smallest" or "largest" if the criterion is least at that end of the range, else ""."""
+        """The end of the range, "smallest" or "largest", where the criterion is least; or empty."""
         if len(self.criterion) < 2:
             return ""
         sizes = np.log(self.candidates).sum(axis=1)
@@ -81,7 +81,6 @@ def walk(
 
 def least(candidates: Floats, criterion: Floats) -> Floats:
     """Return the candidate with the least criterion; among equals, the largest."""
-    level = criterion <= criterion.min() + 1e-10 * np.abs(criterion[np.isfinite(criterion)]).max(
-        initial=0
-    )
+    slack = 1e-10 * np.abs(criterion[np.isfinite(criterion)]).max(initial=0)
+    level = criterion <= criterion.min() + slack
     return candidates[level][np.argmax(np.log(candidates[level]).sum(axis=1))]

@@ -83,10 +83,8 @@ class Reducer:
         """Return the outer product of the gradients' errors, as reweighting shows them."""
         noise, sample = np.zeros_like(field.axes), correction.sample
         for k, level in enumerate(levels):
-            loss, signs = (
-                correction.loss(level),
-                np.random.default_rng(k).choice((-0.9, 0.9), len(sample)),
-            )
+            loss = correction.loss(level)
+            signs = np.random.default_rng(k).choice((-0.9, 0.9), len(sample))
             up, down = (
                 field.gradients(sample, Loss(loss.hinge * f, loss.linear * f), self.control)
                 for f in (1 + signs, 1 - signs)

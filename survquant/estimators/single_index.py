@@ -89,10 +89,8 @@ class IndexModel:
         masses, slopes = np.bincount(cell, sample.weights), fit.gradients()[:, 0]
         spans = windows.spans(anchors, fit.widths[:, 0] * min(self.kernel.support, 3.0))[found]
         ends = np.cumsum(spans[:, 1] - spans[:, 0])
-        design, (time, hinge, linear) = (
-            np.empty((len(direction), ends[-1])),
-            np.empty((3, ends[-1])),
-        )
+        design = np.empty((len(direction), ends[-1]))
+        time, hinge, linear = np.empty((3, ends[-1]))
         for j, (first, last), end in zip(found, spans, ends, strict=True):
             rows, part = windows.order[first:last], slice(end - last + first, end)
             at, values = anchors.values[j, 0], self.values[rows]

@@ -43,9 +43,8 @@ def _overlaps(kernel: Kernel, degree: int, ratio: float) -> tuple[float, float]:
     pilot = kernel(np.arange(-reach, reach + 1) / (40 * ratio))
     smoothed = np.convolve(own, pilot / pilot.sum())
     total = own @ own
-    return float(own @ smoothed[reach : reach + len(own)] / total), float(
-        smoothed @ smoothed / total
-    )
+    shared = own @ smoothed[reach : reach + len(own)]
+    return float(shared / total), float(smoothed @ smoothed / total)
 
 
 @dataclass(frozen=True)

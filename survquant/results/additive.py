@@ -122,12 +122,10 @@ class AdditiveResult(Coefficients):
 
     def _refit(self, factors: Floats) -> Floats:
         stage, p = self._models[0].reweighted(factors).first_stage, len(self._names)
-        fits = [
-            replace(model, first_stage=replace(model.first_stage, correction=stage.correction)).fit(
-                start
-            )
-            for model, start in zip(self._models, self._splines, strict=True)
-        ]
+        fits = []
+        for model, start in zip(self._models, self._splines, strict=True):
+            sharing_pilot = replace(model.first_stage, correction=stage.correction)
+            fits.append(replace(model, first_stage=sharing_pilot).fit(start))
         return self._problem.sign * np.array([fit.coefs[0, :p] for fit in fits])
 
     def _smoothed_names(self) -> tuple[str, ...]:
@@ -186,10 +184,8 @@ class AdditiveResult(Coefficients):
                 own = tuple(smooth.names.index(names[axis]) for axis in axes)
                 component = corrected(self._component(model, coef, k, term), own, bias_correct)
                 values, found = component.predict(points, own)
-                total, status = (
-                    total + values,
-                    np.where(status == OUTSIDE, status, np.maximum(found, status)),
-                )
+                total = total + values
+                status = np.where(status == OUTSIDE, status, np.maximum(found, status))
         return total, status
 
     def _estimate(self, query: Rows, k: int, axes: Axes) -> tuple[Floats, Ints]:
@@ -245,9 +241,8 @@ class AdditiveResult(Coefficients):
 
     def _term(self, term: Any) -> int:
         smooths = self._problem.frame.design.smooths
-        known = {s.names[0]: k for k, s in enumerate(smooths)} | {
-            s.label: k for k, s in enumerate(smooths)
-        }
+        known = {smooth.names[0]: k for k, smooth in enumerate(smooths)}
+        known |= {smooth.label: k for k, smooth in enumerate(smooths)}
         return known[check_choice("smooth term", term, known)]
 
     def component(
@@ -273,9 +268,8 @@ class AdditiveResult(Coefficients):
                 [found[term] for found in self._searches], smooth.label, problem.tau
             )
             if np.all(self._estimates["status"] == FOUND):
-                messages = self._values(self._term_target(term, smooth_places(smooth).grid()), ())[
-                    1
-                ]
+                grid = self._term_target(term, smooth_places(smooth).grid())
+                messages = self._values(grid, ())[1]
                 notes += [message for message in messages if "below zero" not in message]
         notes.append(
             "The coefficients come from a spline fit of the whole model. The smooth terms have "

@@ -137,9 +137,8 @@ class Coefficients(Regression):
             )
         identity = np.eye(len(self._names))
         limits = [self._linear_limits(identity, k, request) for k in range(len(self._coefs))]
-        return self._interval_frame(
-            self._index, self._coefs, np.array(limits)
-        ), self._unidentified()
+        frame = self._interval_frame(self._index, self._coefs, np.array(limits))
+        return frame, self._unidentified()
 
     def _linear_limits(self, matrix: Floats, k: int, request: Request) -> Floats:
         """Return the limits (3, m) of `matrix` times the coefficients, as `_limits` does."""

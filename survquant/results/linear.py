@@ -70,11 +70,8 @@ class LinearResult(Coefficients):
         return self._estimates["coefs"]
 
     def _refit(self, factors: Floats) -> Floats:
-        sign = self._problem.sign
-        return (
-            sign
-            * self._model.reweighted(factors).fit(self._problem.levels, sign * self._coefs).coefs
-        )
+        sign, model = self._problem.sign, self._model.reweighted(factors)
+        return sign * model.fit(self._problem.levels, sign * self._coefs).coefs
 
     @cached_property
     def _reach(self) -> float:
@@ -92,9 +89,8 @@ class LinearResult(Coefficients):
         return design.linear if design.complete.all() else design.linear[design.complete]
 
     def _estimate(self, query: Floats, k: int, axes: Axes) -> tuple[Floats, Ints]:
-        return self._problem.sign * (query @ self._coefs[k]), np.full(
-            len(query), self._estimates["status"][k]
-        )
+        status = np.full(len(query), self._estimates["status"][k])
+        return self._problem.sign * (query @ self._coefs[k]), status
 
     def _largest_level(self, query: Any, k: int, chosen: Bools) -> float:
         return self._reach

@@ -38,8 +38,7 @@ def read_score(trim: Any, score: Any) -> tuple[Score, str]:
         if len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 1:
             raise SurvquantError(
                 "trim must be two increasing levels from 0 to 1, such as (0.1, 0.7), not "
-                f"{trim!r}. "
-                "(0, 1) is the mean."
+                f"{trim!r}. (0, 1) is the mean."
             )
         levels = np.union1d([0.0, 1.0], ends)
         text = (
@@ -67,9 +66,8 @@ def read_score(trim: Any, score: Any) -> tuple[Score, str]:
             "all."
         )
     integral = np.append(0.0, np.cumsum(heights))
-    return Score(
-        np.linspace(0, 1, _CELLS + 1), integral / integral[-1]
-    ), "quantiles weighted by the score function"
+    tabulated = Score(np.linspace(0, 1, _CELLS + 1), integral / integral[-1])
+    return tabulated, "quantiles weighted by the score function"
 
 
 def _solve(
@@ -80,9 +78,8 @@ def _solve(
     response, weights = sign * data.response, data.weights * pilot.sample.weights
     if design.function is None:
         return location.fit_linear(design.linear, response, weights, names), data
-    return location.fit_nonlinear(
-        design.function, start, response, weights, names, problem.control
-    ), data
+    coef = location.fit_nonlinear(design.function, start, response, weights, names, problem.control)
+    return coef, data
 
 
 def _model(design: Design, coef: Floats) -> tuple[Floats, Floats]:
@@ -91,9 +88,8 @@ def _model(design: Design, coef: Floats) -> tuple[Floats, Floats]:
         matrix = design.linear[design.complete]
         return matrix @ coef, matrix
     with np.errstate(all="ignore"):
-        return design.function(coef)[design.complete], location.jacobian(design.function, coef)[
-            design.complete
-        ]
+        fitted, slopes = design.function(coef), location.jacobian(design.function, coef)
+    return fitted[design.complete], slopes[design.complete]
 
 
 def fit_location(
@@ -191,10 +187,8 @@ class LocationResult(Coefficients):
         end, tau = notices.level_in_words(self._problem, unreached["reach"])
         return (
             f"The score function reaches past what is identified for {unreached['rows']:.0%} of "
-            "the "
-            f"rows, by {unreached['mass']:.1%} of its weight overall. That weight is put at the "
-            "last "
-            f"observed time, which biases the fit towards the observed end. The {end} level "
+            f"the rows, by {unreached['mass']:.1%} of its weight overall. That weight is put at "
+            f"the last observed time, which biases the fit towards that end. The {end} level "
             f"identified for 95% of the rows is {tau}; keep trim or score within it."
         )
 

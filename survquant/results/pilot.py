@@ -77,10 +77,8 @@ class Pilot:
         problem, state = self.problem, self.state
         rows, widths = Points.of(np.empty((len(problem.sample), 0))), np.empty((1, 0))
         if state is not None:
-            conditioning, widths = (
-                Conditioning(state["strata"], state["loadings"]),
-                state["bandwidths"],
-            )
+            conditioning = Conditioning(state["strata"], state["loadings"])
+            widths = state["bandwidths"]
             rows = conditioning.points(*self._covariates.split(problem.frame.design))
         return [Beran(problem.sample, rows, h, problem.kernel, problem.control) for h in widths]
 

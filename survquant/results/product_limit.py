@@ -322,10 +322,8 @@ class BeranResult(Windowed):
         A frame with `time`, `estimate`, `std_error`, `lower` and `upper`, with a block of rows for
         each row of `newdata`.
         """
-        level, corrected = (
-            check_probability("level", level),
-            check_flag("bias_correct", bias_correct),
-        )
+        level = check_probability("level", level)
+        corrected = check_flag("bias_correct", bias_correct)
         return warned(
             *self._survival_band(self._tested(newdata), self._times(times), level, corrected)
         )
@@ -346,11 +344,7 @@ class BeranResult(Windowed):
         facts = []
         if names:
             widths = bandwidths.in_words(search.bandwidth[None], names, problem.tau)
-            how = (
-                "auto: a weighted mean of cross-validated candidates"
-                if search.fewest
-                else "as given"
-            )
+            how = bandwidths.how_chosen(search)
             facts = [("Kernel", problem.kernel_name), ("Bandwidth", f"{widths} ({how})")]
             notes += bandwidths.search_notes([search], ", ".join(names), problem.tau)
         return facts, tables, notes + [CORRECTED] * self._beran.local

@@ -36,10 +36,8 @@ def fit_reduction(problem: Problem, dimension: int | None, pilot_bandwidth: Any)
         raise SurvquantError("sdr() takes no by=. List the group as a covariate: ~ x1 + x2 + g.")
     sample, kernel, control = problem.sample, problem.kernel, problem.control
     pilot = Pilot(problem, choose_pilot(problem, pilot_bandwidth))
-    start, refined = (
-        pilot.estimates[0],
-        problem.method == "rdw" and isinstance(pilot_bandwidth, str),
-    )
+    start = pilot.estimates[0]
+    refined = problem.method == "rdw" and isinstance(pilot_bandwidth, str)
 
     def correction(rows: Ints, reduced: Floats | None) -> Correction:
         """Return the weights. Given the reduced covariates, the time owes nothing to the rest."""

@@ -147,10 +147,8 @@ class SingleIndexResult(Windowed, Coefficients):
         problem, correction = self._problem, self._pilot.corrections[0]
         links: list[LocalModel | None] = [None] * len(problem.tau)
         for k in np.flatnonzero(~np.isnan(self._coefs[:, 0])):
-            rows, search = (
-                Points.of(problem.frame.design.linear @ self._coefs[k, :, None]),
-                self._searches[k],
-            )
+            rows = Points.of(problem.frame.design.linear @ self._coefs[k, :, None])
+            search = self._searches[k]
             smoothing = Smoothing(search.bandwidth, problem.kernel, problem.degree, search.fewest)
             windows = Windows(rows, correction.sample.event)
             links[k] = LocalModel(
@@ -239,12 +237,12 @@ class SingleIndexResult(Windowed, Coefficients):
         typical row with its index counts.
         """
         matrix, index = self._problem.frame.design.linear, self._points(query, k)
-        own = link.windows.rows.values[:, 0] - link.windows.rows.values.mean()
-        typical = matrix.mean(axis=0) + (index.values - link.windows.rows.values.mean()) * (
-            own @ matrix
-        ) / (own @ own)
+        centre = link.windows.rows.values.mean()
+        own = link.windows.rows.values[:, 0] - centre
+        along_index = own @ matrix / (own @ own)
+        typical = matrix.mean(axis=0) + (index.values - centre) * along_index
         slopes = link.with_degree(max(link.smoothing.degree, 1)).predict(index, (0,))[0]
-        turns = self._draws()[:, k] / (self._draws()[:, k] @ (own @ matrix) / (own @ own))[:, None]
+        turns = self._draws()[:, k] / (self._draws()[:, k] @ along_index)[:, None]
         spread = covariance(turns, self._problem.dependence)
         distance = query.values - typical
         return np.nan_to_num(slopes**2 * np.einsum("ij,ij->i", distance @ spread, distance)).clip(0)
@@ -348,11 +346,9 @@ class SingleIndexResult(Windowed, Coefficients):
                 f"{RESAMPLES} refits of the linearised model under random case weights",
             ),
         ]
-        directions, tables, notes = (
-            self._coefficient_tables("Direction"),
-            [],
-            self._resampling_notes(),
-        )
+        directions = self._coefficient_tables("Direction")
+        tables = []
+        notes = self._resampling_notes()
         for k, link in enumerate(self._links):
             tables.append(directions[k])
             if link is not None:

@@ -54,10 +54,8 @@ def curves(
         y = f"{order} of {y} in {places.names[derivative[0]]}"
     for axis, panel in enumerate(axes):
         for g in range(len(places.groups) if data and not derivative else 0):
-            rows, shade = (
-                places.rows.strata == g,
-                canvas.colour(g) if len(places.groups) > 1 else canvas.GREY,
-            )
+            rows = places.rows.strata == g
+            shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
             canvas.points(
                 panel,
                 places.rows.values[rows, axis],
