@@ -107,4 +107,7 @@ def blended(model: LocalModel, groups: Ints | None) -> Search:
     if hidden <= _HIDDEN or model.correction.sample.event.all():
         return search
     lower = _blend(replace(model, level=0.6 * model.level), groups)[0]
-    return replace(search, bandwidth=np.minimum(search.bandwidth, 1.3 * lower.bandwidth))
+    capped = np.minimum(search.bandwidth, 1.3 * lower.bandwidth)
+    if np.array_equal(capped, search.bandwidth):
+        return search
+    return replace(search, bandwidth=capped, rule="auto, capped")

@@ -162,7 +162,8 @@ class LocalModel:
 
         The product-limit curve of its window must reach the level. And the rows nearest to the
         point must reach it too, by more than a stray last event, unless one of them is still
-        under observation at the fit.
+        under observation at the fit. If most of them are censored, the fit may not lie past the
+        end of the window's follow-up.
         """
         rows, offsets, weights = self.windows.window(point, fit.widths[j], self.smoothing.kernel)
         sample, level = self.correction.sample.take(rows), self.level - LEVEL_TOLERANCE
@@ -171,6 +172,8 @@ class LocalModel:
         distance = np.linalg.norm(offsets / fit.polynomial.scale, axis=1)
         count = min(max(_NEAREST, len(rows) // 20), len(rows))
         near = distance <= np.partition(distance, count - 1)[count - 1] * (1 + 1e-9)
+        if fit.coefs[j, 0] > sample.time.max() and sample.event[near].mean() < 0.5:
+            return False
         residual = sample.take(near).minus(fit.polynomial.design(offsets[near]) @ fit.coefs[j])
         if residual.time.max() >= -1e-9 * np.abs(residual.time).max():
             return True

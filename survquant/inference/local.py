@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..censoring.product_limit import product_limit
+from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, equivalent_weights
 from ..compiled.kernels import Kernel
@@ -58,8 +58,17 @@ class LocalInference:
 
     @cached_property
     def fit(self) -> LocalFit:
-        """The fits around which intervals are built."""
-        return self.model.fit(self.points)
+        """The fits around which intervals are built.
+
+        Under heavy censoring a polynomial can run off past every event in its window. That is no
+        centre for an interval, so it counts as hidden.
+        """
+        fit, event = self.model.fit(self.points), self.model.correction.sample.event
+        for j in np.flatnonzero((fit.status == FOUND) & ~fit.supported & (not self.axes)):
+            point, kernel = self.points.take(slice(j, j + 1)), self.model.smoothing.kernel
+            if event[self.model.windows.window(point, fit.widths[j], kernel)[0]].mean() < 0.6:
+                fit.status[j], fit.coefs[j] = CENSORED, np.nan
+        return fit
 
     @property
     def centres(self) -> Floats:
@@ -81,11 +90,12 @@ class LocalInference:
         model, trends = self.model, self.fit.coefs.copy()
         hidden = np.flatnonzero(self.fit.status == CENSORED)
         stand_ins = [replace(model, level=share * model.level) for share in (0.8, 0.6, 0.3)]
-        stand_ins.append(replace(model, correction=Correction("naive", model.correction.pilot)))
-        for stand_in in stand_ins:
+        naive = replace(model, correction=Correction("naive", model.correction.pilot))
+        for stand_in in (*stand_ins, naive):
             if len(hidden):
-                trends[hidden] = stand_in.solve(self.points.take(hidden)).coefs
-                hidden = hidden[np.isnan(trends[hidden, 0])]
+                fit = stand_in.solve(self.points.take(hidden))
+                usable = fit.supported | (stand_in is naive)
+                trends[hidden[usable]], hidden = fit.coefs[usable], hidden[~usable]
         return trends
 
     def evidence(self, j: int) -> Evidence | None:
@@ -155,8 +165,8 @@ class LocalInference:
         return greenwood + (1 - 2 * shared + own) * max(float(known) - greenwood, 0.0)
 
     def std_error(self, j: int, evidence: Evidence) -> float:
-        """Return the standard error of the fit at point `j`."""
-        if self.fit.status[j] != FOUND and evidence.curve.reach < evidence.level:
+        """Return the standard error at point `j`; NaN if the window does not reach the level."""
+        if evidence.curve.reach < evidence.level - LEVEL_TOLERANCE and not self.axes:
             return np.nan
         return evidence.std_error(self._trends[j, 0], self._variance(j, evidence))
 

@@ -19,6 +19,7 @@ from .problem import Problem
 _HOW = {
     "fixed": "as given",
     "auto": "auto: a weighted mean of cross-validated candidates",
+    "auto, capped": "auto: cross-validated, and held near that of a better observed tau",
     "cv": "cv: least cross-validated check loss",
     "yu-jones": "Yu-Jones rule",
     "median-cv": "median-cv: least median left-out error",
