@@ -1,6 +1,6 @@
 """Coverage of 95% intervals on dependent rows, with and without allowing for it.
 
-There are 600 rows, about 25% censored. Clustered: 60 clusters of 10, with a correlation of 0.8 in
+There are 400 rows, about 25% censored. Clustered: 40 clusters of 10, with a correlation of 0.8 in
 the errors and nearly the same x within a cluster; the robust fit adds `cluster(id)`. Series: the
 errors are AR(1) with coefficient 0.7, and x is a slow AR(1); the robust fit has `block="auto"`.
 For s(x) the entry is the mean over three points, and for the linear model over both coefficients.
@@ -12,15 +12,15 @@ from models import NORMAL, autoregressive, covers, observe
 
 import survquant as sq
 
-N, POINTS = 600, np.array([0.25, 0.5, 0.75])
+N, POINTS = 400, np.array([0.25, 0.5, 0.75])
 INTERVALS = ("s(x), Wald", "s(x), EL", "~ 1, EL", "linear, Wald")
 
 
 def run(rng, kind):
     cluster = np.arange(N) // 10
     if kind == "clustered":
-        x = NORMAL.cdf(0.99 * rng.normal(size=60)[cluster] + 0.14 * rng.normal(size=N))
-        errors = np.sqrt(0.8) * rng.normal(size=60)[cluster] + np.sqrt(0.2) * rng.normal(size=N)
+        x = NORMAL.cdf(0.99 * rng.normal(size=40)[cluster] + 0.14 * rng.normal(size=N))
+        errors = np.sqrt(0.8) * rng.normal(size=40)[cluster] + np.sqrt(0.2) * rng.normal(size=N)
     else:
         x, errors = NORMAL.cdf(autoregressive(rng, N, 0.9)), autoregressive(rng, N, 0.7)
     margin, points, found = rng.normal(1.2, 1.5, N), {"x": POINTS}, []

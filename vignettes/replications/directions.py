@@ -40,12 +40,13 @@ def reduction(rng, n):
 
 if __name__ == "__main__":
     study, rows = Study(runs=500), []
-    for name, run in (("direction of si()", index), ("average derivative", average)):
-        for n in (200, 500):
+    studies = ("direction of si()", index, (200, 500)), ("average derivative", average, (200,))
+    for name, run, sizes in studies:
+        for n in sizes:
             coverage = np.nanmean(study.repeat(run, n), axis=0)
             rows.append({"of": name, "n": n, "coverage": ", ".join(f"{c:.3f}" for c in coverage)})
     study.table("95% Wald intervals, for each covariate", rows)
-    names, runs = ("x1", "x2", "x2, from the median alone", "suggests 2"), study.runs // 20
+    names, runs = ("x1", "x2", "x2, from the median alone", "suggests 2"), max(study.runs // 25, 1)
     study.table(f"Dimension reduction, {runs} runs a cell", [
         {"n": n} | dict(zip(names, study.repeat(reduction, n, runs=runs).mean(axis=0), strict=True))
         for n in (500, 2000)

@@ -68,7 +68,7 @@ def direction(rng, n, c):
 
 
 if __name__ == "__main__":
-    study = Study(runs=100)
+    study = Study(runs=50)
     for number, run in enumerate((surface, direction)):
         rows, ratios, ahead = [], [], 0
         for (n, rate), printed in zip(product((200, 500), SHIFTS), PAPER[number], strict=True):
