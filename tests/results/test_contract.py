@@ -3,12 +3,10 @@
 import csv
 import io
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
 
-import survquant as sq
 from tests.support import MODELS, NEW, PREDICTING, WITH_COEFFICIENTS, answer, fit, simulate
 
 COLUMNS = ["tau", "estimate", "std_error", "lower", "upper"]
@@ -104,37 +102,3 @@ def test_an_entry_before_every_time_changes_nothing(model):
     data = simulate().assign(entry=-50)
     entered = fit(model, data, "Surv(entry, z, d)", **options)
     np.testing.assert_allclose(answer(entered), answer(fit(model, data, **options)))
-
-
-def resampled(model, **options):
-    result = fit(model, simulate(200 if model == "location" else 600), **options)
-    if model == "reduction":
-        return answer(result)
-    return result.confint(NEW, method="bootstrap", n_boot=20).drop(columns="tau").to_numpy()
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_threads_change_nothing(model):
-    serial, threaded = (resampled(model, control=sq.Control(n_jobs=n)) for n in (1, 3))
-    np.testing.assert_array_equal(serial, threaded)
-
-
-def test_the_seed_sets_the_resamples():
-    first, again, other = (resampled("linear", random_state=seed) for seed in (1, 1, 2))
-    assert np.array_equal(first, again) and not np.array_equal(first, other)
-
-
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
-def test_a_dask_cluster_gives_the_serial_numbers():
-    from distributed import Client, LocalCluster, get_task_stream
-
-    models = ["local", "linear", "additive", "single_index", "location", "beran"]
-    serial = [resampled(model, control=sq.Control(n_jobs=1)) for model in models]
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False,
-        protocol="tcp://", host="127.0.0.1", dashboard_address=None,
-    )  # fmt: skip
-    with cluster, Client(cluster), get_task_stream() as stream, joblib.parallel_config("dask"):
-        for model, wanted in zip(models, serial, strict=True):
-            np.testing.assert_array_equal(resampled(model), wanted)
-    assert len({task["worker"] for task in stream.data}) == 2

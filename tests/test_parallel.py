@@ -1,0 +1,66 @@
+"""The numbers do not depend on where the work runs."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+
+import survquant as sq
+from tests.support import MODELS, NEW, answer, fit, simulate
+
+noisy = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+
+
+def resampled(model, **options):
+    result = fit(model, simulate(200 if model == "location" else 600), **options)
+    if model == "reduction":
+        return answer(result)
+    return result.confint(NEW, method="bootstrap", n_boot=20).drop(columns="tau").to_numpy()
+
+
+def loopback_cluster():
+    return LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False,
+        protocol="tcp://", host="127.0.0.1", dashboard_address=None,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_threads_change_nothing(model):
+    serial, threaded = (resampled(model, control=sq.Control(n_jobs=n)) for n in (1, 3))
+    np.testing.assert_array_equal(serial, threaded)
+
+
+def test_the_seed_sets_the_resamples():
+    first, again, other = (resampled("linear", random_state=seed) for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+@noisy
+def test_a_dask_cluster_gives_the_serial_numbers():
+    models = ["local", "linear", "additive", "single_index", "location", "beran"]
+    serial = [resampled(model, control=sq.Control(n_jobs=1)) for model in models]
+    with (
+        loopback_cluster() as cluster,
+        Client(cluster),
+        get_task_stream() as stream,
+        joblib.parallel_config("dask"),
+    ):
+        for model, wanted in zip(models, serial, strict=True):
+            np.testing.assert_array_equal(resampled(model), wanted)
+    assert len({task["worker"] for task in stream.data}) == 2
+
+
+@noisy
+def test_a_study_prints_the_same_on_a_cluster():
+    script = Path(__file__).parents[1] / "vignettes" / "replications" / "el_ghouch.py"
+    command = [sys.executable, script, "--runs", "2"]
+    serial = subprocess.check_output(command, text=True)
+    with loopback_cluster() as cluster:
+        address = cluster.scheduler_address
+        spread = subprocess.check_output([*command, "--dask", address], text=True, timeout=200)
+    assert "Table 3" in serial and spread == serial
