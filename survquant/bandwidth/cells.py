@@ -52,9 +52,11 @@ def mean_regression_search(
     own = np.bincount(cell, weights**2) / mass
     offsets = (centres[None, :, :] - centres[:, None, :]) / unit
     same = (strata[:, None] == strata) * mass
-    low, high = np.quantile(rows.values, [0.025, 0.975], axis=0, method="nearest")
-    inner = ((rows.values >= low) & (rows.values <= high)).all(axis=1)
-    counted = np.bincount(cell, weights * inner) / mass if linear else 1.0
+    counted: Floats | float = 1.0
+    if linear:
+        low, high = np.quantile(rows.values, [0.025, 0.975], axis=0, method="nearest")
+        inner = ((rows.values >= low) & (rows.values <= high)).all(axis=1)
+        counted = np.bincount(cell, weights * inner) / mass
     known: list[float] = []
 
     def error(bandwidth: Floats) -> float:

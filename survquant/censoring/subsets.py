@@ -31,10 +31,10 @@ def thinned(order: Ints, most: int) -> Ints:
 
 def dense_rows(rows: Points, trim: float) -> Ints:
     """Return the rows but for the share `trim` whose neighbours are farthest away."""
-    from scipy.spatial import cKDTree
-
     if trim == 0:
         return np.arange(len(rows))
+    from scipy.spatial import cKDTree
+
     scaled, distance = rows.values / (rows.values.std(axis=0) + 1e-300), np.empty(len(rows))
     for stratum in np.unique(rows.strata):
         inside = scaled[rows.strata == stratum]

@@ -40,10 +40,10 @@ def _natural_splines(x: Floats, counts: Floats, knots: int) -> Floats:
 
 def _term_columns(rows: Points, sample: Sample, knots: int, centred: bool) -> Floats:
     """Return a term's tensor splines, centred within each stratum, then the strata's constants."""
-    blocks, constants = [], []
+    blocks, constants, counts = [], [], sample.counts
     for stratum in np.unique(rows.strata):
         inside = rows.strata == stratum
-        margins = [_natural_splines(x, sample.counts[inside], knots) for x in rows.values[inside].T]
+        margins = [_natural_splines(x, counts[inside], knots) for x in rows.values[inside].T]
         basis = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), margins)
         block = np.zeros((len(rows), basis.shape[1] - 1))
         block[inside] = basis[:, 1:] - np.average(basis[:, 1:], 0, sample.weights[inside])

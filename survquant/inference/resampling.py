@@ -54,7 +54,7 @@ def _without_runaways(draws: Floats) -> Floats:
 
 
 def covariance(draws: Floats, dependence: Dependence) -> Floats:
-    """Return the covariance of draws (b, p) that are finite; NaN unless most of them are."""
+    """Return the covariance of the finite draws (b, p), less runaways; NaN unless most remain."""
     finite = draws[np.isfinite(_without_runaways(draws)).all(axis=1)]
     if 2 * len(finite) <= len(draws):
         return np.full((draws.shape[1],) * 2, np.nan)
@@ -62,7 +62,7 @@ def covariance(draws: Floats, dependence: Dependence) -> Floats:
 
 
 def standard_errors(draws: Floats, dependence: Dependence) -> Floats:
-    """Return the standard deviation of each column's finite draws; NaN unless most are finite."""
+    """Return the spread of each column's finite draws, less runaways; NaN unless most remain."""
     finite = np.isfinite(_without_runaways(draws))
     count = finite.sum(axis=0)
     mean = np.where(finite, draws, 0).sum(axis=0) / np.maximum(count, 1)
