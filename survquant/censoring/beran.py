@@ -32,12 +32,14 @@ class OwnValues:
     survival : ``S(z_i | X_i)``, for the censored rows
     inverse : ``d_i S(z_i- | X_i) / R(z_i | X_i)``, one over the chance of observing the event
     horizon : the last time at which rows like this one are still well observed
+    entered : ``S(entry_i | X_i)``; 1 without delayed entry
     gaps : how often an event that would have ended a curve early was passed over
     """
 
     survival: Floats
     inverse: Floats
     horizon: Floats
+    entered: Floats
     gaps: int
 
 
@@ -181,16 +183,18 @@ class Beran:
 
     def own_values(self, needed: Bools) -> OwnValues:
         """Return the estimate at each row's own time. Only the `needed` rows are meaningful."""
-        values, gaps = np.zeros((3, len(self.sample))), 0
+        values, gaps = np.zeros((4, len(self.sample))), 0
         if not self.local or self.control.pilot_degree or self.control.pilot_smoothing:
             for readers, shares, _, curve in self.neighbourhoods(needed):
                 values[:, readers] += shares * self._read(curve, readers)
                 gaps += len(curve.gaps)
-            return OwnValues(values[0], values[1], values[2], gaps)
-        for members, steps in zip(self._strata, self._ordered_steps, strict=True):
-            if needed[members].any():
-                gaps += self._sweep(self.rows.values[members[needed[members]]], steps, values)
-        return OwnValues(values[0], values[1], values[2], gaps)
+        else:
+            for members, steps in zip(self._strata, self._ordered_steps, strict=True):
+                if needed[members].any():
+                    gaps += self._sweep(self.rows.values[members[needed[members]]], steps, values)
+        if self.sample.entry is None:
+            values[3] = 1.0
+        return OwnValues(values[0], values[1], values[2], values[3], gaps)
 
     def _read(self, curve: Curve, readers: Ints) -> Floats:
         time, spread = self.sample.time[readers], self.control.pilot_smoothing
@@ -204,7 +208,9 @@ class Beran:
         inverse = np.where(counted, before[step] / np.maximum(share[step], 1e-300), 0.0)
         horizon = curve.times[share >= WELL_OBSERVED * before].max(initial=curve.times[0])
         survival = curve.smoothed(time, spread) if spread else curve.survival[step]
-        return np.array([survival, inverse, np.full(len(time), horizon)])
+        entry = self.sample.entry
+        entered = np.ones(len(time)) if entry is None else curve.at(entry[readers])
+        return np.array([survival, inverse, np.full(len(time), horizon), entered])
 
     def _sweep(self, at: Floats, steps: tuple[Ints, Floats, Ints, Floats], values: Floats) -> int:
         rows, time, kind, columns = steps
@@ -226,6 +232,8 @@ class Beran:
 
         gaps = sum(in_threads(run, tasks, "Censoring weights", self.control))
         exits = slice(None) if self.sample.entry is None else kind != ENTRY
-        for target, low, high in zip(values, out[0], out[1], strict=True):
+        for target, low, high in zip(values[:3], out[0], out[1], strict=True):
             target[rows[exits]] = (low + high)[exits]
+        if self.sample.entry is not None:
+            values[3, rows[kind == ENTRY]] = (out[0, 0] + out[1, 0])[kind == ENTRY]
         return gaps

@@ -72,10 +72,16 @@ def _naive(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
 
 
 def _redistributed(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
-    """Kong and Xia's eq. 9, with the mass that goes to infinity folded into the linear term."""
+    """Kong and Xia's eq. 9, with the mass that goes to infinity folded into the linear term.
+
+    A row that enters late aims at its chance of an event between its entry and the quantile. One
+    that enters past the quantile says nothing about it.
+    """
     below = ~event & (1.0 - own.survival < level - 1e-12)
     hinge = 1.0 - below * (1.0 - level) / np.where(below, own.survival, 1.0)
-    return hinge, np.full(len(event), level)
+    in_time = 1.0 - own.entered < level - 1e-12
+    chance = (level - (1.0 - own.entered)) / np.where(in_time, own.entered, 1.0)
+    return hinge * in_time, chance * in_time
 
 
 def _inverse_hinge(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
@@ -95,7 +101,7 @@ class Rule:
     Attributes
     ----------
     factors : gives the hinge and linear factors from the events, the pilot and the level
-    reads : "censored" or "events" for the rows at which the pilot is needed, or "nothing"
+    reads : "censored" or "events" for the exits at which the pilot is needed, or "nothing"
     whole_loss : whether the weights scale the whole loss. The estimate then always exists, but is
         right only if the whole distribution can be observed.
     """
@@ -135,8 +141,15 @@ class Correction:
         event = self.pilot.sample.event
         if self.rule.reads == "nothing":
             ones = np.ones(len(event))
-            return OwnValues(ones, ones, np.full(len(event), np.inf), 0)
-        return self.pilot.own_values(event if self.rule.reads == "events" else ~event)
+            return OwnValues(ones, ones, np.full(len(event), np.inf), ones, 0)
+        if self.rule.reads == "events":
+            return self.pilot.own_values(event)
+        return self.pilot.own_values(~event | (self.pilot.sample.entry is not None))
+
+    @cached_property
+    def redistributed(self) -> Correction:
+        """The same pilot under the rule "rdw", whose weights never exceed 1."""
+        return Correction("rdw", self.pilot)
 
     @cached_property
     def horizon(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
 
@@ -20,7 +20,8 @@ class Smoothing:
     """How to smooth: `bandwidth` has shape (d,).
 
     With ``fewest > 0``, a window is widened until it holds that many rows, and `distinct`
-    different values of each covariate.
+    different values of each covariate. With `wanted`, it widens on towards that many rows, but
+    not past the bandwidth `widest`.
     """
 
     bandwidth: Floats
@@ -28,6 +29,8 @@ class Smoothing:
     degree: int
     fewest: int = 0
     distinct: int = 3
+    wanted: int = 0
+    widest: Floats | float = np.inf
 
 
 @dataclass(frozen=True)
@@ -195,6 +198,13 @@ class Windows:
 
     def widths(self, points: Points, smoothing: Smoothing) -> Floats:
         """Return the bandwidths (m, d) at each point, widened where the data are sparse."""
+        needed = self._holding(points, smoothing)
+        if smoothing.wanted <= smoothing.fewest:
+            return needed
+        wanted = self._holding(points, replace(smoothing, fewest=smoothing.wanted))
+        return np.maximum(needed, np.minimum(wanted, smoothing.widest))
+
+    def _holding(self, points: Points, smoothing: Smoothing) -> Floats:
         widths = np.tile(smoothing.bandwidth, (len(points), 1))
         axes = np.flatnonzero(np.isfinite(smoothing.bandwidth))
         if smoothing.fewest == 0 or len(axes) == 0:

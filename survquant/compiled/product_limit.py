@@ -40,7 +40,7 @@ def read_at_own_times(
     layers : (a,) which half of `out` each anchor adds to, so that threads never share a cell
     spacing : (d,) a step's share falls linearly to zero at this distance from the anchor;
         zero means that only steps at the anchor itself take part
-    out : (2, 3, s) ``S(z)``, ``S(z-) / R(z)`` for an event, and the last well-observed time
+    out : (2, 3, s) ``S(t)``, ``S(t-) / R(t)`` for an event, and the last well-observed time
     """
     d, steps = len(bandwidth), len(time)
     source, kinds = np.empty(steps + 1, np.int64), np.empty(steps, np.int64)
@@ -90,7 +90,7 @@ def read_at_own_times(
             survival *= abs(factor[j])
             observed = (kernel[j] > 0.0) & (at_risk[j] >= WELL_OBSERVED * total * before)
             horizon = j if observed & (kinds[j] != ENTRY) else horizon
-            if abs(near[0, j] - anchors[anchor, 0]) <= spacing[0] and kinds[j] != ENTRY:
+            if abs(near[0, j] - anchors[anchor, 0]) <= spacing[0]:
                 share = 1.0
                 for axis in range(d):
                     distance = abs(near[axis, j] - anchors[anchor, axis])

@@ -14,6 +14,29 @@ from .distributions import NORMAL
 from .likelihood import Profile, censored_profile, weighted_profile
 
 
+def effective_rows(weights: Floats) -> float:
+    """Return how many equally weighted rows give a mean as steady as these weights do."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+@dataclass(frozen=True)
+class Core:
+    """The middle of a window.
+
+    Where the spread changes across a window, so do the carried entries: the early risk sets hold
+    only the most variable rows, and their hazard is taken for that of all. The middle has less
+    of that bias.
+
+    Attributes
+    ----------
+    factors : (k,) what turns the window's weights into the middle's
+    variance : that of the middle's quantile, over the fit's
+    """
+
+    factors: Floats
+    variance: float
+
+
 @dataclass(frozen=True)
 class Evidence:
     """A window's rows, with their times carried to its centre along the fitted trend.
@@ -24,6 +47,7 @@ class Evidence:
     curve : the kernel-weighted product-limit estimate of the carried times
     equivalent : (k,) the weights with which the fit averages the rows
     terms : the number of coefficients fitted
+    core : the part of the window on which the likelihood rests, if not all of it
     """
 
     rows: Ints
@@ -32,6 +56,7 @@ class Evidence:
     terms: int
     level: float
     dependence: Dependence
+    core: Core | None = None
 
     @cached_property
     def robust(self) -> tuple[float, float]:
@@ -71,6 +96,8 @@ class Evidence:
         against normal scores, on which quantiles bend less. The fit passes through `terms` rows
         by construction, which would pile up at the quantile; they are left out. A difference over
         ``m`` rows is itself noisy, and ``1 + 1 / m`` allows for that as Student's t would.
+        Where censoring cuts the span short, the density above the quantile is a guess from below,
+        and the variance rises in proportion.
         """
         curve, level, sample = self.curve, self.level, self.curve.sample
         through = sample.time == fitted
@@ -80,7 +107,7 @@ class Evidence:
         times, middles = curve.times[jumps > 0], (1.0 - curve.survival - jumps / 2)[jumps > 0]
         if len(times) < 2:
             return np.nan
-        size = sample.weights.sum() ** 2 / (sample.weights @ sample.weights)
+        size = effective_rows(sample.weights)
         size *= level * (1.0 - level) / max(self.greenwood(), level * (1.0 - level))
         normal = NORMAL.inv_cdf(level)
         span = (5.76 * NORMAL.pdf(normal) ** 2 / (2 * normal**2 + 1) / size) ** (1 / 3)
@@ -89,6 +116,8 @@ class Evidence:
         low, high = (NORMAL.inv_cdf(end) for end in ends.clip(1e-12, 1 - 1e-12))
         rise = np.diff(np.interp(ends, middles, times))[0]
         allowance = 1 + 1 / max(size * (ends[1] - ends[0]), 2.0)
+        wanted = span + min(span, 1.0 - level)
+        allowance *= np.sqrt(wanted / np.clip(span + curve.reach - level, span, wanted))
         return float(allowance * rise / (high - low) / NORMAL.pdf(normal)) if high > low else np.nan
 
     def std_error(self, fitted: float, variance: float) -> float:
@@ -96,9 +125,19 @@ class Evidence:
         return float(np.sqrt(self.spread * variance)) * self.sparsity(fitted)
 
     def censored_profile(self) -> Profile:
-        """Return the Thomas-Grunkemeier profile, divided by ``sum K_i * sum l_i^2``."""
-        scale = float(self.curve.sample.weights.sum()) * self.spread
-        return censored_profile(self.curve, self.level, scale, self.robust[1])
+        """Return the Thomas-Grunkemeier profile, divided by ``sum K_i * sum l_i^2``.
+
+        The trend was fitted to these same events, which makes the ratio a little too large. As in
+        a Bartlett correction, the divisor grows by the trend's terms per event.
+        """
+        curve, sample = self.curve, self.curve.sample
+        events = max(effective_rows(sample.weights[sample.event]), self.terms)
+        scale = self.spread * (1 + (self.terms - 1) / events)
+        if self.core is not None:
+            inner = sample.times_weights(self.core.factors).take(self.core.factors > 0)
+            curve, scale = product_limit(inner, bridge_gaps=True), scale * self.core.variance
+        scale *= float(curve.sample.weights.sum())
+        return censored_profile(curve, self.level, scale, self.robust[1])
 
     def weighted_profile(self, inverse: Floats, auxiliary: Floats | None) -> Profile | None:
         """Return Owen's profile under the weights ``K_i * inverse_i``, taken as known.
@@ -109,7 +148,7 @@ class Evidence:
         used, weights = inverse > 0, sample.weights
         if not used.any():
             return None
-        scale = self.spread * weights.sum() ** 2 / (weights @ weights)
+        scale = self.spread * effective_rows(weights)
         auxiliary = None if auxiliary is None else auxiliary[used]
         return weighted_profile(
             sample.time[used], (weights * inverse)[used], self.level, auxiliary, scale,

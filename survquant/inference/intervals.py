@@ -78,9 +78,9 @@ def window_limits(
 ) -> Floats:
     """Return standard errors, lower limits and upper limits, (3, m).
 
-    Where there is an estimate but no Wald interval, because the fit behind the interval is not
-    identified or all the events tie, the likelihood's limits stand in. `added` is a variance from
-    another source, by which Wald and likelihood intervals are widened.
+    A Wald interval needs an estimate. Where it fails with one, because the fit behind the interval
+    is not identified or all the events tie, the likelihood's limits stand in. `added` is a variance
+    from another source, by which Wald and likelihood intervals are widened.
     """
     level, centres = request.level, source.centres
     if request.simultaneous or request.method == "bootstrap":
@@ -93,15 +93,16 @@ def window_limits(
         level = simultaneous_level(draws, centres, level)
     limits = np.full((3, len(centres)), np.nan)
     for j in with_progress(range(len(centres)), len(centres), "Intervals", control):
-        evidence = source.evidence(j)
+        answered = np.isfinite(estimates[j])
+        evidence = source.evidence(j) if answered or request.method == "el" else None
         if evidence is None:
             continue
         evidence, error = widened(source, j, evidence, 0.0 if added is None else added[j])
-        limits[0, j] = error
+        limits[0, j] = error if answered else np.nan
         if request.method == "wald" and np.isfinite(centres[j] + error):
             margin = critical_value(level, evidence.robust[1]) * error
             limits[1:, j] = centres[j] - margin, centres[j] + margin
-        elif request.method == "el" or np.isfinite(estimates[j]):
+        else:
             profile = source.profile(evidence, request.auxiliary)
             limits[1:, j] = np.nan if profile is None else profile.limits(level)
     return limits

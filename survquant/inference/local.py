@@ -15,14 +15,11 @@ from ..compiled.kernels import Kernel
 from ..estimators.local import LocalFit, LocalModel
 from ..estimators.status import CENSORED, FOUND
 from .dependence import Dependence
-from .evidence import Evidence
+from .evidence import Core, Evidence, effective_rows
 from .intervals import Auxiliary
 from .likelihood import Profile
 
-
-def corrected_degree(degree: int, derivative: int = 0) -> int:
-    """Return the next degree whose leading bias vanishes: an even step above the derivative."""
-    return degree + 1 + (degree + 1 - derivative) % 2
+_CORE = 0.7  # the share of a window on which a likelihood with delayed entry rests
 
 
 @lru_cache(maxsize=256)
@@ -47,6 +44,21 @@ def _overlaps(kernel: Kernel, degree: int, ratio: float) -> tuple[float, float]:
     return float(shared / total), float(smoothed @ smoothed / total)
 
 
+def _core(design: Floats, weights: Floats, factors: Floats, equivalent: Floats) -> Core | None:
+    """Return the middle of a window, whose weights are ``weights * factors``, unless it is bare.
+
+    Its quantile errs by the mean of its rows, plus the error that the trend leaves across them.
+    Under a quadratic trend the two together vary about as much as the fit does.
+    """
+    inner = weights * factors
+    if 2 * effective_rows(inner) < effective_rows(weights):
+        return None
+    inner = inner / inner.sum()
+    trend = equivalent_weights(design, weights, np.eye(design.shape[1])[0] - inner @ design)
+    assert trend is not None
+    return Core(factors, float((inner + trend) @ (inner + trend) / (equivalent @ equivalent)))
+
+
 @dataclass(frozen=True)
 class LocalInference:
     """Inference around `model`'s fits at `points`, for the derivative along `axes`."""
@@ -60,13 +72,17 @@ class LocalInference:
     def fit(self) -> LocalFit:
         """The fits around which intervals are built.
 
-        Under heavy censoring a polynomial can run off past every event in its window. That is no
-        centre for an interval, so it counts as hidden.
+        A polynomial can run off past every event in its window, if the rows that weigh most on it
+        are censored. That is no centre for an interval, so it counts as hidden.
         """
         fit, event = self.model.fit(self.points), self.model.correction.sample.event
         for j in np.flatnonzero((fit.status == FOUND) & ~fit.supported & (not self.axes)):
             point, kernel = self.points.take(slice(j, j + 1)), self.model.smoothing.kernel
-            if event[self.model.windows.window(point, fit.widths[j], kernel)[0]].mean() < 0.6:
+            rows, offsets, weights = self.model.windows.window(point, fit.widths[j], kernel)
+            design = fit.polynomial.design(offsets)
+            pull = equivalent_weights(design, weights, np.eye(design.shape[1])[0])
+            near = 1.0 if pull is None else np.average(event[rows], weights=pull**2)
+            if min(event[rows].mean(), near) < 0.6:
                 fit.status[j], fit.coefs[j] = CENSORED, np.nan
         return fit
 
@@ -124,7 +140,12 @@ class LocalInference:
             entry = None if residual.entry is None else carried(residual.entry)
             sample = replace(sample, time=carried(residual.time), entry=entry)
         curve = product_limit(sample, bridge_gaps=True)
-        return Evidence(rows, curve, equivalent, len(trend), model.level, self.dependence)
+        core = None
+        if sample.entry is not None and model.smoothing.degree > 1 and not self.axes:
+            narrow = _CORE ** (1 / offsets.shape[1]) * self.fit.widths[j]
+            factors = model.smoothing.kernel.product(offsets / narrow) / kernel
+            core = _core(design, sample.weights, factors, equivalent)
+        return Evidence(rows, curve, equivalent, len(trend), model.level, self.dependence, core)
 
     def _pilot_overlaps(self, width: Floats) -> tuple[float, float]:
         pilot, smoothing = self.model.correction.pilot, self.model.smoothing
@@ -151,7 +172,7 @@ class LocalInference:
         shared, own = self._pilot_overlaps(self.fit.widths[j])
         if rule.reads == "censored":
             rises, inverse = evidence.steps_to_quantile()
-            last = inverse.max(initial=1.0)
+            last = inverse[-1] if len(inverse) else 1.0
             squares = last**2 + 2 * shared * last * (inverse - last) + own * (inverse - last) ** 2
             return float(rises @ (squares / inverse))
         sample, loss = evidence.curve.sample, self._loss.take(evidence.rows)

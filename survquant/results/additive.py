@@ -19,12 +19,13 @@ from ..estimators.additive import AdditiveModel, choose_knots
 from ..estimators.local import LocalModel
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, largest_level
 from ..formula import Design
+from ..inference.correction import corrected
 from ..inference.intervals import Request, resampled_limits
 from ..inference.resampling import resample
 from . import bandwidths, notices
 from .coefficients import Coefficients
 from .linear import RESAMPLED
-from .local import corrected, smooth_places, smooth_points, smoothing_facts
+from .local import smooth_places, smooth_points, smoothing_facts
 from .pilot import Pilot, choose_pilot
 from .plots import diagnostics, smooths
 from .problem import Problem

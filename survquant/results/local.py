@@ -18,9 +18,10 @@ from ..errors import SurvquantError, warn
 from ..estimators.local import LocalModel
 from ..formula import Design, Smooth
 from ..inference.average import AverageGradient
+from ..inference.correction import corrected
 from ..inference.distributions import critical_value
 from ..inference.intervals import Auxiliary, Request
-from ..inference.local import LocalInference, corrected_degree
+from ..inference.local import LocalInference
 from ..inference.resampling import RESAMPLES, resample, standard_errors
 from ..options import LocalCV, check_integer, check_numbers, check_probability
 from . import bandwidths
@@ -59,13 +60,6 @@ def smoothing_facts(problem: Problem, search: Search, widths: str) -> list[tuple
         ("Smoother", f"local {DEGREES[problem.degree]}, {problem.kernel_name} kernel"),
         ("Bandwidth", f"{widths} ({how})"),
     ]
-
-
-def corrected(model: LocalModel, axes: Axes, bias_correct: bool) -> LocalModel:
-    """Return the model around which intervals for the derivative along `axes` are built."""
-    if not bias_correct:
-        return model
-    return model.with_degree(corrected_degree(model.smoothing.degree, len(axes)))
 
 
 def _unsmoothed(problem: Problem, pilot: Pilot) -> list[LocalModel]:
@@ -157,6 +151,9 @@ class LocalResult(Windowed):
     def _source(self, query: Points, k: int, axes: Axes, bias_correct: bool) -> Source:
         points, position = query.distinct()
         model = corrected(self._models[k], axes, bias_correct)
+        if bias_correct and self.method == "ipcw" and self._pilot.automatic:
+            # A few heavily weighted events would steer the higher terms.
+            model = replace(model, correction=model.correction.redistributed)
         return Source(LocalInference(model, points, self._problem.dependence, axes), position)
 
     def _auxiliary(self, aux: Any, bias_correct: bool) -> Auxiliary:

@@ -89,6 +89,11 @@ class Pilot:
         return shared if len(shared) > 1 else shared * len(self.problem.tau)
 
     @property
+    def automatic(self) -> bool:
+        """Whether it was chosen to follow the events as well as the censoring, as "rdw" needs."""
+        return self.state is not None and self.state["rule"] == "auto"
+
+    @property
     def _names(self) -> tuple[str, ...]:
         assert self.state is not None
         if self.state["loadings"] is None:

@@ -22,6 +22,7 @@ from ..errors import SurvquantError, warn
 from ..estimators.local import EXACT_POINTS, LocalModel
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..formula import Design
+from ..inference.correction import narrowed
 from ..inference.curves import CurveInference, survival_limits
 from ..inference.intervals import Auxiliary, Request
 from ..inference.local import LocalInference
@@ -190,9 +191,10 @@ class BeranResult(Windowed):
             pilot = Beran(
                 beran.sample, self._places.rows, self._search.bandwidth, problem.kernel, plain
             )
-            correction = Correction("rdw" if beran.sample.entry is None else "ipcw", pilot)
-            model = LocalModel(self._windows, correction, self._smoothing, level, plain)
-            return Source(LocalInference(model, points, problem.dependence), position)
+            model = LocalModel(
+                self._windows, Correction("rdw", pilot), self._smoothing, level, plain
+            )
+            return Source(LocalInference(narrowed(model), points, problem.dependence), position)
         widths, outside = self._widths(points)
         far = Points(np.where(outside[:, None], np.inf, points.values), points.strata)
         return Source(CurveInference(beran, far, widths, level, problem.dependence), position)

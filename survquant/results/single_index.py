@@ -21,6 +21,7 @@ from ..estimators.local import LocalModel
 from ..estimators.single_index import Direction, IndexModel
 from ..estimators.status import CENSORED
 from ..formula import Design
+from ..inference.correction import corrected
 from ..inference.direction import LinearisedIndex
 from ..inference.intervals import Request
 from ..inference.local import LocalInference
@@ -29,7 +30,7 @@ from ..options import IntervalMethod, check_numbers
 from ..parallel import spread
 from . import bandwidths, notices
 from .coefficients import Coefficients
-from .local import corrected, smoothing_facts
+from .local import smoothing_facts
 from .pilot import Pilot, choose_pilot
 from .places import along
 from .plots import diagnostics, smooths
