@@ -5,7 +5,7 @@ from .api import beran, cqr, location_reg, sdr
 from .errors import SurvquantError, SurvquantWarning
 from .options import Control, LocalCV
 
-__version__ = "0.1.0"
+__version__ = "0.1.1"
 __all__ = [
     "Control",
     "LocalCV",

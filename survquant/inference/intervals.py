@@ -98,7 +98,7 @@ def window_limits(
         if evidence is None:
             continue
         evidence, error = widened(source, j, evidence, 0.0 if added is None else added[j])
-        limits[0, j] = error if answered else np.nan
+        limits[0, j] = error
         if request.method == "wald" and np.isfinite(centres[j] + error):
             margin = critical_value(level, evidence.robust[1]) * error
             limits[1:, j] = centres[j] - margin, centres[j] + margin

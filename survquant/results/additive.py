@@ -263,7 +263,7 @@ class AdditiveResult(Coefficients):
     def _report(self) -> tuple[list[tuple[str, str]], list[tuple[str, pd.DataFrame]], list[str]]:
         problem, notes = self._problem, self._resampling_notes()
         widths = bandwidths.in_words(self._widths, self._smoothed_names(), problem.tau)
-        first = max((found[0] for found in self._searches), key=lambda search: search.fewest)
+        searches = [search for found in self._searches for search in found]
         for term, smooth in enumerate(problem.frame.design.smooths):
             notes += bandwidths.search_notes(
                 [found[term] for found in self._searches], smooth.label, problem.tau
@@ -277,7 +277,7 @@ class AdditiveResult(Coefficients):
             "mean zero; plot() draws them."
         )
         return (
-            [*smoothing_facts(problem, first, widths), RESAMPLED],
+            [*smoothing_facts(problem, searches, widths), RESAMPLED],
             self._coefficient_tables(),
             notes,
         )

@@ -72,9 +72,12 @@ def in_words(values: Floats, names: Sequence[str], tau: Floats) -> str:
     return "; ".join(f"{row} at tau {level:g}" for row, level in zip(rows, tau, strict=True))
 
 
-def how_chosen(search: Search) -> str:
-    """Say how a bandwidth was reached."""
-    return _HOW.get(search.rule, search.rule)
+def how_chosen(*searches: Search) -> str:
+    """Say how the bandwidths were reached."""
+    rules = list(dict.fromkeys(search.rule for search in searches))
+    if set(rules) == {"auto", "auto, capped"}:
+        return f"{_HOW['auto']}, at some tau held near that of a better observed one"
+    return "; ".join(_HOW.get(rule, rule) for rule in rules)
 
 
 def search_notes(searches: Sequence[Search], label: str, tau: Floats) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,7 @@ from ..inference.intervals import Auxiliary, Request
 from ..inference.local import LocalInference
 from ..inference.resampling import RESAMPLES, resample, standard_errors
 from ..options import LocalCV, check_integer, check_numbers, check_probability
-from . import bandwidths
+from . import bandwidths, notices
 from .pilot import Pilot, choose_pilot
 from .places import Places
 from .plots import diagnostics, smooths
@@ -34,10 +34,6 @@ from .summary import interval_table
 from .windowed import Source, Windowed
 
 DEGREES = ("constant", "linear", "quadratic", "cubic")
-CORRECTED = (
-    "The intervals are built around a fit of higher degree, to remove smoothing bias, so they are "
-    "not symmetric around the estimates."
-)
 
 
 def smooth_points(smooth: Smooth, rows: Bools | slice = slice(None)) -> Points:
@@ -51,10 +47,13 @@ def smooth_places(smooth: Smooth) -> Places:
     return Places(smooth_points(smooth), smooth.names, [smooth.by] if smooth.by else [], groups)
 
 
-def smoothing_facts(problem: Problem, search: Search, widths: str) -> list[tuple[str, str]]:
+def smoothing_facts(
+    problem: Problem, searches: Sequence[Search], widths: str
+) -> list[tuple[str, str]]:
     """Return the summary's lines on a local polynomial whose bandwidths are written `widths`."""
-    how = bandwidths.how_chosen(search)
-    if search.fewest:
+    selected = [search for search in searches if search.fewest]  # a hidden level has no search
+    how = bandwidths.how_chosen(*selected or searches[:1])
+    if selected:
         how += "; wider where events are sparse"
     return [
         ("Smoother", f"local {DEGREES[problem.degree]}, {problem.kernel_name} kernel"),
@@ -237,7 +236,8 @@ class LocalResult(Windowed):
             self._searches, problem.frame.design.smooths[0].label, problem.tau
         )
         widths = bandwidths.in_words(self._widths, names, problem.tau)
-        return smoothing_facts(problem, self._searches[0], widths), tables, [*notes, CORRECTED]
+        notes += notices.bias_correction(frame)
+        return smoothing_facts(problem, self._searches, widths), tables, notes
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         surface = {"surface": self._plot_surface} if len(self._smoothed_names()) == 2 else {}

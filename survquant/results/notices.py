@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.conditioning import strata_of
@@ -90,6 +91,22 @@ def below_zero(problem: Problem, fitted: Floats) -> list[str]:
         f"{frame.response} never is. The values are given as fitted; modelling "
         f"log({frame.response}) keeps them positive."
     ]
+
+
+def bias_correction(intervals: pd.DataFrame) -> list[str]:
+    """Return the notes for a table of bias-corrected intervals."""
+    notes = [
+        "The standard errors and intervals are those of a more flexible fit, which has less "
+        "smoothing bias, so the intervals are not symmetric around the estimates."
+    ]
+    outside = (intervals.estimate < intervals.lower) | (intervals.estimate > intervals.upper)
+    if outside.any():
+        notes.append(
+            f"In {outside.sum()} of {len(outside)} rows the estimate lies outside its interval, a "
+            "sign that the estimate is biased there. Rely on the interval, and compare a smaller "
+            "bandwidth."
+        )
+    return notes
 
 
 def entry_gaps(problem: Problem, bridged: bool) -> list[str]:

@@ -29,7 +29,6 @@ from ..inference.local import LocalInference
 from ..options import check_flag, check_numbers, check_probabilities, check_probability
 from . import bandwidths, notices
 from .coefficients import Coefficients
-from .local import CORRECTED
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .problem import Covariates, Problem
@@ -349,7 +348,7 @@ class BeranResult(Windowed):
             how = bandwidths.how_chosen(search)
             facts = [("Kernel", problem.kernel_name), ("Bandwidth", f"{widths} ({how})")]
             notes += bandwidths.search_notes([search], ", ".join(names), problem.tau)
-        return facts, tables, notes + [CORRECTED] * self._beran.local
+        return facts, tables, notes + notices.bias_correction(frame) * self._beran.local
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         smoothed = {"curve": self._plot_curve, "bandwidth": self._plot_bandwidth}

@@ -281,8 +281,9 @@ class Regression(Result):
         deriv
             As in `predict`; with several smoothed covariates, give one's name.
         bias_correct
-            Build the interval around a fit of higher degree at the same bandwidth, which has less
-            smoothing bias. It is then not symmetric around the estimate.
+            Take the interval and standard error from a fit of higher degree, which has less
+            smoothing bias. The interval is then not symmetric around the estimate. That fit uses a
+            bandwidth that you gave as it is, and narrows a very wide one that a selector chose.
         simultaneous
             Widen the intervals so that, for each tau, all hold together.
         aux

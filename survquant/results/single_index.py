@@ -338,9 +338,7 @@ class SingleIndexResult(Windowed, Coefficients):
         widths = bandwidths.in_words(self._widths, ["index"], problem.tau)
         outcome = "converged" if self.converged else "not converged"
         facts = [
-            *smoothing_facts(
-                problem, max(self._searches, key=lambda search: search.fewest), widths
-            ),
+            *smoothing_facts(problem, self._searches, widths),
             ("Iterations", f"{', '.join(map(str, estimates['iterations']))} ({outcome})"),
             (
                 "Standard errors",

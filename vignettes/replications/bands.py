@@ -34,7 +34,7 @@ def run(rng, n, entry):
 
 if __name__ == "__main__":
     study, rows = Study(runs=500), []
-    for n, entry in ((200, False), (1000, True)):
+    for n, entry in ((200, False), (200, True), (1000, True)):
         found = np.nanmean(study.repeat(run, n, entry), axis=0)
         rows.append(
             {"n": n, "entry": "yes" if entry else "no"} | dict(zip(NAMES, found, strict=True))

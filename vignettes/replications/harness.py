@@ -39,8 +39,8 @@ class Study:
             from distributed import Client
 
             self.client = Client(options.dask)
-            self.client.upload_file(__file__)
-            self.client.upload_file(str(Path(__file__).with_name("models.py")))
+            for name in ("harness.py", "models.py", "pointwise.py"):
+                self.client.upload_file(str(Path(__file__).with_name(name)))
             self.backend = lambda: joblib.parallel_config(backend="dask", n_jobs=-1)
 
     def repeat(self, function, *cell, runs=None):

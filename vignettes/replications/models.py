@@ -1,7 +1,7 @@
 """Simulated data for the studies. Each model knows its true quantiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -151,6 +151,53 @@ def coverage_model(censored, error, entry, points):
         shift=lambda x: middle + 0.3 * (1.5 - x),
         entry=entry,
     )
+
+
+@dataclass(frozen=True)
+class Lifetimes(Model):
+    """``T = centre(X) * Weibull(1.5)``, so that the spread grows with the centre.
+
+    Censoring is exponential with mean 4, and follow-up ends at `end`. With `entry`, seven rows in
+    ten enter at a time that is uniform on [0, 0.8], whatever their covariate.
+    """
+
+    error: object = stats.weibull_min(1.5)
+    end: float = np.inf
+
+    def quantile(self, tau):
+        return self.centre(*self.grid.T) * self.error.ppf(tau)
+
+    def sample(self, rng, n):
+        size = 3 * n if self.entry else n
+        x = self.draw(rng, size).T
+        time = self.centre(*x) * self.error.rvs(size, random_state=rng)
+        censoring = np.minimum(rng.exponential(4, size), self.end)
+        data = observe(time, censoring, **dict(zip(self.names, x, strict=True)))
+        if self.entry:
+            data["entry"] = rng.uniform(0, 0.8, size) * (rng.uniform(size=size) < 0.7)
+            data = data[data.entry < data.z].head(n)
+        return data
+
+
+def _wave(x):
+    return np.exp(0.5 * np.sin(2 * np.pi * x))
+
+
+def _at(name, *points):
+    return replace(BANDWIDTH_MODELS[name], grid=np.array(points).reshape(len(points), -1))
+
+
+_QUARTERS = np.array([[0.05], [0.25], [0.5], [0.75]])
+HARD_MODELS = {
+    "faint bend": Model(uniform(0, 1), lambda x: 0.2 * np.sin(2 * np.pi * x), _QUARTERS),
+    "Weibull": Lifetimes(uniform(0, 1), _wave, _QUARTERS),
+    "Weibull, delayed entry": Lifetimes(uniform(0, 1), _wave, _QUARTERS, entry=True),
+    "Weibull, follow-up ends": Lifetimes(uniform(0, 1), _wave, _QUARTERS, end=2.5),
+    "heteroscedastic": _at("heteroscedastic", *_QUARTERS),
+    "heavy-tailed": _at("heavy-tailed", -1.8, -0.8, 0, 1),
+    "skewed design": _at("skewed design", 0.3, 1, 2, 3.5),
+    "two covariates": _at("two covariates", (0.1, 0.5), (0.25, 0.25), (0.5, 0.5), (0.75, 0.8)),
+}
 
 
 def kong_xia_b(rng, n, c):
