@@ -147,6 +147,14 @@ class Correction:
         return self.pilot.own_values(~event | (self.pilot.sample.entry is not None))
 
     @cached_property
+    def inverse(self) -> Floats:
+        """Each event's inverse chance of being seen, whatever the rule; zero if censored."""
+        sample = self.pilot.sample
+        if self.rule.reads == "censored" and sample.entry is None:
+            return self.pilot.own_values(sample.event).inverse
+        return self.own.inverse
+
+    @cached_property
     def redistributed(self) -> Correction:
         """The same pilot under the rule "rdw", whose weights never exceed 1."""
         return Correction("rdw", self.pilot)

@@ -14,6 +14,7 @@ from ..censoring.windows import Points, equivalent_weights
 from ..compiled.kernels import Kernel
 from ..estimators.local import LocalFit, LocalModel
 from ..estimators.status import CENSORED, FOUND
+from .carrying import carried
 from .dependence import Dependence
 from .evidence import Core, Evidence, effective_rows
 from .intervals import Auxiliary
@@ -123,22 +124,15 @@ class LocalInference:
         rows, offsets, kernel = model.windows.window(
             point, self.fit.widths[j], model.smoothing.kernel
         )
-        sample, design = model.correction.sample.take(rows), polynomial.design(offsets)
-        sample = sample.times_weights(kernel)
+        correction, design = model.correction, polynomial.design(offsets)
+        sample = correction.sample.take(rows).times_weights(kernel)
         contrast = polynomial.contrast(np.zeros(offsets.shape[1]), self.axes)
         equivalent = equivalent_weights(design, sample.weights, contrast)
         if equivalent is None:
             return None
-        if len(trend) > 1:  # residuals that differ only by rounding must tie
-            residual = sample.minus(design @ trend)
-            size = np.abs(residual.time) @ kernel / kernel.sum()
-            grain = max(1e-9 * size, 1e-13 * abs(trend[0]), 1e-200)
-
-            def carried(times: Floats) -> Floats:
-                return np.rint(times / grain) * grain + trend[0]
-
-            entry = None if residual.entry is None else carried(residual.entry)
-            sample = replace(sample, time=carried(residual.time), entry=entry)
+        if len(trend) > 1:
+            inverse = None if correction.rule.reads == "nothing" else correction.inverse[rows]
+            sample = carried(sample, design @ trend, trend[0], offsets, inverse)
         curve = product_limit(sample, bridge_gaps=True)
         core = None
         if sample.entry is not None and model.smoothing.degree > 1 and not self.axes:

@@ -193,6 +193,10 @@ HARD_MODELS = {
     "Weibull": Lifetimes(uniform(0, 1), _wave, _QUARTERS),
     "Weibull, delayed entry": Lifetimes(uniform(0, 1), _wave, _QUARTERS, entry=True),
     "Weibull, follow-up ends": Lifetimes(uniform(0, 1), _wave, _QUARTERS, end=2.5),
+    "steep Weibull": Lifetimes(uniform(0, 1), lambda x: np.exp(1.8 - 2.4 * x), _QUARTERS),
+    "steep Weibull, delayed entry": Lifetimes(
+        uniform(0, 1), lambda x: np.exp(0.7 - 1.4 * x), _QUARTERS, entry=True
+    ),
     "heteroscedastic": _at("heteroscedastic", *_QUARTERS),
     "heavy-tailed": _at("heavy-tailed", -1.8, -0.8, 0, 1),
     "skewed design": _at("skewed design", 0.3, 1, 2, 3.5),
