@@ -23,6 +23,7 @@ from ..inference.distributions import critical_value
 from ..inference.intervals import Auxiliary, Request
 from ..inference.local import LocalInference
 from ..inference.resampling import RESAMPLES, resample, standard_errors
+from ..inference.slopes import flattened
 from ..options import LocalCV, check_integer, check_numbers, check_probability
 from . import bandwidths, notices
 from .pilot import Pilot, choose_pilot
@@ -140,6 +141,18 @@ class LocalResult(Windowed):
 
     def _estimate(self, query: Points, k: int, axes: Axes) -> tuple[Floats, Ints]:
         return self._models[k].predict(query, axes)
+
+    def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
+        values, messages = super()._values(target, axes)
+        if axes and target.complete.any():
+            doubtful = np.isfinite(values[:, target.complete])
+            for model, row in zip(self._models, doubtful, strict=True):
+                if row.any():
+                    row[row] = flattened(model, target.query.take(row), axes[0])
+            if doubtful.any():
+                place = self._where(target.query, doubtful.sum(axis=0) > 0)
+                messages.append(notices.flattened_slopes(self._problem, doubtful, place))
+        return values, messages
 
     def _where(self, query: Points, chosen: Bools) -> str:
         return self._places.describe(query, chosen)

@@ -93,6 +93,17 @@ def below_zero(problem: Problem, fitted: Floats) -> list[str]:
     ]
 
 
+def flattened_slopes(problem: Problem, doubtful: Bools, place: str) -> str:
+    """Return the message for derivatives (k, m) whose windows reach hidden quantiles."""
+    levels = ", ".join(f"{tau:g}" for tau in problem.tau[doubtful.any(axis=1)])
+    points, safer = doubtful.sum(axis=0) > 0, "lower" if problem.sign > 0 else "higher"
+    return (
+        f"The derivative for tau = {levels} at {points.sum():,} of {len(points):,} points "
+        f"({place}) rests partly on rows whose quantile censoring hides. The curve may be "
+        f"flattened there, and an interval may miss. Use a {safer} tau."
+    )
+
+
 def bias_correction(intervals: pd.DataFrame) -> list[str]:
     """Return the notes for a table of bias-corrected intervals."""
     notes = [
