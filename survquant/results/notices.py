@@ -30,6 +30,14 @@ def level_in_words(problem: Problem, level: float) -> tuple[str, str]:
     return ("largest", f"{level:g}") if problem.sign > 0 else ("smallest", f"{1 - level:g}")
 
 
+def _located(problem: Problem, hit: Bools, place: str) -> str:
+    """Name the levels of the entries `hit` (k, m), and count their points if `place` is given."""
+    at = "tau = " + ", ".join(f"{tau:g}" for tau in problem.tau[hit.any(axis=1)])
+    return (
+        f"{at} at {hit.any(axis=0).sum():,} of {hit.shape[1]:,} points ({place})" if place else at
+    )
+
+
 def unanswered(
     problem: Problem,
     statuses: Ints,
@@ -48,9 +56,8 @@ def unanswered(
         if not hit.any():
             continue
         levels, points = np.flatnonzero(hit.any(axis=1)), hit.any(axis=0)
-        at, place = "tau = " + ", ".join(f"{tau:g}" for tau in problem.tau[levels]), where(points)
-        if place:
-            at += f" at {points.sum():,} of {len(points):,} points ({place})"
+        place = where(points)
+        at = _located(problem, hit, place)
         if cause == CENSORED:
             k = levels[np.argmax(problem.levels[levels])]
             reached = largest(k, points)
@@ -95,12 +102,10 @@ def below_zero(problem: Problem, fitted: Floats) -> list[str]:
 
 def flattened_slopes(problem: Problem, doubtful: Bools, place: str) -> str:
     """Return the message for derivatives (k, m) whose windows reach hidden quantiles."""
-    levels = ", ".join(f"{tau:g}" for tau in problem.tau[doubtful.any(axis=1)])
-    points, safer = doubtful.sum(axis=0) > 0, "lower" if problem.sign > 0 else "higher"
     return (
-        f"The derivative for tau = {levels} at {points.sum():,} of {len(points):,} points "
-        f"({place}) rests partly on rows whose quantile censoring hides. The curve may be "
-        f"flattened there, and an interval may miss. Use a {safer} tau."
+        f"The derivative for {_located(problem, doubtful, place)} rests partly on rows whose "
+        "quantile censoring hides. The curve may be flattened there, and an interval may miss. "
+        f"Use a {'lower' if problem.sign > 0 else 'higher'} tau."
     )
 
 
