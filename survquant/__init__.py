@@ -1,7 +1,7 @@
 """Quantile regression for censored and truncated responses, with R's formulas."""
 
 from . import datasets
-from .api import beran, cqr, location_reg, sdr
+from .api import beran, cqr, load, location_reg, sdr
 from .errors import SurvquantError, SurvquantWarning
 from .options import Control, LocalCV
 
@@ -14,6 +14,7 @@ __all__ = [
     "beran",
     "cqr",
     "datasets",
+    "load",
     "location_reg",
     "sdr",
 ]

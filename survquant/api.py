@@ -1,12 +1,14 @@
-"""The four front doors: each reads the formula, picks the estimator and wraps the result."""
+"""The front doors: each reads the formula, picks the estimator and wraps the result."""
 
 from __future__ import annotations
 
 import math
+import os
+import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,16 @@ import pandas as pd
 from .bandwidth import SELECTORS, Search
 from .errors import SurvquantError, check_choice, warn
 from .formula import ModelFrame, read_frame
+from .models.additive import fit_additive_quantiles
+from .models.base import Model
+from .models.curves import Marginal, fit_curves
+from .models.index import fit_index_quantiles
+from .models.linear import fit_linear_quantiles
+from .models.local import fit_local_quantiles
+from .models.location import fit_location
+from .models.pilot import Pilot
+from .models.problem import Covariates
+from .models.reduction import covariate_columns, fit_reduction
 from .options import (
     Control,
     KernelName,
@@ -23,18 +35,9 @@ from .options import (
     check_integer,
     check_numbers,
 )
-from .requests import check_size, choose_method, settings
-from .results.additive import fit_additive_model
-from .results.base import Result
-from .results.linear import fit_linear_model
-from .results.local import fit_local_model
-from .results.location import LocationResult, fit_location, read_score
-from .results.problem import Covariates
-from .results.product_limit import BeranResult, MarginalResult, fit_beran
-from .results.reduction import ReductionResult, covariate_columns, fit_reduction
-from .results.single_index import fit_single_index
+from .requests import check_size, choose_method, read_score, settings
+from .results import BeranResult, LocationResult, QuantileResult, ReductionResult, Result, wrap
 
-Fitted = TypeVar("Fitted", bound=Result)
 _DEFAULTS = Control()
 _TRIM = (0.1, 0.7)
 
@@ -52,7 +55,8 @@ def _checked_bandwidth(name: str, value: Any, rules: Any) -> Any:
     return value
 
 
-def _with_warnings(result: Fitted) -> Fitted:
+def _presented(model: Model) -> Any:
+    result = wrap(model)
     for message in result._doubts():
         warn(message)
     return result
@@ -74,7 +78,7 @@ def cqr(
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
     control: Control = _DEFAULTS,
-) -> Any:
+) -> QuantileResult:
     """Fit a quantile regression to a response that is censored, truncated or complete.
 
     Parameters
@@ -122,7 +126,7 @@ def cqr(
     >>> cqr("Surv(time, status) ~ 1", datasets.load("lung")).params.item()
     310.0
     """
-    pose = settings(tau, kernel, degree, block, random_state, control)
+    make_problem = settings(tau, kernel, degree, block, random_state, control)
     if not isinstance(bandwidth, LocalCV):
         bandwidth = _checked_bandwidth("bandwidth", bandwidth, SELECTORS)
     pilot_bandwidth = _checked_bandwidth("pilot_bandwidth", pilot_bandwidth, ["auto"])
@@ -134,7 +138,10 @@ def cqr(
         start_time=start_time,
         context=_callers_variables(),
     )
-    problem, smooths = pose(frame, choose_method(frame, frame.kind, method)), frame.design.smooths
+    problem, smooths = (
+        make_problem(frame, choose_method(frame, frame.kind, method)),
+        frame.design.smooths,
+    )
     if frame.kind in ("intercept", "linear") and not (
         isinstance(bandwidth, str) and bandwidth == "auto"
     ):
@@ -149,23 +156,19 @@ def cqr(
             smooth.label, len(smooth.names), problem.degree, 10 if frame.kind == "local" else 3
         )
 
-    result: Result
     if frame.kind == "intercept":
-        result = MarginalResult(problem, {"search": vars(Search(np.empty(0)))})
-    elif frame.kind == "linear":
-        result = fit_linear_model(problem, pilot_bandwidth)
-    elif frame.kind == "single_index":
+        return _presented(Marginal(problem, Pilot(problem), Search(np.empty(0))))
+    if frame.kind == "linear":
+        return _presented(fit_linear_quantiles(problem, pilot_bandwidth))
+    if frame.kind == "single_index":
         _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
-        result = fit_single_index(problem, bandwidth, pilot_bandwidth)
-    elif frame.kind == "local":
-        result = fit_local_model(problem, bandwidth, pilot_bandwidth)
-    else:
-        result = fit_additive_model(problem, bandwidth, pilot_bandwidth)
-    return _with_warnings(result)
+        return _presented(fit_index_quantiles(problem, bandwidth, pilot_bandwidth))
+    fit = fit_local_quantiles if frame.kind == "local" else fit_additive_quantiles
+    return _presented(fit(problem, bandwidth, pilot_bandwidth))
 
 
 def _check_reducible(p: int, frame: ModelFrame, what: str) -> None:
-    events = int(frame.event.sum())
+    events = int(frame.response.event.sum())
     if not 2 <= p <= 50:
         advice = "Use cqr() with s(x)" if p < 2 else "Use fewer, or a linear model"
         raise SurvquantError(f"{what} takes from 2 to 50 covariate columns, not {p}. {advice}.")
@@ -204,7 +207,7 @@ def beran(
     >>> fit.quantile({"sex": [1, 2]}, 0.5).tolist()
     [270.0, 426.0]
     """
-    pose = settings(tau, kernel, 0, block, random_state, control)
+    make_problem = settings(tau, kernel, 0, block, random_state, control)
     bandwidth = _checked_bandwidth("bandwidth", bandwidth, ["auto"])
     frame = read_frame(
         formula,
@@ -217,8 +220,15 @@ def beran(
     )
     if frame.kind == "single_index":
         raise SurvquantError("beran() takes covariates, as in ~ s(x1, x2). For si(...) use cqr().")
-    check_size("beran()", len(Covariates.of(frame).names), 0, 10)
-    return _with_warnings(fit_beran(pose(frame, "product-limit"), bandwidth))
+    covariates = Covariates.of(frame)
+    check_size("beran()", len(covariates.names), 0, 10)
+    unused = covariates.binary and not covariates.names and not isinstance(bandwidth, str)
+    if unused and np.isfinite(check_numbers("bandwidth", bandwidth)).any():
+        warn(
+            f"bandwidth is not used: {', '.join(covariates.group_names)} has so few values that "
+            "each gets its own curve. Put it inside s() to smooth over it."
+        )
+    return _presented(fit_curves(make_problem(frame, "product-limit"), bandwidth))
 
 
 def location_reg(
@@ -255,7 +265,7 @@ def location_reg(
 
     The other arguments are those of `cqr`.
     """
-    pose = settings(0.5, kernel, 0, block, random_state, control)
+    make_problem = settings(0.5, kernel, 0, block, random_state, control)
     if score is not None and trim is not _TRIM and trim is not None:
         raise SurvquantError("Give trim or score, not both.")
     weighting, description = read_score(trim, score)
@@ -291,12 +301,14 @@ def location_reg(
             "location_reg() fits a parametric model, such as ~ x + I(x^2). For s(...) and si(...) "
             "use cqr()."
         )
-    if frame.entry is not None:
+    if frame.response.entry is not None:
         raise SurvquantError(
             "location_reg() does not allow for delayed entry. Use cqr(), whose linear models do."
         )
-    return _with_warnings(
-        fit_location(pose(frame, "location"), weighting, description, values, pilot_bandwidth)
+    return _presented(
+        fit_location(
+            make_problem(frame, "location"), weighting, description, values, pilot_bandwidth
+        )
     )
 
 
@@ -331,7 +343,7 @@ def sdr(
 
     The other arguments are those of `cqr`.
     """
-    pose = settings(tau, "epanechnikov", 1, None, 0, control)
+    make_problem = settings(tau, "epanechnikov", 1, None, 0, control)
     pilot_bandwidth = _checked_bandwidth("pilot_bandwidth", pilot_bandwidth, ["auto"])
     frame = read_frame(
         formula,
@@ -342,8 +354,17 @@ def sdr(
         covariates_only=True,
         context=_callers_variables(),
     )
-    problem = pose(frame, choose_method(frame, "local", method))
+    problem = make_problem(frame, choose_method(frame, "local", method))
     p = len(covariate_columns(frame.design)[1])
     _check_reducible(p, frame, "sdr()")
     dim = None if dim is None else check_integer("dim", dim, 1, p)
-    return _with_warnings(fit_reduction(problem, dim, pilot_bandwidth))
+    return _presented(fit_reduction(problem, dim, pilot_bandwidth))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a result that `save` wrote. It is a pickle, so open only files that you trust."""
+    with open(path, "rb") as file:
+        result = pickle.load(file)
+    if not isinstance(result, Result):
+        raise SurvquantError(f"{path} holds a {type(result).__name__}, not a survquant result.")
+    return result

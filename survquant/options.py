@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -72,6 +72,22 @@ def check_bandwidths(name: str, value: Any) -> Floats:
     if not np.all(numbers > 0):
         raise SurvquantError(f"{name} must be positive, not {value!r}.")
     return numbers
+
+
+def per_covariate(name: str, value: Any, names: Sequence[str]) -> Floats:
+    """Return one bandwidth for each of `names`, from a number, a list, a dict or a Series."""
+    listed = ", ".join(names)
+    if isinstance(value, Mapping) or (hasattr(value, "keys") and set(value.keys()) == {*names}):
+        if set(value.keys()) != set(names):
+            raise SurvquantError(f"{name} must have exactly these keys: {listed}.")
+        value = [value[covariate] for covariate in names]
+    numbers = check_bandwidths(name, value)
+    if len(numbers) not in (1, len(names)):
+        raise SurvquantError(
+            f"{name} has {len(numbers)} values. Give one number, or one for each covariate that "
+            f"is smoothed: {listed or 'there is none'}."
+        )
+    return np.resize(numbers, len(names))
 
 
 def _check_size(name: str, value: Any, zero: bool) -> float:

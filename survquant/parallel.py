@@ -22,7 +22,7 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 PATIENCE = 2.0  # seconds before a progress bar appears
-_WORTH_SPREADING = 0.1  # seconds of work, below which joblib's dispatch costs more than it gains
+_WORTH_DISTRIBUTING = 0.1  # seconds of work, below which joblib's dispatch costs more than it gains
 _state = threading.local()
 
 
@@ -91,7 +91,7 @@ def _backend_chosen() -> bool:
     return not isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend)
 
 
-def spread(
+def distribute(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], label: str, control: Control
 ) -> list[Outcome]:
     """Run independent refits through joblib: on threads, or on the back end that is active."""
@@ -103,7 +103,7 @@ def spread(
             started = time.monotonic()
             yield from map(run, tasks[:1])
             rest = tasks[1:]
-            quick = (time.monotonic() - started) * len(rest) < _WORTH_SPREADING
+            quick = (time.monotonic() - started) * len(rest) < _WORTH_DISTRIBUTING
             if quick or _inside_task() or control.n_jobs == 1:
                 yield from map(run, rest)
                 return

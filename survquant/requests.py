@@ -10,57 +10,45 @@ import numpy as np
 
 from .compiled.kernels import KERNELS
 from .errors import SurvquantError, check_choice
+from .estimators.location import Score
 from .estimators.process import PROCESS_METHODS
 from .formula import ModelFrame
+from .formula.response import RESPONSES
 from .inference.dependence import automatic_block
-from .options import Control, check_integer, check_probabilities
-from .results.problem import Problem
+from .models.problem import Problem
+from .options import Control, check_integer, check_numbers, check_probabilities
 
 _MOST_ROWS = 20_000_000
 _MOST_TERMS = 120
+_CELLS = 8192  # in which a score function is tabulated
 _R_SPELLINGS = {"PengHuang": "peng-huang", "Portnoy": "portnoy"}
-_SMOOTH = ("rdw", "ipcw", "lbt", "naive"), ("ipcw", "lynden-bell")
-# For each model, its name and its methods without and with delayed entry, the default first.
-_METHODS = {
-    "intercept": (
-        "~ 1",
-        ("product-limit", "rdw", "ipcw", "peng-huang", "portnoy", "naive"),
-        ("product-limit", "ipcw", "peng-huang", "lynden-bell"),
-    ),
-    "local": ("a smooth model", *_SMOOTH),
-    "additive": ("an additive model", *_SMOOTH),
-    "linear": (
-        "a linear model",
-        ("peng-huang", "portnoy", "rdw", "ipcw", "lbt", "naive"),
-        ("peng-huang", "ipcw", "lynden-bell"),
-    ),
-    "single_index": ("a single index", ("ipcw", "rdw", "naive"), ("ipcw",)),
+_MODELS = {
+    "intercept": "~ 1",
+    "local": "a smooth model",
+    "additive": "an additive model",
+    "linear": "a linear model",
+    "single_index": "a single index",
 }
-_ALL_METHODS = dict.fromkeys(
-    name for _, *lists in _METHODS.values() for names in lists for name in names
-)
 
 
 def choose_method(frame: ModelFrame, kind: str, method: Any) -> str:
     """Return the method for this kind of model and response, or name those that work."""
-    model, plain, with_entry = _METHODS[kind]
-    offered = plain if frame.entry is None else with_entry
-    if method is None:
-        return (
-            "naive"
-            if kind == "linear" and frame.entry is None and frame.event.all()
-            else offered[0]
+    response = frame.response
+    if kind not in response.methods:
+        raise SurvquantError(
+            f"{_MODELS[kind].capitalize()} is not available {response.setting}. Use "
+            f"{' or '.join(_MODELS[other] for other in response.methods)}."
         )
-    method = check_choice(
-        "method",
-        _R_SPELLINGS.get(method, method) if isinstance(method, str) else method,
-        _ALL_METHODS,
-    )
+    if method is None:
+        return response.default_method(kind)
+    offered = response.methods[kind]
+    known = {name: None for one in RESPONSES for names in one.methods.values() for name in names}
+    spelt = _R_SPELLINGS.get(method, method) if isinstance(method, str) else method
+    method = check_choice("method", spelt, known)
     if method not in offered:
         raise SurvquantError(
-            f"method={method!r} is not available for {model} "
-            f"{'without' if frame.entry is None else 'with'} "
-            f"delayed entry. Use {' or '.join(map(repr, offered))}."
+            f"method={method!r} is not available for {_MODELS[kind]} {response.setting}. "
+            f"Use {' or '.join(map(repr, offered))}."
         )
     return offered[0] if kind == "intercept" and method != "naive" else method  # they all agree
 
@@ -86,11 +74,11 @@ def _block_length(frame: ModelFrame, block: Any) -> int | None:
     if frame.cluster is not None:
         raise SurvquantError("Give cluster(id) or block=, not both.")
     if block == "auto":
-        return automatic_block(frame.time, frame.design.numeric)
-    if 2 * block > len(frame.time):
+        return automatic_block(frame.response.time, frame.design.numeric)
+    if 2 * block > len(frame.weights):
         raise SurvquantError(
-            f"block={block} is more than half of the {len(frame.time):,} rows. Use a shorter one, "
-            "or 'auto'."
+            f"block={block} is more than half of the {len(frame.weights):,} rows. Use a shorter "
+            "one, or 'auto'."
         )
     return int(block)
 
@@ -106,17 +94,17 @@ def _check_control(control: Control, frame: ModelFrame, method: str) -> None:
         raise SurvquantError(
             "location_reg() needs a pilot with positive weights; leave pilot_degree at 0."
         )
-    if len(frame.time) > _MOST_ROWS:
+    if len(frame.weights) > _MOST_ROWS:
         raise SurvquantError(
-            f"There are {len(frame.time):,} rows, and the limit is {_MOST_ROWS:,}. Fit a random "
-            "sample."
+            f"There are {len(frame.weights):,} rows, and the limit is {_MOST_ROWS:,}. Fit a "
+            "random sample."
         )
 
 
 def settings(
     tau: Any, kernel: Any, degree: Any, block: Any, random_state: Any, control: Any
 ) -> Callable[[ModelFrame, str], Problem]:
-    """Check the options that need no data; return what poses the problem for a frame and method."""
+    """Check the options that need no data; return what makes a problem of a frame and method."""
     levels, scalar = check_probabilities("tau", tau), np.ndim(tau) == 0
     kernel, degree = check_choice("kernel", kernel, KERNELS), check_integer("degree", degree, 0, 3)
     if block is not None:
@@ -133,18 +121,50 @@ def settings(
             f"control must be a survquant.Control(...), not {type(control).__name__}."
         )
 
-    def pose(frame: ModelFrame, method: str) -> Problem:
+    def make_problem(frame: ModelFrame, method: str) -> Problem:
         _check_control(control, frame, method)
         return Problem(
-            frame,
-            levels,
-            scalar,
-            str(method),
-            str(kernel),
-            degree,
-            _block_length(frame, block),
-            seed,
-            control,
-        )
+            frame, tau=levels, scalar=scalar, method=str(method), kernel_name=str(kernel),
+            degree=degree, block=_block_length(frame, block), seed=seed, control=control,
+        )  # fmt: skip
 
-    return pose
+    return make_problem
+
+
+def read_score(trim: Any, score: Any) -> tuple[Score, str]:
+    """Return the score function, scaled to integrate to 1, and its description."""
+    if score is None:
+        ends = check_numbers("trim", trim)
+        if len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 1:
+            raise SurvquantError(
+                "trim must be two increasing levels from 0 to 1, such as (0.1, 0.7), not "
+                f"{trim!r}. (0, 1) is the mean."
+            )
+        levels = np.union1d([0.0, 1.0], ends)
+        text = (
+            "mean"
+            if ends[1] - ends[0] == 1
+            else f"mean of the quantiles from {ends[0]:g} to {ends[1]:g}"
+        )
+        return Score(levels, np.clip((levels - ends[0]) / (ends[1] - ends[0]), 0, 1)), text
+    if not callable(score):
+        raise SurvquantError(
+            "score must be a function of the level, such as lambda s: 6 * s * (1 - s)."
+        )
+    middles = (np.arange(_CELLS) + 0.5) / _CELLS
+    try:
+        heights = score(middles.copy())
+    except (TypeError, ValueError):  # written for one number at a time
+        heights = [score(level) for level in middles.tolist()]
+    try:
+        heights = np.broadcast_to(np.asarray(heights, dtype=np.float64), middles.shape)
+    except (TypeError, ValueError):
+        heights = np.array([np.nan])
+    if not (np.isfinite(heights).all() and heights.min() >= 0 and heights.max() > 0):
+        raise SurvquantError(
+            "score must give a finite number of at least 0 for each level in (0, 1), and not 0 for "
+            "all."
+        )
+    integral = np.append(0.0, np.cumsum(heights))
+    tabulated = Score(np.linspace(0, 1, _CELLS + 1), integral / integral[-1])
+    return tabulated, "quantiles weighted by the score function"

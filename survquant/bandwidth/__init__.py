@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..estimators.local import LocalModel
 from .cross_validation import blended, cross_validated
 from .published import median_cv, yu_jones
@@ -15,3 +15,8 @@ SELECTORS: dict[str, Callable[[LocalModel, Ints | None], Search]] = {
     "yu-jones": yu_jones,
     "median-cv": median_cv,
 }
+
+
+def select(model: LocalModel, bandwidth: str | Floats, groups: Ints | None) -> Search:
+    """Return the search for a selector's name, or for fixed bandwidths."""
+    return SELECTORS[bandwidth](model, groups) if isinstance(bandwidth, str) else Search(bandwidth)

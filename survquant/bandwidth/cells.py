@@ -66,9 +66,9 @@ def mean_regression_search(
         if linear:
             middle = np.einsum("ab,abi->ai", smoother, offsets)
             centred = offsets - middle[:, None, :]
-            spread = (centred * smoother[:, :, None]).transpose(0, 2, 1) @ centred
-            spread += np.diag(np.minimum(bandwidth / unit, 1) ** 2) * 0.02 / total[:, None, None]
-            lean = np.linalg.solve(spread, middle[:, :, None])
+            scatter = (centred * smoother[:, :, None]).transpose(0, 2, 1) @ centred
+            scatter += np.diag(np.minimum(bandwidth / unit, 1) ** 2) * 0.02 / total[:, None, None]
+            lean = np.linalg.solve(scatter, middle[:, :, None])
             smoother = smoother * (1.0 - (centred @ lean)[:, :, 0])
             leverage = leverage * (1.0 + np.einsum("ai,ai->a", middle, lean[:, :, 0]))
         squares = within + mass * ((means - smoother @ means) ** 2).sum(axis=1)

@@ -11,13 +11,14 @@ from ..arrays import Floats, Ints
 from ..censoring.subsets import canonical_order, dense_rows, thinned
 from ..censoring.windows import Points, Windows
 from ..estimators.local import LeaveOut, LocalModel, fit_local
-from ..parallel import spread
-from .search import Search, extent, ladder, least, walk
+from ..parallel import distribute
+from .search import STEP, Search, extent, ladder, least, walk
 
 _FOLDS = 10
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates
 _SPARSEST = 0.15  # with several covariates, this share of the rows is too lonely to judge by
 _TEMPERATURE, _TILT = 2.0, 0.25
+_LOWER_LEVEL = 0.6  # as a share of one that is hard to judge
 _HIDDEN = 0.1  # the share of predictions past the horizon at which a level is hard to judge
 
 
@@ -38,9 +39,9 @@ class CrossValidation:
         self.windows, self.extent = Windows(self.rows, self.sample.event), extent(self.rows.values)
         self.smoothing = replace(model.smoothing, fewest=model.fewest_events)
         self.loss = model.correction.loss(model.level).take(chosen)
-        self.judge = model.correction.judge(model.level, chosen)
+        self.check_loss = model.correction.check_loss(model.level, chosen)
         self.folds = (np.arange(len(chosen)) if groups is None else groups[chosen]) % _FOLDS
-        self.judged = dense_rows(self.rows, _SPARSEST * (d > 1))
+        self.scored = dense_rows(self.rows, _SPARSEST * (d > 1))
         self.predictions: list[Floats] = []
 
     def predict(self, bandwidth: Floats) -> Floats:
@@ -58,8 +59,8 @@ class CrossValidation:
 
     def _score(self, candidates: Sequence[Floats]) -> Floats:
         fresh = candidates[len(self.predictions) :]
-        self.predictions += spread(self.predict, fresh, "Choosing the bandwidth", self.control)
-        return self.judge.losses(np.array(self.predictions))[:, self.judged].mean(axis=1)
+        self.predictions += distribute(self.predict, fresh, "Choosing the bandwidth", self.control)
+        return self.check_loss.losses(np.array(self.predictions))[:, self.scored].mean(axis=1)
 
     def search(self) -> Search:
         """Return the search, settled on its least criterion."""
@@ -79,14 +80,16 @@ def cross_validated(model: LocalModel, groups: Ints | None) -> Search:
 def _blend(model: LocalModel, groups: Ints | None) -> tuple[Search, float]:
     """Return the blended search, and the share of the best predictions that cannot be judged."""
     validation = CrossValidation(model, groups)
-    search, judge = replace(validation.search(), rule="auto"), validation.judge
+    search, check_loss = replace(validation.search(), rule="auto"), validation.check_loss
     best = validation.predictions[int(np.argmin(search.criterion))]
-    price, hidden = judge.price(best), float(np.mean(~(best <= judge.horizon)))
-    if np.isnan(price):
+    dispersion, hidden = check_loss.dispersion(best), float(np.mean(~(best <= check_loss.horizon)))
+    if np.isnan(dispersion):
         return search, hidden
     unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
     freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
-    scores = len(validation.judged) * search.criterion / price + _TILT * freedom / len(unit) ** 1.5
+    scores = (
+        len(validation.scored) * search.criterion / dispersion + _TILT * freedom / len(unit) ** 1.5
+    )
     votes = np.exp((scores.min() - scores) / _TEMPERATURE)
     return replace(
         search, bandwidth=np.exp(votes @ np.log(search.candidates) / votes.sum())
@@ -106,8 +109,8 @@ def blended(model: LocalModel, groups: Ints | None) -> Search:
     search, hidden = _blend(model, groups)
     if hidden <= _HIDDEN or model.correction.sample.event.all():
         return search
-    lower = _blend(replace(model, level=0.6 * model.level), groups)[0]
-    capped = np.minimum(search.bandwidth, 1.3 * lower.bandwidth)
+    lower = _blend(replace(model, level=_LOWER_LEVEL * model.level), groups)[0]
+    capped = np.minimum(search.bandwidth, STEP * lower.bandwidth)
     if np.array_equal(capped, search.bandwidth):
         return search
     return replace(search, bandwidth=capped, rule="auto, capped")

@@ -13,7 +13,7 @@ from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import Correction
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..options import LocalCV
-from ..parallel import spread
+from ..parallel import distribute
 from .cells import mean_regression_search
 from .search import Search, extent, ladder, least
 
@@ -73,7 +73,7 @@ def median_cv(model: LocalModel, groups: Ints | None) -> Search:
     candidates, fewest = common_candidates(model), model.fewest_events
     models = [model.with_bandwidth(candidate, fewest) for candidate in candidates]
     score = partial(median_error, groups=groups)
-    criterion = np.array(spread(score, models, "Choosing the bandwidth", model.control))
+    criterion = np.array(distribute(score, models, "Choosing the bandwidth", model.control))
     return Search(least(candidates, criterion), "median-cv", fewest, candidates, criterion)
 
 
@@ -111,7 +111,9 @@ def local_cv(model: LocalModel, rule: LocalCV, pilots: Floats | None) -> Search:
         ]  # fmt: skip
         return np.abs(np.array(fits).T - sample.time[row]) ** (1 if rule.loss == "L1" else 2)
 
-    losses = np.array(spread(errors, predicted.tolist(), "Choosing the bandwidth", model.control))
+    losses = np.array(
+        distribute(errors, predicted.tolist(), "Choosing the bandwidth", model.control)
+    )
     worst = np.nan_to_num(np.fmax.reduce(losses.reshape(len(losses), -1), axis=1))
     table = np.where(np.isnan(losses), worst[:, None, None], losses).mean(axis=0)
     scores = table.min(axis=1)

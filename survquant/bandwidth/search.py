@@ -39,9 +39,9 @@ class Search:
             return ""
         sizes = np.log(self.candidates).sum(axis=1)
         best = sizes[self.criterion <= self.criterion.min() + 1e-12 * abs(self.criterion.min())]
-        return (
-            "largest" if best.max() == sizes.max() else "smallest" * int(best.min() == sizes.min())
-        )
+        if best.max() == sizes.max():
+            return "largest"
+        return "smallest" if best.min() == sizes.min() else ""
 
 
 def extent(values: Floats) -> Floats:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..caching import cached_property
 from ..compiled.kernels import Kernel
 from ..compiled.product_limit import CENSORING, ENTRY, WELL_OBSERVED, read_at_own_times
 from ..options import Control
@@ -197,7 +197,7 @@ class Beran:
         return OwnValues(values[0], values[1], values[2], values[3], gaps)
 
     def _read(self, curve: Curve, readers: Ints) -> Floats:
-        time, spread = self.sample.time[readers], self.control.pilot_smoothing
+        time, smoothing = self.sample.time[readers], self.control.pilot_smoothing
         weights, step = curve.sample.weights, np.searchsorted(curve.times, time)
         step = np.minimum(step, len(curve.times) - 1)
         share = curve.at_risk / weights.sum()
@@ -207,7 +207,7 @@ class Beran:
         counted = self.sample.event[readers] & (curve.events[step] != 0)
         inverse = np.where(counted, before[step] / np.maximum(share[step], 1e-300), 0.0)
         horizon = curve.times[share >= WELL_OBSERVED * before].max(initial=curve.times[0])
-        survival = curve.smoothed(time, spread) if spread else curve.survival[step]
+        survival = curve.smoothed(time, smoothing) if smoothing else curve.survival[step]
         entry = self.sample.entry
         entered = np.ones(len(time)) if entry is None else curve.at(entry[readers])
         return np.array([survival, inverse, np.full(len(time), horizon), entered])

@@ -53,28 +53,28 @@ class Curve:
         steps = np.searchsorted(self.times, times, side="left" if before else "right")
         return np.concatenate(([1.0], self.survival))[steps]
 
-    def smoothed(self, times: Floats, spread: float) -> Floats:
+    def smoothed(self, times: Floats, bandwidth: float) -> Floats:
         """Return ``S(t)`` convolved with a normal kernel (Kong and Xia, eq. 12)."""
         from scipy.special import ndtr
 
         jumps = self.jumps
         where, jumps = self.times[jumps > 0], jumps[jumps > 0]
-        return 1.0 - np.array([ndtr((time - where) / spread) @ jumps for time in times])
+        return 1.0 - np.array([ndtr((time - where) / bandwidth) @ jumps for time in times])
 
-    def quantile(self, level: float, spread: float = 0.0) -> float:
+    def quantile(self, level: float, bandwidth: float = 0.0) -> float:
         """Return the quantile by R's rule, or NaN if the curve never reaches `level`.
 
         Where the curve is flat at exactly the level, it is the middle of the flat stretch.
-        With a `spread`, it is the quantile of the `smoothed` curve.
+        With a `bandwidth`, it is the quantile of the `smoothed` curve.
         """
-        if spread and self.reach > level + LEVEL_TOLERANCE:
+        if bandwidth and self.reach > level + LEVEL_TOLERANCE:
             from scipy.optimize import brentq
 
-            ends = self.times[0] - 10 * spread, self.times[-1] + 10 * spread
+            ends = self.times[0] - 10 * bandwidth, self.times[-1] + 10 * bandwidth
             return brentq(
-                lambda t: 1 - self.smoothed(np.array([t]), spread)[0] - level,
+                lambda t: 1 - self.smoothed(np.array([t]), bandwidth)[0] - level,
                 *ends,
-                xtol=1e-12 * spread,
+                xtol=1e-12 * bandwidth,
             )
         risen = 1.0 - self.survival
         first = np.searchsorted(risen, max(level - LEVEL_TOLERANCE, 1e-300))

@@ -7,15 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..caching import cached_property
 from .beran import Beran, OwnValues
 from .sample import Sample
 
 _MOST_REPEATED = 1_000_000
+_NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Judge:
+class CheckLoss:
     """The censoring-corrected check loss of predictions for n rows.
 
     A prediction is cut off at its row's `horizon`, past which the loss says nothing. A row that a
@@ -50,18 +51,21 @@ class Judge:
         losses -= self.loss.linear * (cut - np.minimum(self.time, self.horizon))
         return np.where(np.isnan(losses), np.nan_to_num(np.fmax.reduce(losses, axis=0)), losses)
 
-    def price(self, prediction: Floats) -> float:
+    def dispersion(self, prediction: Floats) -> float:
         """Return twice the total loss that one needless coefficient is expected to add.
 
-        It is the variance of a row's score over the density at the quantile, from the residuals
-        of a good `prediction`. Loss over this price is on the scale of a log-likelihood.
+        Notes
+        -----
+        It is ``var(psi) / f``: the variance of a row's score over the density at the quantile,
+        from the residuals of a good `prediction`. Twice the loss over it is on the scale of a
+        log-likelihood ratio (Koenker and Machado 1999).
         """
         known = ~np.isnan(prediction)
         residual, loss = (self.time - prediction)[known], self.loss.take(known)
         sizes = np.abs(residual[residual != 0])
         if len(sizes) < 4:
             return np.nan
-        near = np.quantile(sizes, 0.3)
+        near = np.quantile(sizes, _NEAR)
         density = np.mean(loss.hinge * (np.abs(residual) <= near * (1 + 1e-9))) / (2 * near)
         variance = np.var(loss.hinge * (residual < 0) - loss.linear)
         return float(variance / density) if min(density, variance) > 0 else np.nan
@@ -185,11 +189,11 @@ class Correction:
         weights = self.pilot.sample.weights
         return Loss(self.own.inverse * weights, level * weights)
 
-    def judge(self, level: float, rows: Ints) -> Judge:
+    def check_loss(self, level: float, rows: Ints) -> CheckLoss:
         """Return what scores predictions of the quantile at these rows."""
         loss, unit = self.proper_loss(level).take(rows), self.sample.weights[rows].mean()
         scaled = Loss(loss.hinge / unit, loss.linear / unit)
-        return Judge(self.sample.time[rows], scaled, self.horizon[rows])
+        return CheckLoss(self.sample.time[rows], scaled, self.horizon[rows])
 
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""

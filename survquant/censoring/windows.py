@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..caching import cached_property
 from ..compiled.kernels import Kernel
 
 _OVERHANG = 0.15  # of a covariate's range: how far past the data a smooth may be evaluated

@@ -13,6 +13,7 @@ from functools import reduce
 import numpy as np
 
 from ..arrays import Floats
+from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Shifted
 from ..censoring.windows import Points, Smoothing, Windows
@@ -23,6 +24,9 @@ from .status import FOUND
 
 _MOST_KNOTS = 30
 _EVENTS_PER_COLUMN = 10
+# Empirical; replications/coefficients.py checks them. A term in d covariates has, for each, the
+# (d^power)-th root of one covariate's knots: between the same number and the same total.
+_KNOT_FACTOR, _START_POWER, _MOST_POWER = 1.2, 0.6, 0.7
 
 
 def _natural_splines(x: Floats, counts: Floats, knots: int) -> Floats:
@@ -109,6 +113,11 @@ class AdditiveModel:
         """Return the first stage's coefficients (1, q)."""
         return self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
 
+    @cached_property
+    def fitted(self) -> LinearFit:
+        """The first stage's own fit."""
+        return self.fit()
+
     def component(
         self, term: int, coef: Floats, smoothing: Smoothing, control: Control
     ) -> LocalModel:
@@ -143,7 +152,7 @@ def choose_knots(
 
     per_stratum = [events / (len(term.bounds) - 1) for term in terms]
     knots = [
-        max(round((2 + 1.2 * count**0.2) ** (1 / len(term.low) ** 0.6)), 2)
+        max(round((2 + _KNOT_FACTOR * count**0.2) ** (1 / len(term.low) ** _START_POWER)), 2)
         for term, count in zip(terms, per_stratum, strict=True)
     ]
     best, size = fitted(knots)
@@ -152,15 +161,15 @@ def choose_knots(
         best, size = fitted(knots)
     if best is None:
         return knots
-    judge = correction.judge(level, rows)
+    check_loss = correction.check_loss(level, rows)
     for term in range(len(terms)):
-        while knots[term] < _MOST_KNOTS ** (1 / len(terms[term].low) ** 0.7):
+        while knots[term] < _MOST_KNOTS ** (1 / len(terms[term].low) ** _MOST_POWER):
             more = [count + (count + 1) // 2 * (k == term) for k, count in enumerate(knots)]
             trial, larger = fitted(more)
             if trial is None or larger == size:
                 break
-            gain = -np.diff(judge.losses(np.array([best, trial])).sum(axis=1))[0]
-            if not gain > (larger - size) * judge.price(trial):
+            gain = -np.diff(check_loss.losses(np.array([best, trial])).sum(axis=1))[0]
+            if not gain > (larger - size) * check_loss.dispersion(trial):
                 break
             knots, best, size = more, trial, larger
     return knots

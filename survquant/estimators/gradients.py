@@ -25,7 +25,7 @@ def whitened(matrix: Floats) -> tuple[Floats, Floats]:
     return columns.design.T, columns.transform
 
 
-def spread_rows(values: Floats, sample: Sample, most: int) -> Ints:
+def representative_rows(values: Floats, sample: Sample, most: int) -> Ints:
     """Return at most `most` rows, in an order that owes nothing to their own."""
     return thinned(canonical_order(Points.of(values), sample), most)
 
@@ -76,7 +76,7 @@ class GradientField:
         return fit.gradients() @ self.axes.T
 
 
-def tamed(gradients: Floats) -> Floats:
+def winsorised(gradients: Floats) -> Floats:
     """Return the gradients with the largest tenth cut down to size, and zero for NaN."""
     sizes = np.linalg.norm(gradients, axis=1)
     if not np.any(sizes > 0):

@@ -56,7 +56,9 @@ def solve(
     """Return the minimiser of the loss for a design (p, n), and its status.
 
     `start` should be within a few standard errors of it. Without one, a large problem starts from
-    its own solution on a fraction of the rows, and a small one from least squares.
+    its own solution on a fraction of the rows, and a small one from least squares. The rows
+    that may change sides number about ``sqrt(n) p^(3/4)`` (Portnoy and Koenker 1997); the factors
+    below were set by the benchmarks, and affect only the time taken.
     """
     p, n = design.shape
     near = int(4 * np.sqrt(n) * p**0.75) + 10 * p

@@ -23,7 +23,7 @@ _TASK_SIZE = 3e7  # steps times cells of the design between two chances for Ctrl
 
 def default_grid(sample: Sample) -> Floats:
     """Return round levels at least as fine as R's for Peng-Huang, down to a spacing of 0.0005."""
-    wanted = 2 * sample.counts.sum() ** 0.7
+    wanted = 2 * sample.counts.sum() ** 0.7  # R's spacing is 1 / (2 n^0.7)
     steps = next((steps for steps in _STEPS if steps >= wanted), _STEPS[-1])
     return np.arange(steps) / steps
 

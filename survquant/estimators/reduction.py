@@ -12,16 +12,18 @@ from ..censoring.weights import Correction, Loss
 from ..errors import SurvquantError
 from ..options import Control
 from ..parallel import with_progress
-from .gradients import GradientField, principal_axes, spread_rows, tamed
+from .gradients import GradientField, principal_axes, representative_rows, winsorised
 
 _SEARCH_ROWS = 3000  # on more rows than this, only the last refinement sees them all
 _WORKING_DIMENSION = 3
 _IDENTIFIED_SHARE = 0.5  # of the anchors, for a level to take part
+_WINDOW_POWER = 0.65  # a window holds twice the rows to this power; see replications/directions.py
+_NUDGE = 0.9  # weights of 1 plus or minus this show the noise, and stay positive
 SIGNAL = 4.0  # an eigenvalue this many times its noise marks a direction
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Subspace:
     """Directions in the whitened covariates.
 
     Attributes
@@ -58,7 +60,7 @@ class Reducer:
         values, p = self.values[rows], len(axes)
         correction = self.correction(rows, None if first else values @ axes[:, : min(q, 3)])
         events = max(correction.sample.event.mean(), 0.1)
-        window = max(2.0 * len(rows) ** 0.65, 8 * (p + 1) / events)
+        window = max(2.0 * len(rows) ** _WINDOW_POWER, 8 * (p + 1) / events)
         return GradientField.of(values, axes, q, window), correction
 
     def _outer(
@@ -69,7 +71,7 @@ class Reducer:
         for level in levels:
             gradients = field.gradients(correction.sample, correction.loss(level), self.control)
             if np.mean(~np.isnan(gradients[:, 0])) >= _IDENTIFIED_SHARE:
-                gradients = tamed(gradients)
+                gradients = winsorised(gradients)
                 outer += _precision(level) * gradients.T @ gradients / len(gradients)
                 used.append(level)
         if not used:
@@ -84,12 +86,12 @@ class Reducer:
         noise, sample = np.zeros_like(field.axes), correction.sample
         for k, level in enumerate(levels):
             loss = correction.loss(level)
-            signs = np.random.default_rng(k).choice((-0.9, 0.9), len(sample))
+            signs = np.random.default_rng(k).choice((-_NUDGE, _NUDGE), len(sample))
             up, down = (
                 field.gradients(sample, Loss(loss.hinge * f, loss.linear * f), self.control)
                 for f in (1 + signs, 1 - signs)
             )
-            errors = tamed((up - down) / 1.8)
+            errors = winsorised((up - down) / (2 * _NUDGE))
             noise += _precision(level) * errors.T @ errors / max(errors.any(axis=1).sum(), 1)
         return noise / sum(map(_precision, levels))
 
@@ -109,11 +111,14 @@ class Reducer:
                 return values, axes, levels, True
         return values, axes, levels, False
 
-    def fit(self, levels: Floats, dimension: int | None) -> Reduction:
+    def fit(self, levels: Floats, dimension: int | None) -> Subspace:
         """Return the reduction to `dimension`, or to the suggested one."""
         n, p = self.values.shape
         sample = self.correction(np.arange(n), None).sample
-        rows, most = spread_rows(self.values, sample, _SEARCH_ROWS), self.control.max_iter or 12
+        rows, most = (
+            representative_rows(self.values, sample, _SEARCH_ROWS),
+            self.control.max_iter or 12,
+        )
         outer = self._outer(*self._field(rows, np.eye(p), p, first=True), levels)[0]
         working = min(max(_WORKING_DIMENSION, dimension or 0), p)
         values, axes, used, _ = self._refine(rows, principal_axes(outer)[1], working, levels, 2)
@@ -125,9 +130,9 @@ class Reducer:
         values, axes, used, converged = self._refine(rows, axes, q, levels, most)
         if len(rows) < n:
             values, axes, used, _ = self._refine(
-                spread_rows(self.values, sample, n), axes, q, used, 1
+                representative_rows(self.values, sample, n), axes, q, used, 1
             )
-        return Reduction(axes, values, signal, q, suggested, used, converged)
+        return Subspace(axes, values, signal, q, suggested, used, converged)
 
 
 def _precision(level: float) -> float:

@@ -13,11 +13,15 @@ from ..censoring.windows import Points, Smoothing, Windows
 from ..compiled.kernels import Kernel
 from ..options import Control
 from ..parallel import with_progress
-from .gradients import GradientField, principal_axes, spread_rows, tamed
+from .gradients import GradientField, principal_axes, representative_rows, winsorised
 from .linear import solve
 from .local import LocalFit, LocalModel
 from .status import FOUND
 
+# Empirical; replications/directions.py checks them.
+_ROUGH = 2.8  # the first bandwidth, in standard deviations times the events to the power -1/5
+_WINDOW_POWER = 0.7  # a window for the starting gradients holds the rows to this power
+_SAME_START = 0.98  # the cosine above which two starts count as one
 _START_ROWS = 5000
 _PAIRS_PER_ROW, _MOST_CELLS = 12, 1.2e7  # step 3's problem, and its size on very many rows
 
@@ -45,7 +49,7 @@ class IndexModel:
     @property
     def rough_bandwidth(self) -> float:
         """A bandwidth that serves until the direction is known well enough to choose one."""
-        return 2.8 * self.kernel.equivalent * float(self.correction.sample.event.sum()) ** -0.2
+        return _ROUGH * self.kernel.equivalent * float(self.correction.sample.event.sum()) ** -0.2
 
     def link(self, direction: Floats, bandwidth: float, widen: bool = True) -> LocalModel:
         """Return the local fit on the index (steps 2 and 5)."""
@@ -136,12 +140,14 @@ class IndexModel:
         outer products at two lower levels with this level's. The others are this level's own.
         """
         sample, p = self.correction.sample, self.values.shape[1]
-        rows = spread_rows(self.values, sample, _START_ROWS)
+        rows = representative_rows(self.values, sample, _START_ROWS)
         part, exact = sample.take(rows), replace(self.control, solver="exact")
-        window = max(len(rows) ** 0.7, 6 * (p + 1) / max(part.event.mean(), 0.1))
+        window = max(len(rows) ** _WINDOW_POWER, 6 * (p + 1) / max(part.event.mean(), 0.1))
         field = GradientField.of(self.values[rows], np.eye(p), p, window)
         own, *lower = (
-            tamed(field.gradients(part, self.correction.loss(share * self.level).take(rows), exact))
+            winsorised(
+                field.gradients(part, self.correction.loss(share * self.level).take(rows), exact)
+            )
             for share in (1.0, 0.7, 0.4)
         )
         if not own.any():
@@ -151,7 +157,7 @@ class IndexModel:
         starts: list[Floats] = []
         for vector in (*found, own.sum(axis=0)):
             size = np.linalg.norm(vector)
-            if all(abs(vector @ other) < 0.98 * size for other in starts):
+            if all(abs(vector @ other) < _SAME_START * size for other in starts):
                 starts.append(vector / size)
         return starts
 
@@ -168,8 +174,8 @@ class IndexModel:
         ]
         if len(ends) <= 1:
             return ends[0] if ends else None
-        judge = self.correction.judge(self.level, np.arange(n))
+        judge = self.correction.check_loss(self.level, np.arange(n))
         fits = np.array([self.lines(end, bandwidth)[0] for end in ends])
         losses = judge.losses(fits).sum(axis=1)
-        losses[1:] += 2 * (p - 1) * np.nan_to_num(judge.price(fits[0]))
+        losses[1:] += 2 * (p - 1) * np.nan_to_num(judge.dispersion(fits[0]))
         return ends[int(np.argmin(losses))]

@@ -35,44 +35,33 @@ def scale(call: Call) -> Value:
     def learn() -> dict[str, float]:
         known = _known(call, x)
         center = setting("center", known.mean(), 0.0)
-        spread = np.sqrt(np.sum((known - center) ** 2) / (len(known) - 1))
-        return {"center": center, "scale": setting("scale", spread, 1.0)}
+        deviation = np.sqrt(np.sum((known - center) ** 2) / (len(known) - 1))
+        return {"center": center, "scale": setting("scale", deviation, 1.0)}
 
     learned = call.learn(learn)
     return Value("number", (x - learned["center"]) / learned["scale"])
 
 
 def poly(call: Call) -> Value:
-    """Make polynomials that are orthonormal over the training rows, or plain powers.
+    """Make polynomials that are orthonormal over the training rows, or plain powers."""
+    from formulaic.transforms import poly as orthonormal
 
-    The monic ones follow p[k+1] = (x - a[k]) p[k] - (n[k] / n[k-1]) p[k-1], where n[k] is the
-    sum of p[k]^2 and a[k] is the mean of x weighted by p[k]^2.
-    """
     call.takes("x", "degree", "raw")
     x, degree = call.numbers("x"), call.whole("degree", 1, 1, _MAX_DEGREE)
     if call.flag("raw"):
         return Value("basis", x[:, None] ** np.arange(1, degree + 1))
 
     def learn() -> dict[str, list[float]]:
-        known = _known(call, x, degree + 1)
-        centers, norms = [], [float(len(known))]
-        previous, current = np.zeros_like(known), np.ones_like(known)
-        for order in range(degree):
-            centers.append(float(known @ current**2 / np.float64(norms[order])))
-            ratio = np.float64(norms[order]) / norms[order - 1]
-            previous, current = current, (known - centers[order]) * current - ratio * previous
-            norms.append(float(current @ current))
+        state: dict[str, dict[int, float]] = {}
+        orthonormal(_known(call, x, degree + 1), degree, _state=state)
+        centers, norms = (
+            [float(v) for _, v in sorted(state[k].items())] for k in ("alpha", "norms2")
+        )
         return {"centers": centers, "norms": norms}
 
     learned = call.learn(learn)
-    norms = np.array(learned["norms"])
-    basis = np.empty((len(x), degree))
-    previous, current = np.zeros_like(x), np.ones_like(x)
-    for order, center in enumerate(learned["centers"]):
-        ratio = norms[order] / norms[order - 1]
-        previous, current = current, (x - center) * current - ratio * previous
-        basis[:, order] = current / np.sqrt(norms[order + 1])
-    return Value("basis", basis)
+    state = {"alpha": np.array(learned["centers"]), "norms2": np.array(learned["norms"])}
+    return Value("basis", np.asarray(orthonormal(x, degree, _state=state)))
 
 
 def _knots(call: Call, x: np.ndarray, degree: int, without_knots: int) -> np.ndarray:

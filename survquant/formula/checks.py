@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from survquant.errors import SurvquantError
-from survquant.formula.design import Design, full_codings, stack, term_width
+from survquant.formula.design import Design, stack
 from survquant.formula.encoder import is_categorical
 from survquant.formula.operators import factor_of, numbers_of
 from survquant.formula.syntax import Node
@@ -71,23 +72,29 @@ def find_levels(plan: Plan, values: Mapping[Node, Value]) -> dict[str, tuple[str
 def check_width(
     plan: Plan, values: Mapping[Node, Value], levels: Mapping[str, tuple[str, ...]], rows: int
 ) -> None:
-    """Refuse a model matrix that is too large, or wider than long, before it is built."""
-    coded = {
-        node: Value("factor", value.data, levels[node.label]) if is_categorical(value) else value
-        for node, value in values.items()
-    }
-    codings = zip(plan.terms, full_codings(plan, coded), strict=True)
-    width = plan.intercept + sum(term_width(term, full, coded) for term, full in codings)
+    """Refuse a model matrix that will be too large, or wider than long, before it is built."""
+
+    def size(node: Node, lost: int) -> int:
+        value = values[node]
+        if is_categorical(value):
+            return len(levels[node.label]) - lost
+        return value.data.shape[1] if value.kind == "basis" else 1
+
+    reduced, full = ([math.prod(size(v, k) for v in term) for term in plan.terms] for k in (1, 0))
+    _check_size(max(plan.intercept + sum(reduced), max(full, default=0) - 1), rows, "at least ")
+
+
+def _check_size(width: int, rows: int, bound: str = "") -> None:
     if width > MAX_COEFFICIENTS or width * rows > MAX_CELLS:
         raise SurvquantError(
-            f"The model has {width:,} coefficients on {count_rows(rows)}. The limits are "
+            f"The model has {bound}{width:,} coefficients on {count_rows(rows)}. The limits are "
             f"{MAX_COEFFICIENTS} coefficients, and {MAX_CELLS:,} rows times coefficients. Use "
             "fewer terms or levels, or a sample of the rows."
         )
     if width > rows:
         raise SurvquantError(
-            f"The model has {width:,} coefficients but only {count_rows(rows)} to fit them. Use "
-            "fewer terms or levels."
+            f"The model has {bound}{width:,} coefficients but only {count_rows(rows)} to fit them. "
+            "Use fewer terms or levels."
         )
 
 
@@ -95,6 +102,7 @@ def check_design(
     plan: Plan, design: Design, values: Mapping[Node, Value], covariates_only: bool
 ) -> None:
     """Refuse repeated names, constant columns and collinear columns."""
+    _check_size(len(design.names), len(design.linear))
     if len(set(design.names)) < len(design.names):
         repeated = max(design.names, key=design.names.count)
         raise SurvquantError(f"Two coefficients would be named {repeated!r}. Rename the column.")
@@ -147,15 +155,15 @@ def _check_rank(names: list[str], columns: list[np.ndarray], centred: bool) -> N
     if len(columns) == 1:
         return
     rows = len(columns[0])
-    shift, spread = np.zeros(len(columns)), size
+    shift, span = np.zeros(len(columns)), size
     if centred:
-        shift, spread = np.array([column.mean() for column in columns]), highest - lowest
+        shift, span = np.array([column.mean() for column in columns]), highest - lowest
     triangle = np.zeros((len(columns), len(columns)))
     for start in range(0, rows, _BLOCK):
         block = stack(
             [column[start : start + _BLOCK] for column in columns], min(_BLOCK, rows - start)
         )
-        triangle[:] = np.linalg.qr(np.vstack([triangle, (block - shift) / spread]), mode="r")
+        triangle[:] = np.linalg.qr(np.vstack([triangle, (block - shift) / span]), mode="r")
     triangle /= np.linalg.norm(triangle, axis=0)
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if len(dependent):
@@ -164,8 +172,7 @@ def _check_rank(names: list[str], columns: list[np.ndarray], centred: bool) -> N
         partners = [names[other] for other in np.flatnonzero(shares > 1e-6 * shares.max())]
         raise SurvquantError(
             f"{names[last]} is collinear with {listing(partners)} in the {count_rows(rows)} used, "
-            "so their effects cannot be told apart. Remove one of them"
-            + (", or write a * b in place of a:b." if ":" in names[last] else ".")
+            "so their effects cannot be told apart. Remove one of them."
         )
 
 

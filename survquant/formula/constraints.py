@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,16 @@ def read_constraints(
     return matrix, wanted
 
 
+def _equations(text: str) -> list[str]:
+    """Split a list of equations, bracketed or not, and read ``a = b = c`` as ``a = b, b = c``."""
+    equations = []
+    for chain in re.sub(r"\(((?:[^()]|\([^()]*\))*=(?:[^()]|\([^()]*\))*)\)", r"\1", text).split(
+        ","
+    ):
+        equations += [f"{a} = {b}" for a, b in pairwise(chain.split("="))] or [chain]
+    return equations
+
+
 def _from_text(
     text: str, names: Sequence[str], terms: Mapping[str, Sequence[int]]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -64,10 +75,7 @@ def _from_text(
     plain = token.sub(
         lambda m: aliases[m[1]] if m[1] else np.format_float_positional(float(m[2]), trim="0"), text
     )
-    plain = re.sub(r"\)\s*,\s*\(", ",", plain.strip())
-    if plain.startswith("(") and plain.endswith(")") and "=" in plain.partition(")")[0]:
-        plain = plain[1:-1]
-    plain = re.sub(r"(^|[=,])\s*-", r"\1 0 -", plain)
+    plain = re.sub(r"(^|[=,(])\s*-", r"\1 0 -", ", ".join(_equations(plain)))
     try:
         found = LinearConstraints.from_spec(plain, list(aliases.values()))
     except (FormulaicError, ArithmeticError, LookupError, RuntimeError, TypeError, ValueError):

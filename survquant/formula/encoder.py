@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from survquant.errors import SurvquantError, suggestion, warn
-from survquant.formula.design import Design, Smooth, full_codings, stack, term_columns
+from survquant.formula.design import Design, Smooth, stack
 from survquant.formula.evaluate import evaluate, evaluate_column
+from survquant.formula.matrix import term_columns
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, name_node
 from survquant.formula.table import Table
-from survquant.formula.terms import Plan, term_label
+from survquant.formula.terms import Plan
 from survquant.formula.text import count_rows, listing
 from survquant.formula.values import CATEGORICAL, Value, as_factor
 
@@ -115,14 +116,15 @@ class Encoder:
             for node, value in values.items()
             if node.label in self.levels
         }
-        coded = self.coded(values, groups)
+        coded = {  # a numeric `by` is still a number to the linear terms
+            node: groups[node] if is_categorical(value) else value for node, value in values.items()
+        }
 
         names = ["Intercept"] if plan.intercept else []
         linear = [np.broadcast_to(1.0, rows)] if plan.intercept else []
         terms = {}
-        for term, full in zip(plan.terms, full_codings(plan, coded), strict=True):
-            built = term_columns(term, full, plan, coded)
-            terms[term_label(term)] = tuple(range(len(names), len(names) + len(built)))
+        for label, built in term_columns(plan, coded, self.learned).items():
+            terms[label] = tuple(range(len(names), len(names) + len(built)))
             names += [name for name, _ in built]
             linear += [column for _, column in built]
 
@@ -164,13 +166,6 @@ class Encoder:
             factor_levels=tuple(groups[node].levels for node in factors),
             function=function,
         )
-
-    @staticmethod
-    def coded(values: Mapping[Node, Value], groups: Mapping[Node, Value]) -> dict[Node, Value]:
-        """Return the variables as linear terms see them: a numeric `by` is still a number."""
-        return {
-            node: groups[node] if is_categorical(value) else value for node, value in values.items()
-        }
 
 
 def is_categorical(value: Value) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from survquant.errors import suggestion
 from survquant.formula.call import Call
+from survquant.formula.contrasts import read_contrast
 from survquant.formula.operators import factor_of
 from survquant.formula.text import listing
 from survquant.formula.values import Value, labelled
@@ -18,12 +19,12 @@ _MAX_COMBINATIONS = 100_000
 
 def factor(call: Call) -> Value:
     """Make a factor. Values outside `levels` become missing."""
-    if call.node.value == "C" and call.node.tags[1:2] not in ((), ("levels",)):
-        raise call.error(
-            "factors always get treatment contrasts. Choose the baseline with "
-            "relevel(factor(g), ref = 'b')."
-        )
-    call.takes("x", "levels", "labels", "ordered")
+    if call.node.value == "C":
+        call.takes("x", "contrasts", "levels", "labels", "ordered")
+    else:
+        call.takes("x", "levels", "labels", "ordered")
+    if "contrasts" in call:
+        read_contrast(call)
     value = factor_of(call.label("x"), call.column("x"))
     if "levels" in call:
         levels = call.strings("levels")

@@ -13,7 +13,7 @@ from survquant.formula import checks
 from survquant.formula.design import Design
 from survquant.formula.encoder import Encoder, evaluate_right
 from survquant.formula.frame import ModelFrame
-from survquant.formula.response import Response, read_response
+from survquant.formula.response import LeftSide, is_logged, read_response
 from survquant.formula.rows import (
     Selection,
     check_start_time,
@@ -124,24 +124,21 @@ def read_frame(
     return ModelFrame(
         formula=str(formula),
         kind=plan.kind,
-        time=time,
-        event=event,
-        entry=entry,
-        censoring=response.censoring,
-        response=time_node.label,
-        coding=response.coding,
-        unit="days" if time_value.kind == "duration" else None,
+        response=response.kind(
+            time=time, event=event, entry=entry, label=time_node.label, coding=response.coding,
+            unit="days" if time_value.kind == "duration" else None, start_time=start_time,
+            logged=is_logged(time_node.label),
+        ),
         weights=np.ones(len(time)) if case_weights is None else selection.take(case_weights),
         weighted=case_weights is not None,
         cluster=clusters,
         cluster_name=None if plan.cluster is None else plan.cluster.label,
-        start_time=start_time,
         index=index,
         dropped=selection.dropped,
         design=design,
-        _encoder=encoder,
-        _dot=dot,
-    )
+        encoder=encoder,
+        dot=dot,
+    )  # fmt: skip
 
 
 def _left_side(formula: str) -> Node:
@@ -157,7 +154,7 @@ def _left_side(formula: str) -> Node:
 
 
 def _check_names(
-    plan: Plan, response: Response, table: Table, context: Mapping[str, object]
+    plan: Plan, response: LeftSide, table: Table, context: Mapping[str, object]
 ) -> None:
     for name in plan.parameters:
         if name in table:
@@ -171,7 +168,7 @@ def _check_names(
         raise SurvquantError(f"The response {time.label} is also on the right side. Remove it.")
 
 
-def _events(response: Response, selection: Selection, rows: int) -> np.ndarray:
+def _events(response: LeftSide, selection: Selection, rows: int) -> np.ndarray:
     if response.event is None:
         return np.ones(rows, bool)
     event = selection.take(response.event == 1)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,12 +14,23 @@ from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, match_arguments
 from survquant.formula.text import listing, refuse_disguised
 from survquant.formula.values import CATEGORICAL, Value, level_label
+from survquant.responses.base import Response
+from survquant.responses.entry import DelayedEntry
+from survquant.responses.left import LeftCensored
+from survquant.responses.right import Complete, RightCensored
 
-Censoring = Literal["none", "right", "left"]
+RESPONSES: list[type[Response]] = [Complete, RightCensored, LeftCensored, DelayedEntry]
+"""``Surv(...)`` stands for the first of these that has its `type` and its number of columns."""
+_LOGARITHM = re.compile(r"(?<![\w.])(np\.|math\.)?log(2|10|1p)?\s*\(")
+
+
+def is_logged(label: str) -> bool:
+    """Say whether an expression calls a logarithm. A name that merely holds "log" does not."""
+    return bool(_LOGARITHM.search(re.sub("`[^`]*`", "", label)))
 
 
 @dataclass(frozen=True)
-class Response:
+class LeftSide:
     """The response for every row of the data, with NaN for missing.
 
     Attributes
@@ -33,14 +44,16 @@ class Response:
     time: np.ndarray
     event: np.ndarray | None
     entry: np.ndarray | None
-    censoring: Censoring
+    kind: type[Response]
     coding: str
     parts: list[tuple[Node, Value]]
 
 
-def read_response(left: Node, scope: Scope) -> Response:
+def read_response(left: Node, scope: Scope) -> LeftSide:
     """Evaluate the left side of a formula."""
-    entry_node, time_node, status_node, censoring = _roles(left, scope)
+    kind, given = _recognise(left, scope)
+    roles = dict(zip(kind.roles, given, strict=True))
+    entry_node, time_node, status_node = roles.get("entry"), roles["time"], roles.get("event")
     time = evaluate_column(time_node, scope)
     times = numbers_of(time_node.label, time)
     if time.kind == "logical" and not time.missing().all():
@@ -58,7 +71,7 @@ def read_response(left: Node, scope: Scope) -> Response:
         status = _for_each_row(status_node, scope, len(times))
         event, coding = _decode_status(status_node, status)
         parts.append((status_node, status))
-    return Response(times, event, entries, censoring, coding, parts)
+    return LeftSide(times, event, entries, kind, coding, parts)
 
 
 def _for_each_row(node: Node, scope: Scope, rows: int) -> Value:
@@ -69,10 +82,10 @@ def _for_each_row(node: Node, scope: Scope, rows: int) -> Value:
     return value if value.data.ndim else Value(value.kind, np.full(rows, value.data), value.levels)
 
 
-def _roles(left: Node, scope: Scope) -> tuple[Node | None, Node, Node | None, Censoring]:
-    """Return the expressions of the entry, the time and the status, and the kind of censoring."""
+def _recognise(left: Node, scope: Scope) -> tuple[type[Response], list[Node]]:
+    """Return the kind of response, and the expression of each of its columns."""
     if not left.calls("Surv"):
-        return None, left, None, "none"
+        return Complete, [left]
     arguments = match_arguments(left, ["time", "time2", "event", "type"])
     given = [arguments[name] for name in ("time", "time2", "event") if name in arguments]
     style = "counting" if len(given) == 3 else "right"
@@ -81,25 +94,25 @@ def _roles(left: Node, scope: Scope) -> tuple[Node | None, Node, Node | None, Ce
         if chosen.kind != "text" or chosen.data.ndim:
             raise SurvquantError(f"{left.label}: type must be a string, such as 'left'.")
         style = chosen.levels[0]
-        if style in ("interval", "interval2", "mstate"):
+        known = dict.fromkeys(kind.surv_type for kind in RESPONSES)
+        if style in {"interval", "interval2", "mstate"} - set(known):
             raise SurvquantError(
                 f"{left.label}: type {style!r} is not supported. Write Surv(time, status) for "
                 "right censoring, with status == 2 to pick one kind of event; "
                 "Surv(y, status, type = 'left') for left censoring; or Surv(entry, time, status) "
                 "for delayed entry."
             )
-        check_choice("Surv type", style, ["right", "left", "counting"])
-    if (style == "counting") != (len(given) == 3):
-        raise SurvquantError(
-            f"{left.label}: type {style!r} does not go with {len(given)} values. Write "
-            "Surv(entry, time, status) for delayed entry, which is always right-censored, or "
-            "Surv(y, status, type = 'left')."
-        )
-    if len(given) == 3:
-        return given[0], given[1], given[2], "right"
-    if len(given) == 2:
-        return None, given[0], given[1], "left" if style == "left" else "right"
-    return None, given[0], None, "none"
+        check_choice("Surv type", style, known)
+    for kind in RESPONSES:
+        if kind.surv_type == style and len(kind.roles) == len(given):
+            return kind, given
+    if len(given) == 1 and style != "counting":
+        return Complete, given
+    raise SurvquantError(
+        f"{left.label}: type {style!r} does not go with {len(given)} values. Write "
+        "Surv(entry, time, status) for delayed entry, which is always right-censored, or "
+        "Surv(y, status, type = 'left')."
+    )
 
 
 def _decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:

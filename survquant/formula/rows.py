@@ -12,7 +12,7 @@ import pandas as pd
 from survquant.errors import SurvquantError
 from survquant.formula.evaluate import evaluate_column
 from survquant.formula.operators import factor_of, numbers_of
-from survquant.formula.response import Response
+from survquant.formula.response import LeftSide
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, name_node, parse_expression
 from survquant.formula.text import count_rows, listing
@@ -122,11 +122,11 @@ def read_cluster(node: Node, scope: Scope) -> Value:
     return factor_of(node.label, value)
 
 
-def check_start_time(start_time: Any, response: Response) -> float | None:
+def check_start_time(start_time: Any, response: LeftSide) -> float | None:
     """Return `start_time` as a float, in days if it is a duration."""
     if start_time is None:
         return None
-    if response.censoring == "left":
+    if response.kind.sign < 0:
         raise SurvquantError(
             "start_time conditions on surviving to a time, which does not apply to left "
             "censoring. Remove it."
@@ -142,7 +142,7 @@ def check_start_time(start_time: Any, response: Response) -> float | None:
 
 
 def settle_times(
-    response: Response, start_time: float | None, selection: Selection
+    response: LeftSide, start_time: float | None, selection: Selection
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Snap near ties, drop the rows that are never at risk, and return the times and entries."""
     time = selection.take(response.time)

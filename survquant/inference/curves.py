@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.beran import Beran
 from ..censoring.product_limit import Curve
 from ..censoring.windows import Points
 from .dependence import Dependence
 from .distributions import critical_value
 from .evidence import Evidence, curve_evidence
-from .intervals import Auxiliary
+from .joint import Auxiliary
 from .likelihood import Profile
 
 
@@ -68,7 +68,7 @@ def survival_limits(
     curve: Curve,
     equivalent: Floats | None,
     times: Floats,
-    level: float,
+    confidence: float,
     dependence: Dependence,
 ) -> Floats:
     """Return standard errors, lower limits and upper limits, (3, t), of the curve at `times`.
@@ -82,12 +82,12 @@ def survival_limits(
     steps, position = np.unique(np.searchsorted(curve.times, times, "right"), return_inverse=True)
     survival = np.append(1.0, curve.survival)[steps]
     variance = np.append(0.0, curve.greenwood())[steps] * (used @ used) / (shares @ shares)
-    shift, critical = np.zeros(len(steps)), np.full(len(steps), critical_value(level))
+    shift, critical = np.zeros(len(steps)), np.full(len(steps), critical_value(confidence))
     if equivalent is not None or not dependence.independent:
         for k, step in enumerate(steps):
             influence = curve.influence(np.arange(len(curve.times)) < step) * weights.sum()
             inflation, freedom = dependence.inflation(rows, influence, used)
-            shift[k], critical[k] = (used - shares) @ influence, critical_value(level, freedom)
+            shift[k], critical[k] = (used - shares) @ influence, critical_value(confidence, freedom)
             variance[k] *= inflation
     inside = (survival > 0) & (survival < 1)
     hazard = -np.log(np.where(inside, survival, 0.5))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..bandwidth.cells import partition
+from ..caching import cached_property
 from ..censoring.windows import Points
+
+_BARTLETT = 1.5  # moving sums are worth this many times the separate blocks (Kiefer and Vogelsang)
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,10 @@ class Dependence:
 
     @property
     def freedom(self) -> float:
-        """The degrees of freedom of a variance estimated from all the rows."""
+        """The degrees of freedom: ``G - 1`` for G clusters, ``1.5 n / block - 1`` for a series."""
         if self.cluster is not None:
             return float(self.cluster.max())
-        return max(1.5 * self.rows / self.block - 1, 1.0) if self.block else np.inf
+        return max(_BARTLETT * self.rows / self.block - 1, 1.0) if self.block else np.inf
 
     @property
     def shortfall(self) -> float:
@@ -88,7 +90,7 @@ class Dependence:
         sums, labels = self._group_sums(rows, contributions), self.groups
         assert labels is not None
         robust, sizes = sums @ sums, np.bincount(labels[rows], np.abs(weights)) ** 2
-        groups = (1.5 if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes)
+        groups = (_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes)
         if groups < 1 + 1e-9:
             return np.inf, 1.0
         return robust / plain * groups / (groups - 1), max(groups - 1, 1.0)
@@ -97,8 +99,9 @@ class Dependence:
 def automatic_block(time: Floats, covariates: Floats) -> int:
     """Return a block length from the lag-one correlation of the response given the covariates.
 
-    It is twice Andrews's (1991) length for an AR(1) series under Bartlett's weights. His
-    minimises the variance estimate's squared error; intervals need less bias than that.
+    It is twice Andrews's (1991) length for an AR(1) series under Bartlett's weights,
+    ``1.1447 (4 rho^2 n / (1 - rho^2)^2)^(1/3)``. His minimises the variance estimate's squared
+    error; intervals need less bias than that.
     """
     n = len(time)
     ranks = np.searchsorted(np.sort(time), time) / n

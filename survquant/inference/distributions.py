@@ -12,13 +12,13 @@ from ..arrays import Floats
 NORMAL = NormalDist()
 
 
-def critical_value(level: float, freedom: float = math.inf) -> float:
+def critical_value(confidence: float, freedom: float = math.inf) -> float:
     """Return the two-sided critical value of the normal, or of Student's t."""
     if freedom == math.inf:
-        return NORMAL.inv_cdf(0.5 + level / 2)
+        return NORMAL.inv_cdf(0.5 + confidence / 2)
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.5 + level / 2))
+    return float(stdtrit(freedom, 0.5 + confidence / 2))
 
 
 def two_sided_pvalue(statistic: Floats, freedom: float | Floats = math.inf) -> Floats:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.product_limit import Curve, product_limit
 from .dependence import Dependence
 from .distributions import NORMAL
 from .likelihood import Profile, censored_profile, weighted_profile
+
+_HALL_SHEATHER = 5.76  # 1.5 times 1.96 squared
 
 
 def effective_rows(weights: Floats) -> float:
@@ -23,7 +25,7 @@ def effective_rows(weights: Floats) -> float:
 class Core:
     """The middle of a window.
 
-    Where the spread changes across a window, so do the carried entries: the early risk sets hold
+    Where the spread changes across a window, so do the detrended entries: the early risk sets hold
     only the most variable rows, and their hazard is taken for that of all. The middle has less
     of that bias.
 
@@ -39,12 +41,12 @@ class Core:
 
 @dataclass(frozen=True)
 class Evidence:
-    """A window's rows, with their times carried to its centre along the fitted trend.
+    """A window's rows, with the fitted trend taken out of their times.
 
     Attributes
     ----------
     rows : (k,) positions in the whole sample
-    curve : the kernel-weighted product-limit estimate of the carried times
+    curve : the kernel-weighted product-limit estimate of the detrended times
     equivalent : (k,) the weights with which the fit averages the rows
     terms : the number of coefficients fitted
     core : the part of the window on which the likelihood rests, if not all of it
@@ -67,12 +69,12 @@ class Evidence:
         influence = self.curve.influence(before > 1.0 - self.level)
         return self.dependence.inflation(self.rows, influence, self.equivalent)
 
-    def diluted(self, factor: float) -> Evidence:
+    def inflated(self, factor: float) -> Evidence:
         """Return the evidence with its variance multiplied by `factor`."""
         return replace(self, equivalent=self.equivalent * np.sqrt(factor))
 
     @cached_property
-    def spread(self) -> float:
+    def unit_variance(self) -> float:
         """The variance of the fit's average, per unit variance of a row."""
         return float(self.equivalent @ self.equivalent) * self.robust[0]
 
@@ -92,10 +94,13 @@ class Evidence:
     def sparsity(self, fitted: float) -> float:
         """Return one over the density at the quantile, as a difference of the curve's quantiles.
 
-        The span is Hall and Sheather's (1988). On few rows it is wide, so the difference is taken
-        against normal scores, on which quantiles bend less. The fit passes through `terms` rows
-        by construction, which would pile up at the quantile; they are left out. A difference over
-        ``m`` rows is itself noisy, and ``1 + 1 / m`` allows for that as Student's t would.
+        Notes
+        -----
+        The span is Hall and Sheather's (1988), ``(1.5 z^2 phi(q)^2 / (2 q^2 + 1) / n)^(1/3)`` for
+        the normal quantile ``q`` and ``z = 1.96``, with ``n`` the effective rows. On few
+        rows it is wide, so the difference is taken against normal scores, on which quantiles bend
+        less. The fit passes through `terms` rows by construction; they are left out. A difference
+        over ``m`` rows is itself noisy, and ``1 + 1 / m`` allows for that as Student's t would.
         Where censoring cuts the span short, the density above the quantile is a guess from below,
         and the variance rises in proportion.
         """
@@ -110,7 +115,7 @@ class Evidence:
         size = effective_rows(sample.weights)
         size *= level * (1.0 - level) / max(self.greenwood(), level * (1.0 - level))
         normal = NORMAL.inv_cdf(level)
-        span = (5.76 * NORMAL.pdf(normal) ** 2 / (2 * normal**2 + 1) / size) ** (1 / 3)
+        span = (_HALL_SHEATHER * NORMAL.pdf(normal) ** 2 / (2 * normal**2 + 1) / size) ** (1 / 3)
         centre = np.clip(level, middles[0], middles[-1])
         ends = np.clip([centre - span, centre + span], middles[0], middles[-1])
         low, high = (NORMAL.inv_cdf(end) for end in ends.clip(1e-12, 1 - 1e-12))
@@ -122,7 +127,7 @@ class Evidence:
 
     def std_error(self, fitted: float, variance: float) -> float:
         """Return ``sqrt(sum l_i^2 * variance) / f``."""
-        return float(np.sqrt(self.spread * variance)) * self.sparsity(fitted)
+        return float(np.sqrt(self.unit_variance * variance)) * self.sparsity(fitted)
 
     def censored_profile(self) -> Profile:
         """Return the Thomas-Grunkemeier profile, divided by ``sum K_i * sum l_i^2``.
@@ -132,7 +137,7 @@ class Evidence:
         """
         curve, sample = self.curve, self.curve.sample
         events = max(effective_rows(sample.weights[sample.event]), self.terms)
-        scale = self.spread * (1 + (self.terms - 1) / events)
+        scale = self.unit_variance * (1 + (self.terms - 1) / events)
         if self.core is not None:
             inner = sample.times_weights(self.core.factors).take(self.core.factors > 0)
             curve, scale = product_limit(inner, bridge_gaps=True), scale * self.core.variance
@@ -148,7 +153,7 @@ class Evidence:
         used, weights = inverse > 0, sample.weights
         if not used.any():
             return None
-        scale = self.spread * effective_rows(weights)
+        scale = self.unit_variance * effective_rows(weights)
         auxiliary = None if auxiliary is None else auxiliary[used]
         return weighted_profile(
             sample.time[used], (weights * inverse)[used], self.level, auxiliary, scale,

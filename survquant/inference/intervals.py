@@ -1,9 +1,10 @@
-"""Intervals at a set of points, by Wald's method, empirical likelihood or the bootstrap."""
+"""Intervals for quantiles that each rest on a window of rows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -12,25 +13,10 @@ from ..arrays import Floats, Ints
 from ..options import Control
 from ..parallel import with_progress
 from .dependence import Dependence
-from .distributions import critical_value
 from .evidence import Evidence
+from .joint import Auxiliary, Joint, Request
 from .likelihood import Profile
-from .resampling import percentile_limits, resample, simultaneous_level, standard_errors
-
-Auxiliary = Callable[[Ints], Floats]
-
-
-@dataclass(frozen=True)
-class Request:
-    """What interval is wanted. `auxiliary` gives the auxiliary conditions at the chosen rows."""
-
-    level: float = 0.95
-    method: str = "wald"
-    bias_correct: bool = True
-    simultaneous: bool = False
-    auxiliary: Auxiliary | None = None
-    resamples: int = 200
-    seed: int = 0
+from .resampling import resample
 
 
 class Pointwise(Protocol):
@@ -53,64 +39,79 @@ class Pointwise(Protocol):
         """Return the estimates under random case weights: infinite where censoring hides one."""
 
 
-def resampled_limits(
-    centres: Floats, draws: Floats, request: Request, dependence: Dependence
-) -> Floats:
-    """Return standard errors, lower limits and upper limits, (3, m), from draws (b, m)."""
-    errors, level = standard_errors(draws, dependence), request.level
-    if request.simultaneous:
-        level = simultaneous_level(draws, centres, level)
-    if request.method == "bootstrap" and not request.simultaneous:
-        lower, upper = percentile_limits(draws, level, dependence)
-        lower = np.where(np.isnan(draws).all(axis=0) | (lower == np.inf), np.nan, lower)
-        return np.array([errors, lower, np.where(np.isnan(lower), np.nan, upper)])
-    margin = critical_value(level, dependence.freedom) * errors
-    return np.array([errors, centres - margin, centres + margin])
+@dataclass(frozen=True)
+class WindowInference:
+    """Inference at m distinct points.
 
-
-def window_limits(
-    source: Pointwise,
-    estimates: Floats,
-    request: Request,
-    dependence: Dependence,
-    control: Control,
-    added: Floats | None = None,
-) -> Floats:
-    """Return standard errors, lower limits and upper limits, (3, m).
-
-    A Wald interval needs an estimate. Where it fails with one, because the fit behind the interval
-    is not identified or all the events tie, the likelihood's limits stand in. `added` is a variance
-    from another source, by which Wald and likelihood intervals are widened.
+    Attributes
+    ----------
+    position : the point that each row of the query is at
+    added : (m,) a variance from another source, by which every interval is widened
     """
-    level, centres = request.level, source.centres
-    if request.simultaneous or request.method == "bootstrap":
-        draws = resample(source.refit, dependence, request.resamples, request.seed, control)
+
+    pointwise: Pointwise
+    position: Ints
+    dependence: Dependence
+    seed: int
+    control: Control
+    added: Floats | None = None
+
+    def _each(self, points: Ints) -> Iterator[tuple[int, Evidence, float]]:
+        """Yield those of `points` that have evidence, with it and the standard error."""
+        for j in with_progress(points.tolist(), len(points), "Intervals", self.control):
+            evidence = self.pointwise.evidence(j)
+            if evidence is not None:
+                error = self.pointwise.std_error(j, evidence)
+                if self.added is not None and self.added[j] > 0 and error > 0:
+                    factor = 1 + self.added[j] / error**2
+                    evidence, error = evidence.inflated(factor), error * np.sqrt(factor)
+                yield j, evidence, error
+
+    def profiles(self, points: Ints, request: Request) -> Iterator[tuple[int, Profile, float]]:
+        """Yield those of `points` that have a likelihood, with it and the standard error."""
+        for j, evidence, error in self._each(points):
+            if profile := self.pointwise.profile(evidence, request.auxiliary):
+                yield j, profile, error
+
+    def joint(self, answered: Ints, request: Request) -> Joint:
+        """Return the `answered` points' own standard errors, with the correlation of refits."""
+        centres, bootstrap = self.pointwise.centres, request.method == "bootstrap"
+
+        @cache
+        def refits() -> Floats:
+            draws = resample(
+                self.pointwise.refit, self.dependence, request.resamples, self.seed, self.control
+            )
+            if self.added is None or not bootstrap:
+                return draws
+            noise = np.random.default_rng(self.seed).normal(size=(len(draws), 1))
+            return draws + noise * np.sqrt(self.added)
+
+        if bootstrap:
+            return Joint.from_draws(centres, lambda part: refits()[:, part], self.dependence)
+        errors, freedom = np.full(len(centres), np.nan), np.full(len(centres), np.inf)
+        for j, evidence, error in self._each(answered):
+            errors[j], freedom[j] = error, evidence.robust[1]
+        joint = Joint.from_draws(centres, lambda part: refits()[:, part], self.dependence, errors)
+        return replace(joint, freedom=freedom)
+
+    def limits(self, estimates: Floats, request: Request) -> Floats:
+        """Return the standard errors, lower limits and upper limits (3, r) of the query's rows.
+
+        A Wald interval needs an estimate. Where it fails with one, because the fit behind it is
+        not identified or all the events tie, the likelihood's limits stand in.
+        """
+        answered, el = np.unique(self.position[np.isfinite(estimates)]), request.method == "el"
+        joint, confidence = (
+            self.joint(answered[:0] if el else answered, request),
+            request.confidence,
+        )
         if request.method == "bootstrap":
-            if added is not None:
-                noise = np.random.default_rng(request.seed).normal(size=(len(draws), 1))
-                draws = draws + noise * np.sqrt(added)
-            return resampled_limits(centres, draws, request, dependence)
-        level = simultaneous_level(draws, centres, level)
-    limits = np.full((3, len(centres)), np.nan)
-    for j in with_progress(range(len(centres)), len(centres), "Intervals", control):
-        answered = np.isfinite(estimates[j])
-        evidence = source.evidence(j) if answered or request.method == "el" else None
-        if evidence is None:
-            continue
-        evidence, error = widened(source, j, evidence, 0.0 if added is None else added[j])
-        limits[0, j] = error
-        if request.method == "wald" and np.isfinite(centres[j] + error):
-            margin = critical_value(level, evidence.robust[1]) * error
-            limits[1:, j] = centres[j] - margin, centres[j] + margin
-        else:
-            profile = source.profile(evidence, request.auxiliary)
-            limits[1:, j] = np.nan if profile is None else profile.limits(level)
-    return limits
-
-
-def widened(source: Pointwise, j: int, evidence: Evidence, added: float) -> tuple[Evidence, float]:
-    """Return the evidence and the standard error at point `j`, with the `added` variance."""
-    error = source.std_error(j, evidence)
-    if not (added > 0 and error > 0):
-        return evidence, error
-    return evidence.diluted(1 + added / error**2), float(np.sqrt(error**2 + added))
+            return joint.limits(request)[:, self.position]
+        if request.simultaneous:
+            confidence = joint.band_confidence(confidence)
+        limits = np.vstack((joint.std_error, joint.wald(confidence)))
+        lacking = np.unique(self.position) if el else answered[~np.isfinite(limits[1, answered])]
+        for j, profile, error in self.profiles(lacking, request):
+            limits[:, j] = error, *profile.limits(confidence)
+        return limits[:, self.position]

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats
+from ..caching import cached_property
 from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, equivalent_weights
 from ..compiled.kernels import Kernel
 from ..estimators.local import LocalFit, LocalModel
 from ..estimators.status import CENSORED, FOUND
-from .carrying import carried
 from .dependence import Dependence
+from .detrending import detrended
 from .evidence import Core, Evidence, effective_rows
-from .intervals import Auxiliary
+from .joint import Auxiliary
 from .likelihood import Profile
 
+_MOSTLY_EVENTS = 0.6  # below this share of events, a fit above all of them is no centre
 _CORE = 0.7  # the share of a window on which a likelihood with delayed entry rests
 
 
@@ -83,7 +85,7 @@ class LocalInference:
             design = fit.polynomial.design(offsets)
             pull = equivalent_weights(design, weights, np.eye(design.shape[1])[0])
             near = 1.0 if pull is None else np.average(event[rows], weights=pull**2)
-            if min(event[rows].mean(), near) < 0.6:
+            if min(event[rows].mean(), near) < _MOSTLY_EVENTS:
                 fit.status[j], fit.coefs[j] = CENSORED, np.nan
         return fit
 
@@ -132,7 +134,7 @@ class LocalInference:
             return None
         if len(trend) > 1:
             inverse = None if correction.rule.reads == "nothing" else correction.inverse[rows]
-            sample = carried(sample, design @ trend, trend[0], offsets, inverse)
+            sample = detrended(sample, design @ trend, trend[0], offsets, inverse)
         curve = product_limit(sample, bridge_gaps=True)
         core = None
         if sample.entry is not None and model.smoothing.degree > 1 and not self.axes:
@@ -155,10 +157,18 @@ class LocalInference:
     def _variance(self, j: int, evidence: Evidence) -> float:
         """Return the variance of one row's contribution, allowing for the pilot.
 
-        Weights that are known give the papers' variance (El Ghouch and Van Keilegom's Theorem 2,
+        Notes
+        -----
+        Known weights give the papers' variance ``K`` (El Ghouch and Van Keilegom's Theorem 2,
         Kong and Xia's Corollary 1, Bücher et al.'s Corollary 3.2). Estimating them on the fit's
-        own window lowers it to Greenwood's. A row's influence is the first kind, plus the
-        difference between the two spread over the pilot's kernel; this is its variance.
+        own window lowers it to Greenwood's, ``W``. A row's influence is the first kind, plus the
+        difference between the two smoothed by the pilot's kernel. With ``a`` and ``b`` the two
+        `_overlaps`, its variance is
+
+        - ``W`` with no correction;
+        - ``W + (1 - 2a + b) (K - W)`` under inverse weights;
+        - ``(1 - tau)^2 int [u^2 + 2a u (w - u) + b (w - u)^2] / w d(1 / S)`` up to the quantile
+          under "rdw", where ``w = 1 / Gbar`` and ``u`` is its value at the quantile.
         """
         rule, greenwood = self.model.correction.rule, evidence.greenwood()
         if rule.reads == "nothing":

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..options import Control
-from ..parallel import spread
+from ..parallel import distribute
 from .dependence import Dependence
-from .distributions import NORMAL, critical_value
 
 RESAMPLES = 200  # for a standard error
 INTERVAL_RESAMPLES = 500  # for percentiles, which need more
+_NORMAL_SPAN = 3.29  # standard deviations from the 5th percentile to the 95th
+_RUNAWAY = 5
 
 
 def resample(
@@ -33,7 +34,9 @@ def resample(
 
     size = int(np.clip(20_000 // dependence.rows, 1, 10))
     tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    return np.array([draw for batch in spread(run, tasks, "Resampling", control) for draw in batch])
+    return np.array(
+        [draw for batch in distribute(run, tasks, "Resampling", control) for draw in batch]
+    )
 
 
 def _without_runaways(draws: Floats) -> Floats:
@@ -48,9 +51,9 @@ def _without_runaways(draws: Floats) -> Floats:
         np.take_along_axis(ordered, np.rint(share * last).astype(np.int64)[None], axis=0)[0]
         for share in (0.05, 0.5, 0.95)
     )
-    deviation, distance = (high - low) / 3.29, np.abs(draws - middle)
+    deviation, distance = (high - low) / _NORMAL_SPAN, np.abs(draws - middle)
     varies = deviation > 1e-9 * np.fmax.reduce(distance, axis=0)
-    return np.where(varies & (distance > 5 * deviation), np.nan, draws)
+    return np.where(varies & (distance > _RUNAWAY * deviation), np.nan, draws)
 
 
 def covariance(draws: Floats, dependence: Dependence) -> Floats:
@@ -62,37 +65,9 @@ def covariance(draws: Floats, dependence: Dependence) -> Floats:
 
 
 def standard_errors(draws: Floats, dependence: Dependence) -> Floats:
-    """Return the spread of each column's finite draws, less runaways; NaN unless most remain."""
+    """Return each column's standard deviation, less runaways; NaN unless most draws remain."""
     finite = np.isfinite(_without_runaways(draws))
     count = finite.sum(axis=0)
     mean = np.where(finite, draws, 0).sum(axis=0) / np.maximum(count, 1)
     squares = (np.where(finite, draws - mean, 0) ** 2).sum(axis=0) / np.maximum(count - 1, 1)
     return np.where(2 * count > len(draws), np.sqrt(squares * dependence.shortfall), np.nan)
-
-
-def percentile_limits(draws: Floats, level: float, dependence: Dependence) -> tuple[Floats, Floats]:
-    """Return each column's percentile interval, widened as a t interval is for few clusters.
-
-    An infinite draw keeps its place in the order. A NaN draw could lie on either side.
-    """
-    tail = NORMAL.cdf(-critical_value(level, dependence.freedom) * np.sqrt(dependence.shortfall))
-    rank = max(int(tail * (len(draws) + 1)) - 1, 0)
-    lower = np.sort(np.where(np.isnan(draws), -np.inf, draws), axis=0)[rank]
-    upper = np.sort(np.where(np.isnan(draws), np.inf, draws), axis=0)[-1 - rank]
-    return lower, upper
-
-
-def simultaneous_level(draws: Floats, centre: Floats, level: float) -> float:
-    """Return the pointwise level whose intervals hold together with probability `level`.
-
-    It comes from the largest standardised deviation of each draw from `centre`. On few rows
-    the draws have longer tails than the estimate has, so it is capped by Bonferroni's bound.
-    """
-    errors = standard_errors(draws, Dependence(0))
-    used = np.isfinite(centre) & (errors > 0)
-    if used.sum() <= 1:
-        return level
-    deviations = np.abs(draws[:, used] - centre[used]) / errors[used]
-    largest = np.where(np.isfinite(deviations), deviations, 0).max(axis=1)
-    critical = float(np.quantile(largest, level, method="higher"))
-    return float(np.clip(2 * NORMAL.cdf(critical) - 1, level, 1 - (1 - level) / used.sum()))

@@ -1,21 +1,18 @@
-"""Bandwidths as users give them, and as results keep and show them."""
+"""Bandwidths, as results label and describe them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..bandwidth import SELECTORS, Search
-from ..errors import SurvquantError
-from ..estimators.local import LocalModel
-from ..options import check_bandwidths
-from .problem import Problem
+from ..bandwidth import Search
+from ..models.pilot import Pilot
+from ..models.problem import Problem
 
+_DEGREES = ("constant", "linear", "quadratic", "cubic")
 _HOW = {
     "fixed": "as given",
     "auto": "auto: a weighted mean of cross-validated candidates",
@@ -24,31 +21,6 @@ _HOW = {
     "yu-jones": "Yu-Jones rule",
     "median-cv": "median-cv: least median left-out error",
 }
-
-
-def per_covariate(name: str, value: Any, names: Sequence[str]) -> Floats:
-    """Return one bandwidth for each of `names`, from a number, a list, a dict or a Series."""
-    listed = ", ".join(names)
-    if isinstance(value, Mapping) or (
-        isinstance(value, pd.Series) and set(value.index) == {*names}
-    ):
-        if set(value.keys()) != set(names):
-            raise SurvquantError(f"{name} must have exactly these keys: {listed}.")
-        value = [value[covariate] for covariate in names]
-    numbers = check_bandwidths(name, value)
-    if len(numbers) not in (1, len(names)):
-        raise SurvquantError(
-            f"{name} has {len(numbers)} values. Give one number, or one for each covariate that "
-            f"is smoothed: {listed or 'there is none'}."
-        )
-    return np.resize(numbers, len(names))
-
-
-def select(model: LocalModel, bandwidth: str | Floats, problem: Problem) -> dict[str, Any]:
-    """Return the search, in plain values, for a selector's name or for fixed bandwidths."""
-    if isinstance(bandwidth, str):
-        return asdict(SELECTORS[bandwidth](model, problem.dependence.groups))
-    return asdict(Search(bandwidth))
 
 
 def labelled(values: Floats, names: Sequence[str], tau: Floats) -> float | pd.Series | pd.DataFrame:
@@ -112,3 +84,34 @@ def search_table(searches: Sequence[Search], names: Sequence[str], tau: Floats) 
             table["pilot_bandwidth"] = search.pilots
         tables.append(pd.DataFrame(table | {"criterion": search.criterion}))
     return pd.concat(tables, ignore_index=True)
+
+
+def smoothing_facts(
+    problem: Problem, searches: Sequence[Search], widths: str
+) -> list[tuple[str, str]]:
+    """Return the summary's lines on a local polynomial whose bandwidths are written `widths`."""
+    selected = [search for search in searches if search.fewest]  # a hidden level has no search
+    how = how_chosen(*selected or searches[:1])
+    if selected:
+        how += "; wider where events are sparse"
+    return [
+        ("Smoother", f"local {_DEGREES[problem.degree]}, {problem.kernel_name} kernel"),
+        ("Bandwidth", f"{widths} ({how})"),
+    ]
+
+
+def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
+    """Return the summary's lines on the pilot."""
+    problem, conditioning, groups = pilot.problem, pilot.conditioning, pilot.covariates.group_names
+    if conditioning is None:
+        return []
+    text = "Kaplan-Meier" if problem.sample.entry is None else "product-limit, without smoothing"
+    if np.isfinite(pilot.bandwidths).any():
+        widths = in_words(pilot.bandwidths, pilot.names, problem.tau)
+        over = ", ".join(pilot.names) if conditioning.loadings is None else "fitted indices"
+        text = f"Beran over {over}, bandwidth {widths} ({pilot.rule})"
+    if conditioning.strata:
+        text += f", within {', '.join(groups[k] for k in conditioning.strata)}"
+    if problem.method == "lynden-bell":
+        return [("Pilot", text), ("Chance of being observed", f"{pilot.chance_observed():.3f}")]
+    return [("Pilot", text)]

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import os
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from inspect import signature
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
-from .. import _stored
+from .. import _stored, storage
 from ..errors import SurvquantError, check_choice, suggestion
-from . import notices
-from .pilot import Pilot
-from .problem import Problem
-from .summary import Summary
+from ..models.base import Model
+from ..models.problem import Problem
+from ..options import check_probability
+from . import bandwidths, notices
 
+if TYPE_CHECKING:
+    from .summary import Summary
+
+Facts = list[tuple[str, str]]
+Report = tuple[Facts, list[tuple[str, pd.DataFrame]], list[str]]
+"""A model's own facts, captioned tables and notes."""
+RESULTS: dict[type[Model], type[Result]] = {}
 _METHODS = {
     "rdw": "rdw (redistribution of mass)",
     "ipcw": "ipcw (inverse probability weights)",
@@ -32,13 +41,25 @@ _METHODS = {
 class Result(ABC):
     """A fitted model. It is immutable, and holds its own copy of the data that it used."""
 
-    _stored_as: ClassVar[str]
     _title: ClassVar[str]
-    _problem: Problem
-    _estimates: dict[str, Any]
+    _example: ClassVar[str]
+    _model: Model
 
-    def __init__(self, problem: Problem, estimates: dict[str, Any]) -> None:
-        self.__dict__.update(_problem=problem, _estimates=estimates)
+    def __init_subclass__(cls, presents: type[Model] | None = None) -> None:
+        if presents is not None:
+            RESULTS[presents] = cls
+
+    def __init__(self, model: Model) -> None:
+        object.__setattr__(self, "_model", model)
+
+    if not TYPE_CHECKING:  # a type checker would take it to allow any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or hasattr(type(self), name):
+                return object.__getattribute__(self, name)
+            others = dict.fromkeys(one._example for one in RESULTS.values() if hasattr(one, name))
+            hint = f" It is for {', '.join(others)}." if others else suggestion(name, dir(self))
+            raise AttributeError(f"The result of {self._example} has no {name}.{hint}")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A result cannot be changed; fit again to set {name}.")
@@ -47,8 +68,16 @@ class Result(ABC):
         raise AttributeError("A result cannot be changed.")
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[dict[str, Any]]]:
-        state = {"format": _stored.FORMAT, "model": self._stored_as, "estimates": self._estimates}
-        return _stored.load, (state | {"problem": self._problem.to_state()},)
+        return _stored.load, (storage.write(self._model),)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, with the columns that it used, to a file for `survquant.load`."""
+        with open(path, "wb") as file:
+            pickle.dump(self, file)
+
+    @property
+    def _problem(self) -> Problem:
+        return self._model.problem
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -69,12 +98,12 @@ class Result(ABC):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return len(self._problem.frame.time)
+        return len(self._problem.sample)
 
     @property
     def n_events(self) -> int:
         """The number of those that are not censored."""
-        return int(self._problem.frame.event.sum())
+        return int(self._problem.sample.event.sum())
 
     @property
     def bandwidth(self) -> float | pd.Series | pd.DataFrame | None:
@@ -84,51 +113,53 @@ class Result(ABC):
     @property
     def pilot_bandwidth(self) -> float | pd.Series | pd.DataFrame | None:
         """The bandwidth behind the weights: infinite for Kaplan-Meier; None if unused."""
-        return self._pilot.bandwidth
-
-    @cached_property
-    def _pilot(self) -> Pilot:
-        return Pilot(self._problem, self._estimates.get("pilot"))
+        pilot = self._model.pilot
+        if pilot.conditioning is None:
+            return None
+        if np.isinf(pilot.bandwidths).all():
+            return np.inf
+        return bandwidths.labelled(pilot.bandwidths, pilot.names, self._problem.tau)
 
     def _doubts(self) -> list[str]:
         """Return the warnings to give when the model is fitted. The summary repeats them."""
-        return [*notices.entry_gaps(self._problem, bridged=True), *self._pilot.doubts()]
+        return notices.worded(self._problem, self._model.doubts())
 
-    def _data_facts(self) -> list[tuple[str, str]]:
-        problem, frame = self._problem, self._problem.frame
-        rows, censored = f"{self.nobs:,} used", self.nobs - self.n_events
+    def _data_facts(self) -> Facts:
+        problem, frame, rows = self._problem, self._problem.frame, f"{self.nobs:,} used"
         if frame.dropped:
             reasons = ", ".join(f"{reason}: {count:,}" for reason, count in frame.dropped.items())
             rows += f", {sum(frame.dropped.values()):,} dropped ({reasons})"
-        events = f"{self.n_events:,}, none censored"
-        if censored:
-            events = f"{self.n_events:,}, with {censored:,} {frame.censoring}-censored"
         method = _METHODS.get(self.method, self.method)
         if problem.sample.complete and self.method != "location":
             method = f"{self.method} (nothing is censored, so no correction is made)"
         facts = [("Formula", frame.formula), ("Method", method), ("Rows", rows)]
-        facts.append(("Events", events + f"; {frame.coding}" * (frame.censoring != "none")))
-        start, cluster = frame.start_time, frame.cluster
-        optional = {
-            "Time unit": frame.unit,
-            "Delayed entry": frame.entry is not None and "at risk while entry < t <= time",
-            "Start time": start is not None and f"given survival to {start:g}",
-            "Case weights": frame.weighted and f"sum {frame.weights.sum():g}, as sampling weights",
-            "Clusters": cluster is not None and f"{cluster.max() + 1:,}, by {frame.cluster_name}",
-            "Time series": problem.block and f"blocks of {problem.block} rows",
-        }
-        return facts + [(label, text) for label, text in optional.items() if isinstance(text, str)]
+        facts += frame.response.facts()
+        if frame.response.start_time is not None:
+            facts.append(("Start time", f"given survival to {frame.response.start_time:g}"))
+        if frame.weighted:
+            facts.append(("Case weights", f"sum {frame.weights.sum():g}, as sampling weights"))
+        if frame.cluster is not None:
+            facts.append(("Clusters", f"{frame.cluster.max() + 1:,}, by {frame.cluster_name}"))
+        if problem.block:
+            facts.append(("Time series", f"blocks of {problem.block} rows"))
+        return facts
 
     @abstractmethod
-    def _report(self) -> tuple[list[tuple[str, str]], list[tuple[str, pd.DataFrame]], list[str]]:
-        """Return the model's own facts, tables and notes."""
+    def _report(self, alpha: float) -> Report:
+        """Return the model's own part of the summary."""
 
-    def summary(self) -> Summary:
-        """Describe the model, the data and the estimates, with notes on anything doubtful."""
-        facts, tables, notes = self._report()
-        notes = [*self._doubts(), *notes, *self._pilot.notes(), *notices.few_groups(self._problem)]
-        facts = [*self._data_facts(), *facts, *self._pilot.facts()]
-        return Summary(self._title, facts, tables, list(dict.fromkeys(notes)))
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+        """Describe the model, the data and the estimates, with notes on anything doubtful.
+
+        The intervals have confidence ``1 - alpha``. The result is a statsmodels `Summary`.
+        """
+        from .summary import Summary
+
+        facts, tables, notes = self._report(check_probability("alpha", alpha))
+        notes = [*self._doubts(), *notes, *notices.worded(self._problem, self._model.remarks())]
+        facts = [*self._data_facts(), *facts, *bandwidths.pilot_facts(self._model.pilot)]
+        title = self._title if title is None else str(title)
+        return Summary(title, facts, tables, list(dict.fromkeys(notes)))
 
     @abstractmethod
     def _plots(self) -> dict[str, Callable[..., Any]]:

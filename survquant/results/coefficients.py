@@ -2,42 +2,39 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from functools import cached_property
-from itertools import combinations_with_replacement
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..errors import SurvquantError, check_choice
 from ..formula.constraints import read_constraints
-from ..inference.distributions import critical_value, two_sided_pvalue
-from ..inference.intervals import Request, resampled_limits
-from ..inference.resampling import RESAMPLES, covariance, resample
+from ..inference.joint import Joint, Request
+from ..inference.resampling import RESAMPLES
+from ..models.base import Axes, Parametric
 from ..options import check_flag, check_probability
 from . import notices
 from .plots import coefficients as plots
-from .regression import Axes, Regression
-from .summary import interval_table
+from .regression import Regression
+from .text import interval_table
+
+RESAMPLED = ("Standard errors", f"{RESAMPLES} refits under random case weights")
+
+
+@dataclass(frozen=True)
+class Names:
+    """The names of the coefficients and of the response, where statsmodels looks for them."""
+
+    exog_names: list[str]
+    endog_names: str
 
 
 class Coefficients(Regression):
-    """A regression with coefficients. Their covariance comes from resampling, on first use."""
+    """A regression with coefficients. Their covariance is computed on first use."""
 
-    @property
-    def _names(self) -> tuple[str, ...]:
-        return self._problem.frame.design.names
-
-    @property
-    @abstractmethod
-    def _coefs(self) -> Floats:
-        """The coefficients (k, p), for the response as it was given."""
-
-    def _refit(self, factors: Floats) -> Floats:
-        """Return `_coefs` under random case weights."""
-        raise NotImplementedError
+    _model: Parametric
 
     def _unidentified(self) -> list[str]:
         """Return the warnings on coefficients that are NaN."""
@@ -46,36 +43,12 @@ class Coefficients(Regression):
     def _doubts(self) -> list[str]:
         return [*super()._doubts(), *self._unidentified()]
 
-    def _draws(self, count: int = RESAMPLES) -> Floats:
-        """Return `count` resampled coefficients (b, k, p). A pickle keeps those already drawn."""
-        problem, known = self._problem, self._estimates.get("draws", ())
-        if len(known) < count:
-            known = resample(self._refit, problem.dependence, count, problem.seed, problem.control)
-            self._estimates["draws"] = known
-        return known[:count]
-
-    def _covariance(self, chosen: Ints) -> Floats:
-        """Return the covariance of the chosen entries of the flattened `_coefs`."""
-        if np.isnan(self._coefs.ravel()[chosen]).any():
-            return np.full((len(chosen), len(chosen)), np.nan)
-        draws = self._draws().reshape(RESAMPLES, self._coefs.size)[:, chosen]
-        return covariance(draws, self._problem.dependence)
-
-    @cached_property
-    def _blocks(self) -> Floats:
-        """The covariance (k, p, p) at each level."""
-        positions = np.arange(self._coefs.size).reshape(self._coefs.shape)
-        return np.array(
-            [self._covariance(row) if len(row) else np.empty((0, 0)) for row in positions]
-        )
-
-    @property
-    def _errors(self) -> Floats:
-        return np.sqrt(np.einsum("kii->ki", self._blocks))
+    def _labelled(self, values: Floats, name: str) -> pd.Series | pd.DataFrame:
+        return self._by_tau(values.reshape(self._model.coefs.shape), self._index, name)
 
     @property
     def _index(self) -> pd.Index:
-        return pd.Index(list(self._names), name="term", dtype=object)
+        return pd.Index(list(self._model.names), name="term", dtype=object)
 
     @property
     def _joint_index(self) -> pd.Index:
@@ -84,45 +57,51 @@ class Coefficients(Regression):
         return pd.MultiIndex.from_product((self._problem.tau, self._index), names=("tau", "term"))
 
     @property
+    def model(self) -> Names:
+        """`exog_names` and `endog_names`."""
+        return Names(list(self._model.names), self._problem.frame.response.label)
+
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients at each tau, but for the intercept."""
+        return len(self._model.names) - self._problem.frame.design.has_intercept
+
+    @property
+    def df_resid(self) -> int:
+        """The rows less the coefficients at each tau."""
+        return self.nobs - len(self._model.names)
+
+    @property
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients: a Series for a single tau, else a column for each."""
-        return self._by_tau(self._coefs, self._index, "estimate")
+        return self._labelled(self._model.coefs, "estimate")
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
         """Their standard errors."""
-        return self._by_tau(self._errors, self._index, "std_error")
+        return self._labelled(self._model.coefficients.std_error, "std_error")
 
-    def _tests(self) -> tuple[Floats, Floats]:
-        errors = self._errors
-        statistics = self._coefs / np.where(errors > 0, errors, np.nan)
-        return statistics, two_sided_pvalue(statistics, self._problem.dependence.freedom)
+    @property
+    def tvalues(self) -> pd.Series | pd.DataFrame:
+        """The coefficients over their standard errors."""
+        return self._labelled(self._model.coefficients.statistic, "statistic")
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values for their being zero."""
-        return self._by_tau(self._tests()[1], self._index, "pvalue")
+        return self._labelled(self._model.coefficients.pvalue, "pvalue")
 
     def cov_params(self) -> pd.DataFrame:
         """Return the coefficients' covariance; with several tau, the joint one, by tau and term."""
-        levels, p = self._coefs.shape
-        joint = np.empty((levels * p, levels * p))
-        for j, k in combinations_with_replacement(range(levels if p else 0), 2):
-            first, second = np.arange(j * p, j * p + p), np.arange(k * p, k * p + p)
-            block = (
-                self._blocks[j] if j == k else self._covariance(np.append(first, second))[:p, p:]
-            )
-            joint[np.ix_(first, second)], joint[np.ix_(second, first)] = block, block.T
-        return pd.DataFrame(joint, self._joint_index, self._joint_index)
+        return pd.DataFrame(self._model.full_covariance(), self._joint_index, self._joint_index)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficient table as a long frame indexed by term, with Wald intervals."""
-        level, coefs = 1 - check_probability("alpha", alpha), self._coefs
-        margin = critical_value(level, self._problem.dependence.freedom) * self._errors
-        statistic, pvalue = self._tests()
+        confidence, joint = 1 - check_probability("alpha", alpha), self._model.coefficients
+        lower, upper = joint.wald(confidence)
         return self._long(
-            self._index, estimate=coefs, std_error=self._errors, statistic=statistic,
-            pvalue=pvalue, lower=coefs - margin, upper=coefs + margin,
+            self._index, estimate=joint.estimate, std_error=joint.std_error,
+            statistic=joint.statistic, pvalue=joint.pvalue, lower=lower, upper=upper,
         )  # fmt: skip
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -135,28 +114,29 @@ class Coefficients(Regression):
                 "Without newdata the intervals are for the coefficients, by method='wald' or "
                 "'bootstrap'. Give newdata for those of the quantiles or their derivatives."
             )
-        identity = np.eye(len(self._names))
-        limits = [self._linear_limits(identity, k, request) for k in range(len(self._coefs))]
-        frame = self._interval_frame(self._index, self._coefs, np.array(limits))
-        return frame, self._unidentified()
+        model, identity = self._model, np.eye(len(self._model.names))
+        joints = [model.combination(identity, k, request) for k in range(len(model.coefs))]
+        limits = np.array([joint.limits(request) for joint in joints])
+        return self._interval_frame(self._index, model.coefs, limits), self._unidentified()
 
-    def _linear_limits(self, matrix: Floats, k: int, request: Request) -> Floats:
-        """Return the limits (3, m) of `matrix` times the coefficients, as `_limits` does."""
-        problem = self._problem
-        centres = problem.sign * (matrix @ self._coefs[k])
-        if np.isnan(self._coefs[k]).any():
-            return np.full((3, len(matrix)), np.nan)
-        if request.method == "wald" and not request.simultaneous and request.resamples == RESAMPLES:
-            errors = np.sqrt(np.maximum(np.einsum("ij,ij->i", matrix @ self._blocks[k], matrix), 0))
-            margin = critical_value(request.level, problem.dependence.freedom) * errors
-            return np.array([errors, centres - margin, centres + margin])
-        draws = problem.sign * self._draws(request.resamples)[:, k]
-        size = len(matrix) + 1 if request.simultaneous else 10_000
-        parts = [slice(start, start + size) for start in range(0, max(len(matrix), 1), size)]
-        return np.hstack([
-            resampled_limits(centres[part], draws @ matrix[part].T, request, problem.dependence)
-            for part in parts
-        ])  # fmt: skip
+    def _restrictions(self, hypothesis: Any, tau: Any, equal_slopes: Any) -> tuple[Joint, Floats]:
+        """Return the contrasts that a hypothesis names, and the values that it gives them."""
+        terms, across = self._problem.frame.design.terms, np.eye(len(self._problem.tau))
+        matrix, wanted = read_constraints(hypothesis, self._model.names, terms)
+        if check_flag("equal_slopes", equal_slopes):
+            if len(across) == 1 or tau is not None:
+                raise SurvquantError(
+                    "equal_slopes compares levels: fit with several tau, and test them all."
+                )
+            across, wanted = np.diff(across, axis=0), np.zeros(len(wanted))
+        elif tau is not None:
+            across = across[np.isclose(self._problem.tau, check_probability("tau", tau))]
+            if not len(across):
+                raise SurvquantError(f"tau={tau!r} is not among the levels that were fitted.")
+        if 2 * len(across) * len(matrix) > RESAMPLES:
+            raise SurvquantError(f"At most {RESAMPLES // 2} restrictions can be tested together.")
+        contrasts = self._model.coefficients.contrast(np.kron(across, matrix))
+        return contrasts, np.tile(wanted, len(across))
 
     def wald_test(
         self, hypothesis: Any = None, *, tau: float | None = None, equal_slopes: bool = False
@@ -181,87 +161,54 @@ class Coefficients(Regression):
         """
         from statsmodels.stats.contrast import ContrastResults
 
-        levels = len(self._coefs)
-        terms = self._problem.frame.design.terms
-        matrix, wanted = read_constraints(hypothesis, self._names, terms)
-        across = np.eye(levels)
-        if check_flag("equal_slopes", equal_slopes):
-            if levels == 1 or tau is not None:
-                raise SurvquantError(
-                    "equal_slopes compares levels: fit with several tau, and test them all."
-                )
-            across, wanted = np.diff(across, axis=0), np.zeros(len(wanted))
-        elif tau is not None:
-            across = across[np.isclose(self._problem.tau, check_probability("tau", tau))]
-            if not len(across):
-                raise SurvquantError(f"tau={tau!r} is not among the levels that were fitted.")
-        matrix, wanted = np.kron(across, matrix), np.tile(wanted, len(across))
-        used = np.flatnonzero(matrix.any(axis=0))
-        if 2 * len(matrix) > RESAMPLES:
-            raise SurvquantError(f"At most {RESAMPLES // 2} restrictions can be tested together.")
-        matrix, spread = matrix[:, used], self._covariance(used)
-        if np.isnan(spread).any():
-            raise SurvquantError(
-                "The test involves coefficients that are not identified, or have no standard "
-                "error. Choose a level that is, with tau=."
-            )
-        spread, miss = matrix @ spread @ matrix.T, matrix @ self._coefs.ravel()[used] - wanted
-        sizes = np.sqrt(np.diag(spread))
-        if not sizes.all() or np.linalg.eigvalsh(spread / np.outer(sizes, sizes))[0] < 1e-10:
-            raise SurvquantError(
-                "The restrictions cannot be tested together: one follows from the others, or "
-                "involves coefficients that do not vary under resampling. Test fewer."
-            )
-        statistic = float(
-            miss / sizes @ np.linalg.solve(spread / np.outer(sizes, sizes), miss / sizes)
-        )
-        df, freedom = len(miss), self._problem.dependence.freedom
-        if freedom == np.inf:
-            return ContrastResults(
-                chi2=statistic, statistic=statistic, distribution="chi2", df_denom=df
-            )
-        left = freedom - df + 1
-        if left <= 0:
-            raise SurvquantError(f"There are too few clusters or blocks to test {df} restrictions.")
-        return ContrastResults(F=statistic * left / (df * freedom), df_num=df, df_denom=left)
+        contrasts, wanted = self._restrictions(hypothesis, tau, equal_slopes)
+        test = contrasts.test(wanted)
+        if test.residual_df < np.inf:
+            return ContrastResults(F=test.statistic, df_num=test.df, df_denom=test.residual_df)
+        return ContrastResults(statistic=test.statistic, distribution="chi2", df_denom=test.df)
 
-    def _coefficient_tables(self, caption: str = "Coefficients") -> list[tuple[str, pd.DataFrame]]:
-        letter, p = "z" if self._problem.dependence.independent else "t", len(self._names)
-        table = interval_table(self.tidy()).rename(
-            columns={"statistic": letter, "pvalue": f"P>|{letter}|"}
-        )
+    def f_test(self, hypothesis: Any = None, *, tau: float | None = None) -> Any:
+        """Return `wald_test` as an F test. For independent rows it has `df_resid`."""
+        test = self.wald_test(hypothesis, tau=tau)
+        if test.distribution == "F":
+            return test
+        df = test.df_denom
+        return type(test)(F=test.statistic / df, df_num=df, df_denom=self.df_resid)
+
+    def t_test(self, hypothesis: Any, *, tau: float | None = None) -> Any:
+        """Test each of the restrictions by itself; they are written as for `wald_test`.
+
+        Returns
+        -------
+        statsmodels' `ContrastResults`, with `effect`, `sd`, `pvalue` and `conf_int()`. With
+        several tau, each has a block of rows.
+        """
+        from statsmodels.stats.contrast import ContrastResults
+
+        joint, wanted = self._restrictions(hypothesis, tau, False)
+        statistic = replace(joint, estimate=joint.estimate - wanted).statistic
+        common = {"effect": joint.estimate, "sd": joint.std_error}
+        if joint.freedom < np.inf:
+            return ContrastResults(t=statistic, df_denom=joint.freedom, **common)
+        return ContrastResults(statistic=statistic, distribution="norm", **common)
+
+    def _coefficient_tables(
+        self, alpha: float, caption: str = "Coefficients"
+    ) -> list[tuple[str, pd.DataFrame]]:
+        letter, p = "z" if self._problem.dependence.independent else "t", len(self._model.names)
+        headings = {"statistic": letter, "pvalue": f"P>|{letter}|"}
+        table = interval_table(self.tidy(alpha), alpha).rename(columns=headings)
         return [
             (f"{caption} at tau = {tau:g}", table.iloc[k * p : k * p + p].reset_index(drop=True))
             for k, tau in enumerate(self._problem.tau if p else ())
         ]
 
     def _resampling_notes(self) -> list[str]:
-        """Return notes on standard errors that resampling cannot be trusted with."""
-        notes = notices.thin_columns(self._problem)
-        for k, tau in enumerate(self._problem.tau):
-            if not self._coefs[k].size or np.isnan(self._coefs[k]).any():
-                continue
-            lost = np.isnan(self._draws()[:, k]).any(axis=1).mean()
-            if lost > 0.05:
-                outcome = (
-                    "there are no standard errors"
-                    if lost >= 0.5
-                    else "the standard errors are too small"
-                )
-                notes.append(
-                    f"At tau = {tau:g} the fit is not identified in {lost:.0%} of the resamples, "
-                    f"so {outcome}. Prefer a tau nearer the observed end."
-                )
-            elif np.any(self._errors[k] <= 1e-10 * np.abs(self._coefs[k])):
-                notes.append(
-                    f"At tau = {tau:g} a coefficient does not vary under resampling, as happens "
-                    "when many times tie. Its standard error says nothing."
-                )
-        return notes
+        return notices.worded(self._problem, self._model.resampling_remarks())
 
     def _terms_to_plot(self, term: Any) -> list[int]:
         """Return the coefficients that `term` names; by default all but the intercept."""
-        names, terms = self._names, self._problem.frame.design.terms
+        names, terms = self._model.names, self._problem.frame.design.terms
         if term is None:
             return [k for k, name in enumerate(names) if name != "Intercept" or len(names) == 1]
         known = {name: (k,) for k, name in enumerate(names)} | terms
@@ -269,8 +216,8 @@ class Coefficients(Regression):
         return [k for name in wanted for k in known[check_choice("term", name, known)]]
 
     def _plot_coefficients(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
-        table, p = self.tidy(1 - check_probability("level", level)), len(self._names)
-        chosen = {self._names[k]: table.iloc[k::p] for k in self._terms_to_plot(term)}
+        table, p = self.tidy(1 - check_probability("level", level)), len(self._model.names)
+        chosen = {self._model.names[k]: table.iloc[k::p] for k in self._terms_to_plot(term)}
         if len(self._problem.tau) == 1:
             return plots.forest(ax, pd.concat(chosen.values()), level)
         return plots.against_tau(ax, chosen, level)

@@ -8,12 +8,68 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
-from ..censoring.conditioning import strata_of
-from ..censoring.product_limit import product_limit
 from ..estimators.status import CENSORED, OUTSIDE, SPARSE, UNFINISHED
-from .problem import Covariates, Problem
+from ..models.notices import Notice
+from ..models.problem import Problem
 
-_FEW_GROUPS, _FEW_EVENTS = 20, 5
+_GAP = (
+    "Everyone at risk{among} has the event at {response} = {time:g}, before later rows enter, "
+    "which takes the product-limit curve to 0. %s Set start_time past the gap, for example to "
+    "{start:g}, to condition on surviving to then."
+)
+_LOST = (
+    "At tau = {tau:g} the fit is not identified in {lost:.0%%} of the resamples, so %s. Prefer a "
+    "tau nearer the observed end."
+)
+_WORDS = {
+    "entry_gap": _GAP % "Estimates past that time are unreliable.",
+    "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
+    "few_blocks": "With only {count} blocks, the standard errors and intervals are rough.",
+    "few_clusters": "With only {count} clusters, the standard errors and intervals are rough.",
+    "thin_columns": "Fewer than {fewest} events bear on {names}. Resampling cannot gauge so few, "
+    "so the standard error and p-value are not to be trusted. Merge rare levels.",
+    "resamples_lost": _LOST % "the standard errors are too small",
+    "most_resamples_lost": _LOST % "there are no standard errors",
+    "constant_draws": "At tau = {tau:g} a coefficient does not vary under resampling, as happens "
+    "when many times tie. Its standard error says nothing.",
+    "below_zero": "The fit is below zero at {count:,} of {points:,} points, although {response} "
+    "never is. The values are given as fitted; modelling log({response}) keeps them positive.",
+    "partial_mass": "method={method!r} needs the whole distribution to be observable, but the "
+    "events account for only {mass:.0%} of it, so the fit is biased towards the observed end. Use "
+    "method='ipcw', or the default.",
+    "pilot_indices": "There are too many covariates, or too few events in a group, to smooth over "
+    "them all. The pilot smooths over a fitted index of them for each of the event, the censoring "
+    "and any entry, with bandwidths in standard deviations.",
+    "pilot_marginal": "The weights take censoring, and any entry, to be independent of {names}.",
+    "pilot_ignores": "The pilot ignores {names}: a level has too few events.",
+    "no_direction": "The direction is not identified at tau = {levels}: there are too few events, "
+    "so it is NaN. Use fewer covariates, or a tau nearer the observed end.",
+    "unsettled": "The direction did not converge at tau = {levels}. Try a larger bandwidth or "
+    "fewer covariates, or raise Control(max_iter=...).",
+    "score_unreached": "The score function reaches past what is identified for {rows:.0%} of the "
+    "rows, by {mass:.1%} of its weight overall. That weight is put at the last observed time, "
+    "which biases the fit towards that end. The {end} level identified for 95% of the rows is "
+    "{limit:g}; keep trim or score within it.",
+    "no_signal": "No eigenvalue stands clear of its noise, so the directions may mean nothing.",
+    "levels_left_out": "The other levels are not identified over most of the data. A direction "
+    "that acts only there cannot be seen.",
+    "weak_direction": "The refinement had not settled when it stopped: the last direction is "
+    "weakly determined.",
+    "refined_pilot": "After the first pass, the pilot smooths over the reduced covariates.",
+}
+
+
+def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
+    """Return the message for each notice."""
+    messages = []
+    for notice in found:
+        facts = notice.facts | {"response": problem.frame.response.label}
+        facts["names"] = ", ".join(facts.get("names", ()))
+        facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
+        facts["among"] = " in a group" if facts.get("grouped") else ""
+        facts["end"], facts["limit"] = problem.limiting_tau(notice.facts.get("reach", 1.0))
+        messages.append(_WORDS[notice.code].format(**facts))
+    return messages
 
 
 def ranges(values: Floats, names: Sequence[str]) -> str:
@@ -22,12 +78,6 @@ def ranges(values: Floats, names: Sequence[str]) -> str:
         f"{name} = {low:.4g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"
         for name, low, high in zip(names, values.min(axis=0), values.max(axis=0), strict=True)
     )
-
-
-def level_in_words(problem: Problem, level: float) -> tuple[str, str]:
-    """Return which end of tau censoring limits, and the tau that a largest level stands for."""
-    level = np.floor(level * 1000 + 1e-6) / 1000
-    return ("largest", f"{level:g}") if problem.sign > 0 else ("smallest", f"{1 - level:g}")
 
 
 def _located(problem: Problem, hit: Bools, place: str) -> str:
@@ -61,8 +111,8 @@ def unanswered(
         if cause == CENSORED:
             k = levels[np.argmax(problem.levels[levels])]
             reached = largest(k, points)
-            end, tau = level_in_words(problem, reached)
-            advice = f"The {end} identified tau{' there' * bool(place)} is {tau}."
+            end, tau = problem.limiting_tau(reached)
+            advice = f"The {end} identified tau{' there' if place else ''} is {tau:g}."
             if reached == 0:
                 advice = "No tau is identified, for want of events in some part of the data."
             text = (
@@ -84,20 +134,6 @@ def unanswered(
             )
         messages.append(text)
     return messages
-
-
-def below_zero(problem: Problem, fitted: Floats) -> list[str]:
-    """Return a message if times that cannot be negative have fitted values that are."""
-    frame, count = problem.frame, int(np.sum((fitted < 0).any(axis=0)))
-    if count == 0 or "log" in frame.response or frame.time.min() < 0:
-        return []
-    if np.nanmin(fitted) > -1e-9 * frame.time.max():
-        return []
-    return [
-        f"The fit is below zero at {count:,} of {fitted.shape[1]:,} points, although "
-        f"{frame.response} never is. The values are given as fitted; modelling "
-        f"log({frame.response}) keeps them positive."
-    ]
 
 
 def flattened_slopes(problem: Problem, doubtful: Bools, place: str) -> str:
@@ -123,52 +159,3 @@ def bias_correction(intervals: pd.DataFrame) -> list[str]:
             "bandwidth."
         )
     return notes
-
-
-def entry_gaps(problem: Problem, bridged: bool) -> list[str]:
-    """Return a message if a risk set empties while later rows are still to enter."""
-    sample, frame = problem.sample, problem.frame
-    if sample.entry is None:
-        return []
-    strata = np.zeros(len(sample), dtype=np.int64)
-    if frame.kind == "local" or not bridged:
-        strata = strata_of(Covariates.of(frame).split(frame.design)[1])
-    for stratum in range(strata.max() + 1):
-        part = sample.take(strata == stratum)
-        gaps = product_limit(part).gaps
-        if len(gaps):
-            assert part.entry is not None
-            done = (
-                "That event is given no weight, so that the later rows still count."
-                if bridged and problem.method != "peng-huang"
-                else "Estimates past that time are unreliable."
-            )
-            return [
-                f"Everyone at risk{' in a group' * bool(strata.any())} has the event at "
-                f"{frame.response} = {gaps[-1]:g}, before later rows enter, which takes the "
-                f"product-limit curve to 0. {done} Set start_time past the gap, for example to "
-                f"{part.entry[part.entry >= gaps[-1]].min():g}, to condition on surviving to then."
-            ]
-    return []
-
-
-def few_groups(problem: Problem) -> list[str]:
-    """Return a note if robust standard errors rest on few clusters or blocks."""
-    groups = problem.dependence.groups
-    if groups is None or groups.max() + 1 >= _FEW_GROUPS:
-        return []
-    what = "blocks" if problem.block else "clusters"
-    return [f"With only {groups.max() + 1} {what}, the standard errors and intervals are rough."]
-
-
-def thin_columns(problem: Problem) -> list[str]:
-    """Return a note on coefficients, such as a rare level's, that rest on a handful of events."""
-    design, event = problem.frame.design, problem.frame.event
-    counts = np.count_nonzero(design.linear[event], axis=0)
-    thin = [name for name, count in zip(design.names, counts, strict=True) if count < _FEW_EVENTS]
-    if not thin:
-        return []
-    return [
-        f"Fewer than {_FEW_EVENTS} events bear on {', '.join(thin)}. Resampling cannot gauge so "
-        "few, so the standard error and p-value are not to be trusted. Merge rare levels."
-    ]

@@ -62,6 +62,11 @@ class Places:
             filter(None, [self.group_label(point.strata[0]), ranges(point.values, self.names)])
         )
 
+    def axis_label(self, axis: int) -> str:
+        """Name the covariate along which a slice runs."""
+        name = self.names[axis]
+        return name if len(self.names) == 1 else f"{name} (others at their medians)"
+
     def values(self, stratum: int) -> Floats:
         """Return one stratum's covariates."""
         return self.rows.values[self.rows.strata == stratum]

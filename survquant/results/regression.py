@@ -9,26 +9,29 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..errors import SurvquantError, check_choice, suggestion, warn
 from ..estimators.status import MISSING
-from ..formula import Design
-from ..inference.intervals import Auxiliary, Request
+from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
+from ..models.base import Axes, Predictor
+from ..models.notices import below_zero
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
 from .base import Result
 
-Axes = tuple[int, ...]
-
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Where to answer: the labels of m rows, which are complete, and the model's form of those."""
+    """Where to answer: the labels of m rows, which are complete, and the model's form of those.
+
+    A `partial` query asks for one term of the model, and not for a quantile.
+    """
 
     index: pd.Index
     complete: Bools
     query: Any
+    partial: bool = False
 
     @classmethod
     def at(cls, query: Any, index: pd.Index) -> Target:
@@ -36,34 +39,17 @@ class Target:
         return cls(index, np.ones(len(index), dtype=bool), query)
 
     def filled(self, values: np.ndarray, blank: float = np.nan) -> np.ndarray:
-        """Spread values for the complete rows, on the last axis, over all the rows."""
+        """Place values for the complete rows, on the last axis, among all the rows."""
         full = np.full((*values.shape[:-1], len(self.complete)), blank, dtype=values.dtype)
         full[..., self.complete] = values
         return full
 
 
 class Regression(Result):
-    """A fitted model that predicts.
+    """Labels a model's answers, restores the response's sign, and words what is missing."""
 
-    Subclasses answer for the right-censored response, one level at a time; the labels, missing
-    rows, left censoring and warnings are handled here.
-    """
-
+    _model: Predictor
     _smooth: ClassVar[bool] = False
-
-    @abstractmethod
-    def _query(self, design: Design) -> Any:
-        """Return the complete rows of a design in the model's own form."""
-
-    @abstractmethod
-    def _estimate(self, query: Any, k: int, axes: Axes) -> tuple[Floats, Ints]:
-        """Return the values and statuses at level `k`, of the derivative along `axes`."""
-
-    @abstractmethod
-    def _limits(
-        self, query: Any, k: int, axes: Axes, request: Request, estimates: Floats
-    ) -> Floats:
-        """Return the standard errors, lower limits and upper limits, (3, m)."""
 
     @abstractmethod
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
@@ -72,14 +58,6 @@ class Regression(Result):
     def _where(self, query: Any, chosen: Bools) -> str:
         """Describe the chosen points; "" if the model's answers do not depend on the point."""
         return ""
-
-    def _largest_level(self, query: Any, k: int, chosen: Bools) -> float:
-        """Return the largest level that is identified at the chosen points."""
-        raise NotImplementedError
-
-    def _smoothed_names(self) -> tuple[str, ...]:
-        """Return the covariates along which the fit has derivatives."""
-        return ()
 
     def _auxiliary(self, aux: Any, bias_correct: bool) -> Auxiliary:
         """Return the auxiliary conditions, or refuse them."""
@@ -104,11 +82,11 @@ class Regression(Result):
     def _target(self, newdata: Any) -> Target:
         frame = self._problem.frame
         design = frame.design if newdata is None else frame.encode(newdata)
-        return Target(design.index.copy(), design.complete, self._query(design))
+        return Target(design.index.copy(), design.complete, self._model.locate(design))
 
     def _derivatives(self, deriv: Any) -> dict[str, Axes]:
         """Return the derivatives that `deriv` asks for, by covariate; {"": ()} for the fit."""
-        names, degree = self._smoothed_names(), self._problem.degree
+        names, degree = self._model.smoothed_names, self._problem.degree
         order = 1 if isinstance(deriv, str) else check_integer("deriv", deriv, 0)
         if order == 0:
             return {"": ()}
@@ -132,17 +110,19 @@ class Regression(Result):
         if not target.complete.any():
             return np.full((len(levels), len(target.index)), np.nan), []
         values, statuses = zip(
-            *(self._estimate(target.query, k, axes) for k in levels), strict=True
+            *(self._model.evaluate(target.query, k, axes) for k in levels), strict=True
         )
         fitted = target.filled(problem.sign * np.array(values))
         messages = notices.unanswered(
             problem,
             target.filled(np.array(statuses), MISSING),
             lambda chosen: self._where(target.query, chosen[target.complete]),
-            lambda k, chosen: self._largest_level(target.query, k, chosen[target.complete]),
+            lambda k, chosen: self._model.largest_level(target.query, k, chosen[target.complete]),
             self._smooth,
         )
-        return fitted, messages + ([] if axes else notices.below_zero(problem, fitted))
+        if not axes and not target.partial:
+            messages += notices.worded(problem, below_zero(problem, fitted))
+        return fitted, messages
 
     def _by_tau(self, values: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
         """Label values (k, m): a Series for a single tau, else a column for each."""
@@ -159,7 +139,12 @@ class Regression(Result):
         return pd.DataFrame(data, index.take(np.tile(np.arange(len(index)), len(tau))))
 
     def predict(
-        self, newdata: Any = None, deriv: int | str = 0, noncrossing: bool = False
+        self,
+        newdata: Any = None,
+        deriv: int | str = 0,
+        noncrossing: bool = False,
+        *,
+        exog: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """Return the fitted quantiles, NaN where input is missing or they are not identified.
 
@@ -172,11 +157,16 @@ class Regression(Result):
             An order with several smoothed covariates gives a column for each.
         noncrossing
             Sort each row's quantiles, so that they rise with tau.
+        exog
+            statsmodels' name for `newdata`.
 
         Returns
         -------
         A Series for a single tau, else a column for each, indexed like `newdata`.
         """
+        if exog is not None and newdata is not None:
+            raise SurvquantError("exog is another name for newdata; give one of them.")
+        newdata = exog if newdata is None else newdata
         derivatives, tau = self._derivatives(deriv), self._problem.tau
         if check_flag("noncrossing", noncrossing) and "" not in derivatives:
             raise SurvquantError("noncrossing sorts quantiles, not their derivatives; use deriv=0.")
@@ -198,6 +188,7 @@ class Regression(Result):
         self,
         level: Any = 0.95,
         method: Any = "wald",
+        *,
         bias_correct: Any = True,
         simultaneous: Any = False,
         aux: Any = None,
@@ -213,10 +204,13 @@ class Regression(Result):
         if n_boot is None:
             n_boot = INTERVAL_RESAMPLES if method == "bootstrap" or simultaneous else RESAMPLES
         return Request(
-            check_probability("level", level), method, bias_correct, simultaneous,
-            None if aux is None else self._auxiliary(aux, bias_correct),
-            check_integer("n_boot", n_boot, 10), self._problem.seed,
-        )  # fmt: skip
+            confidence=check_probability("level", level),
+            method=method,
+            bias_correct=bias_correct,
+            simultaneous=simultaneous,
+            auxiliary=None if aux is None else self._auxiliary(aux, bias_correct),
+            resamples=check_integer("n_boot", n_boot, 10),
+        )
 
     def _interval_frame(self, index: pd.Index, estimates: Floats, limits: Floats) -> pd.DataFrame:
         """Label estimates (k, m), and limits (k, 3, m) that are for the right-censored response."""
@@ -233,7 +227,7 @@ class Regression(Result):
         limits = np.full((len(estimates), 3, len(target.index)), np.nan)
         for k, known in enumerate(self._problem.sign * estimates[:, target.complete]):
             if len(known):
-                limits[k] = target.filled(self._limits(target.query, k, axes, request, known))
+                limits[k] = target.filled(self._model.limits(target.query, k, axes, request, known))
         lacking = np.isfinite(estimates) & np.isnan(limits[:, 1:]).any(axis=1)
         if lacking.any():
             cause = (
@@ -298,7 +292,14 @@ class Regression(Result):
         A frame with `tau`, `estimate`, `std_error`, `lower` and `upper`, one block of rows for
         each tau. A limit that the data do not reach is infinite.
         """
-        request = self._request(level, method, bias_correct, simultaneous, aux, n_boot)
+        request = self._request(
+            level,
+            method,
+            bias_correct=bias_correct,
+            simultaneous=simultaneous,
+            aux=aux,
+            n_boot=n_boot,
+        )
         axes = self._one_derivative(deriv, request)
         if newdata is None:
             return warned(*self._default_intervals(axes, request))
@@ -325,7 +326,9 @@ class Regression(Result):
         A frame with `tau`, `statistic` and `pvalue`.
         """
         corrected = aux is None if bias_correct is None else bias_correct
-        return self._likelihood_test(newdata, value, self._request(0.95, "el", corrected, aux=aux))
+        return self._likelihood_test(
+            newdata, value, self._request(0.95, "el", bias_correct=corrected, aux=aux)
+        )
 
     def _likelihood_test(self, newdata: Any, value: Any, request: Request) -> pd.DataFrame:
         raise NotImplementedError
@@ -342,7 +345,7 @@ class Regression(Result):
     @property
     def resid(self) -> pd.Series | pd.DataFrame:
         """The observed times less the fit. A censored row's is a bound on its true residual."""
-        return self.predict().rsub(self._problem.frame.time, axis=0)
+        return self.predict().rsub(self._problem.frame.response.time, axis=0)
 
 
 def warned(frame: Any, messages: list[str]) -> Any:

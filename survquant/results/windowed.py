@@ -2,60 +2,35 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import SurvquantError
+from ..arrays import Ints
+from ..errors import SurvquantError, warn
 from ..inference.distributions import critical_value, two_sided_pvalue
-from ..inference.intervals import Auxiliary, Pointwise, Request, widened, window_limits
+from ..inference.joint import Auxiliary, Request
 from ..inference.likelihood import Profile
+from ..models import base
 from ..options import check_numbers
 from .plots import diagnostics
-from .regression import Axes, Regression, Target, warned
-
-
-@dataclass(frozen=True)
-class Source:
-    """Inference at distinct points, each row's `position` among them, and any `added` variance."""
-
-    pointwise: Pointwise
-    position: Ints
-    added: Floats | None = None
+from .regression import Regression, Target
 
 
 class Windowed(Regression):
     """A regression with Wald, likelihood and bootstrap intervals at each point."""
 
+    _model: base.Windowed
     _smooth = True
-
-    @abstractmethod
-    def _source(self, query: Any, k: int, axes: Axes, bias_correct: bool) -> Source | None:
-        """Return the inference at level `k`, or None if there is no fit there."""
 
     def _check_likelihood(self) -> None:
         return
 
-    def _limits(
-        self, query: Any, k: int, axes: Axes, request: Request, estimates: Floats
-    ) -> Floats:
-        source, problem = self._source(query, k, axes, request.bias_correct), self._problem
-        if source is None:
-            return np.full((3, len(estimates)), np.nan)
-        known = np.empty(source.position.max() + 1)
-        known[source.position] = estimates
-        return window_limits(
-            source.pointwise, known, request, problem.dependence, problem.control, source.added
-        )[:, source.position]
-
     def _conditions(self, aux: Any) -> Auxiliary:
         """Evaluate the user's function, or list of them, on the response."""
-        time = self._problem.frame.time
+        time = self._problem.frame.response.time
         functions = aux if isinstance(aux, list | tuple) else [aux]
         if not functions or not all(callable(function) for function in functions):
             raise SurvquantError(
@@ -84,20 +59,12 @@ class Windowed(Regression):
     def _profiles(self, target: Target, request: Request) -> Iterator[tuple[int, Ints, Profile]]:
         """Yield a level's position, the rows that share a point, and the profile there."""
         rows = np.flatnonzero(target.complete)
-        for k in range(len(self._problem.tau) if len(rows) else 0):
-            source = self._source(target.query, k, (), request.bias_correct)
-            if source is None:
-                continue
-            order = np.argsort(source.position, kind="stable")
-            for j, sharing in enumerate(
-                np.split(rows[order], np.cumsum(np.bincount(source.position))[:-1])
-            ):
-                evidence = source.pointwise.evidence(j)
-                if evidence is not None and source.added is not None:
-                    evidence = widened(source.pointwise, j, evidence, source.added[j])[0]
-                profile = evidence and source.pointwise.profile(evidence, request.auxiliary)
-                if profile:
-                    yield k, sharing, profile
+        for k in filter(self._model.fitted, range(len(self._problem.tau) if len(rows) else 0)):
+            inference = self._model.inference(target.query, k, (), request)
+            order = np.argsort(inference.position, kind="stable")
+            sharing = np.split(rows[order], np.cumsum(np.bincount(inference.position))[:-1])
+            for j, profile, _ in inference.profiles(np.arange(len(sharing)), request):
+                yield k, sharing[j], profile
 
     def _statistic(self, profile: Profile, value: float) -> float:
         sign = self._problem.sign
@@ -116,14 +83,13 @@ class Windowed(Regression):
             statistic[k, rows] = [self._statistic(profile, number) for number in values[rows]]
             freedom[k, rows] = profile.freedom
         lacking = int(np.sum(np.isnan(statistic) & target.complete & ~np.isnan(values)))
-        message = (
-            f"{lacking:,} of {statistic.size:,} tests are NaN: the point is far outside the data, "
-            "its window holds too few rows, or they cannot meet the conditions in aux."
-        )
+        if lacking:
+            warn(
+                f"{lacking:,} of {statistic.size:,} tests are NaN: the point is far outside the "
+                "data, its window holds too few rows, or they cannot meet the conditions in aux."
+            )
         pvalue = two_sided_pvalue(np.sqrt(statistic), freedom)
-        return warned(
-            self._long(target.index, statistic=statistic, pvalue=pvalue), [message][:lacking]
-        )
+        return self._long(target.index, statistic=statistic, pvalue=pvalue)
 
     def _tested(self, newdata: Any) -> Target:
         """Return the points at which to look at the likelihood."""
@@ -140,7 +106,10 @@ class Windowed(Regression):
         bias_correct: bool | None = None,
     ) -> Any:
         corrected = aux is None if bias_correct is None else bias_correct
-        request, problem = self._request(level, "el", corrected, aux=aux), self._problem
+        request, problem = (
+            self._request(level, "el", bias_correct=corrected, aux=aux),
+            self._problem,
+        )
         target = self._tested(newdata)
         if len(target.index) > 8:
             raise SurvquantError(
@@ -149,7 +118,7 @@ class Windowed(Regression):
         lines = []
         for k, rows, profile in self._profiles(target, request):
             low, high = np.clip(
-                profile.limits(1 - (1 - request.level) / 200), *profile.times[[0, -1]]
+                profile.limits(1 - (1 - request.confidence) / 200), *profile.times[[0, -1]]
             )
             times = profile.times[(profile.times >= low) & (profile.times <= high)]
             times = np.sort(problem.sign * times[:: len(times) // 200 + 1])
@@ -161,6 +130,8 @@ class Windowed(Regression):
                     self._where(target.query, np.isin(np.flatnonzero(target.complete), rows[:1]))
                 )
             statistics = np.array([self._statistic(profile, time) for time in times])
-            cut = critical_value(request.level, profile.freedom) ** 2
+            cut = critical_value(request.confidence, profile.freedom) ** 2
             lines.append((", ".join(label), times, statistics, cut))
-        return diagnostics.profiles(ax, lines, self._problem.frame.response, request.level)
+        return diagnostics.profiles(
+            ax, lines, self._problem.frame.response.label, request.confidence
+        )

@@ -33,7 +33,7 @@ def curve(data):
 
 def with_weights(data):
     """R is given the censoring weights, and not charged for them."""
-    return data.assign(w=local_fit(data)._pilot.corrections[0].loss(0.5).hinge)
+    return data.assign(w=local_fit(data)._model.pilot.corrections[0].loss(0.5).hinge)
 
 
 def as_lprq(data):

@@ -58,7 +58,7 @@ def test_lynden_bell_recovers_the_truth_and_the_chance_of_being_observed():
     data = population.query("entry < time").assign(seen=True)
     fit = sq.cqr("Surv(entry, time, seen) ~ x + w + g", data, method="lynden-bell")
     np.testing.assert_allclose(fit.params, TRUTH, atol=0.04)
-    chance = float(dict(fit._pilot.facts())["Chance of being observed"])
+    chance = float(dict(fit.summary().facts)["Chance of being observed"])
     assert chance == pytest.approx(len(data) / len(population), abs=0.01)
 
 

@@ -21,7 +21,11 @@ def assert_same():
     """Compare what an estimator reads from two frames."""
 
     def compare(first, second):
-        for name in ("time", "event", "entry", "weights", "cluster"):
+        for name in ("time", "event", "entry"):
+            np.testing.assert_array_equal(
+                getattr(first.response, name), getattr(second.response, name)
+            )
+        for name in ("weights", "cluster"):
             np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
         for name in ("linear", "numeric", "factors", "names", "factor_names"):
             np.testing.assert_array_equal(getattr(first.design, name), getattr(second.design, name))

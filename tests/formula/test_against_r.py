@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from survquant import datasets
-from survquant.formula import ModelFrame, read_frame
+from survquant.formula import read_frame
+from survquant.storage import problems
 
 REFERENCE = Path(__file__).parents[1] / "reference" / "formula"
 TYPES = {"grade": pd.CategoricalDtype(["low", "mid", "high"], ordered=True)}
@@ -45,7 +46,7 @@ def test_model_matrix(case):
         assert list(map(parts, design.names)) == list(map(parts, case["names"]))
 
     assert_allclose(frame.encode(frame.columns()).linear, design.linear, rtol=0, atol=1e-14)
-    for fitted in (frame, ModelFrame.from_state(frame.to_state())):
+    for fitted in (frame, problems.read_frame(problems.write_frame(frame))):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "bs.* is extrapolated")
             assert_allclose(fitted.encode(NEW).linear, case["new"], rtol=1e-11, atol=1e-12)
@@ -53,8 +54,8 @@ def test_model_matrix(case):
 
 def product_limit(frame, times):
     hazards = [
-        np.sum(frame.event & (frame.time == time))
-        / np.sum((frame.entry < time) & (time <= frame.time))
+        np.sum(frame.response.event & (frame.response.time == time))
+        / np.sum((frame.response.entry < time) & (time <= frame.response.time))
         for time in times
     ]
     return np.cumprod(1 - np.array(hazards))
@@ -68,11 +69,11 @@ def test_start_time(case):
         subset="sex == 'Male' & entry < exit",
         start_time=case["start"],
     )
-    times = np.unique(frame.time)
+    times = np.unique(frame.response.time)
     survival = product_limit(frame, times)
     assert list(times) == case["time"]
     assert_allclose(survival, case["survival"], rtol=1e-11)
-    assert frame.entry.min() == pytest.approx(case["start"], rel=1e-15)
+    assert frame.response.entry.min() == pytest.approx(case["start"], rel=1e-15)
     if case["start"] == 816:
         assert times[survival <= 0.5][0] == 1009
         assert frame.dropped["ended before start_time"] == 2

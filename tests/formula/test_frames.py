@@ -53,8 +53,8 @@ def test_dates_and_durations_in_every_storage(convert):
     start = pd.to_datetime(["2020-01-01", "2020-01-02", None])
     data = pd.DataFrame({"start": start, "span": pd.to_timedelta([1, None, 3], unit="D")})
     data["end"] = [day.date() for day in pd.to_datetime(["2020-01-03"] * 3)]
-    assert list(read_frame("end - start ~ 1", convert(data)).time) == [2, 1]
-    assert list(read_frame("span ~ 1", convert(data)).time) == [1, 3]
+    assert list(read_frame("end - start ~ 1", convert(data)).response.time) == [2, 1]
+    assert list(read_frame("span ~ 1", convert(data)).response.time) == [1, 3]
 
 
 @pytest.mark.parametrize("odd", ["12.5", "12,5", "<0.5", ".", " "])
@@ -112,7 +112,7 @@ def test_nothing_is_shared_with_the_caller(small, assert_same):
         array[:] = array[0]
     assert_same(frame, read_frame("Surv(t, d) ~ s(x) + z", before, weights="w"))
     assert_array_equal(frame.columns().x, before.x)
-    assert frame.time.flags.writeable
+    assert frame.response.time.flags.writeable
 
 
 def test_weights_in_every_form(small):

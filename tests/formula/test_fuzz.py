@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from survquant.errors import SurvquantError, SurvquantWarning
-from survquant.formula import ModelFrame, read_frame
+from survquant.formula import read_frame
 from survquant.formula.functions import FUNCTIONS
+from survquant.storage import problems
 
 RANDOM = np.random.default_rng(0)
 ROWS = 40
@@ -147,14 +148,14 @@ def check_sound_or_refused(formula, **options):
         except SurvquantError:
             return
         design = frame.design
-        assert len(frame.time) + sum(frame.dropped.values()) == ROWS
-        assert np.isfinite(frame.time).all()
+        assert len(frame.response.time) + sum(frame.dropped.values()) == ROWS
+        assert np.isfinite(frame.response.time).all()
         assert np.isfinite(design.linear).all()
         assert np.isfinite(design.numeric).all()
         for again in (
             frame.encode(frame.columns()),
             frame.encode(DATA.loc[frame.index]),
-            ModelFrame.from_state(frame.to_state()).design,
+            problems.read_frame(problems.write_frame(frame)).design,
         ):
             assert again.names == design.names
             assert_allclose(again.linear, design.linear, rtol=1e-12, atol=1e-12)

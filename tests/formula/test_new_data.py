@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from survquant.errors import SurvquantError, SurvquantWarning
-from survquant.formula import ModelFrame, read_frame
+from survquant.formula import read_frame
+from survquant.storage import problems
 
 
 def test_missing_input_gives_a_row_in_place(small):
@@ -108,9 +109,9 @@ INDEXES = {
 @pytest.mark.parametrize("subset", [None, "x != 3"])
 def test_state_keeps_the_index(small, index, subset):
     frame = read_frame("t ~ x", small.set_axis(INDEXES[index]), subset=subset)
-    state = frame.to_state()
+    state = problems.write_frame(frame)
     assert is_plain(state)
-    rebuilt = ModelFrame.from_state(state).index
+    rebuilt = problems.read_frame(state).index
     assert rebuilt.equals(frame.index)
     assert (rebuilt.names, str(rebuilt.dtype)) == (frame.index.names, str(frame.index.dtype))
 
@@ -127,24 +128,26 @@ def test_state_keeps_the_index(small, index, subset):
 )
 def test_state_rebuilds_an_equal_frame(small, right, options, assert_same):
     frame = read_frame(f"Surv(t - 2, t, d) ~ {right}", small, **options)
-    state = frame.to_state()
+    state = problems.write_frame(frame)
     assert is_plain(state)
-    rebuilt = ModelFrame.from_state(state)
+    rebuilt = problems.read_frame(state)
     assert_same(rebuilt, frame)
-    for name in ("kind", "coding", "dropped", "weighted", "start_time", "cluster_name"):
+    for name in ("coding", "start_time"):
+        assert getattr(rebuilt.response, name) == getattr(frame.response, name)
+    for name in ("kind", "dropped", "weighted", "cluster_name"):
         assert getattr(rebuilt, name) == getattr(frame, name)
 
 
 def test_state_opens_in_a_new_process(small):
     frame = read_frame("t ~ poly(x, degree) + g", small, context={"degree": 2})
     script = (
-        "import pickle, sys; from survquant.formula import ModelFrame;"
-        "frame = ModelFrame.from_state(pickle.load(sys.stdin.buffer));"
+        "import pickle, sys; from survquant.storage import problems;"
+        "frame = problems.read_frame(pickle.load(sys.stdin.buffer));"
         "pickle.dump(frame.encode({'x': 2.5, 'g': 'b'}).linear, sys.stdout.buffer)"
     )
     done = subprocess.run(
         [sys.executable, "-c", script],
-        input=pickle.dumps(frame.to_state()),
+        input=pickle.dumps(problems.write_frame(frame)),
         capture_output=True,
         check=True,
         cwd=Path(__file__).parents[2],

@@ -22,8 +22,8 @@ def test_status_spellings_drop_a_missing_status(small, left):
     words = d.map({0: "alive", 1: "dead"})
     data = small.assign(d=d, two=d + 1.0, flag=d.astype("boolean"), CNSR=1 - d, word=words)
     frame = read_frame(f"{left} ~ 1", data)
-    assert_array_equal(frame.event, small.d.drop(3) == 1)
-    assert (frame.censoring, frame.response) == ("right", "t")
+    assert_array_equal(frame.response.event, small.d.drop(3) == 1)
+    assert (frame.response.kind, frame.response.label) == ("right", "t")
     assert frame.dropped == {"missing values": 1}
 
 
@@ -35,8 +35,8 @@ def test_one_known_operand_can_settle_the_status():
 
 def test_lung(lung):
     frame = read_frame("Surv(time, status) ~ 1", lung)
-    assert (frame.event.sum(), len(frame.time)) == (165, 228)
-    assert frame.coding == "status: 2 = event, 1 = censored"
+    assert (frame.response.event.sum(), len(frame.response.time)) == (165, 228)
+    assert frame.response.coding == "status: 2 = event, 1 = censored"
 
 
 def test_subset_does_not_change_the_coding(lung):
@@ -60,9 +60,13 @@ def test_three_codes_are_refused():
 )
 def test_censoring(small, left, censoring, events):
     frame = read_frame(f"{left} ~ 1", small.assign(t=small.t - 3))
-    assert (frame.censoring, frame.event.sum(), frame.entry) == (censoring, events, None)
-    assert_array_equal(frame.time, small.t - 3)
-    assert (frame.coding == "") == (censoring == "none")
+    assert (frame.response.kind, frame.response.event.sum(), frame.response.entry) == (
+        censoring,
+        events,
+        None,
+    )
+    assert_array_equal(frame.response.time, small.t - 3)
+    assert (frame.response.coding == "") == (censoring == "none")
 
 
 @pytest.mark.parametrize(
@@ -97,14 +101,18 @@ def test_entry_not_before_exit_drops_weights_and_clusters_too():
         frame = read_frame("Surv(entry, exit, cens) ~ sex + cluster(id)", data, weights="w")
     kept = data[data.entry < data.exit]
     assert (len(caught), frame.dropped) == (1, {"entry not before exit": 5})
-    assert_array_equal(frame.entry, kept.entry)
+    assert_array_equal(frame.response.entry, kept.entry)
     assert_array_equal(frame.weights, kept.w)
     assert_array_equal(frame.cluster, pd.factorize(kept.id)[0])
 
 
 def test_start_time_without_entry(small):
     frame = read_frame("Surv(t, d) ~ 1", small, start_time=3)
-    assert (frame.time.min(), frame.entry, frame.start_time) == (3, None, 3.0)
+    assert (frame.response.time.min(), frame.response.entry, frame.response.start_time) == (
+        3,
+        None,
+        3.0,
+    )
     assert frame.dropped == {"ended before start_time": 2}
     with pytest.raises(SurvquantError, match="left censoring"):
         read_frame("Surv(t, d, type = 'left') ~ 1", small, start_time=3)
@@ -119,7 +127,7 @@ def test_bad_start_time(small, start):
 @pytest.mark.parametrize("unit", [1, 1e6, 1e-6, -1e-30])
 def test_near_ties_in_any_unit(unit):
     times = np.array([0.1 + 0.2, 0.3, 2020.3 - 2020.1, 0.2, 0.3000001, 5]) * unit
-    snapped = read_frame("t ~ 1", {"t": times}).time
+    snapped = read_frame("t ~ 1", {"t": times}).response.time
     assert list(pd.factorize(snapped)[0]) == [0, 0, 1, 1, 2, 3]
     assert len(set(snap_ties(times[:2]))) == 1
 
@@ -127,7 +135,7 @@ def test_near_ties_in_any_unit(unit):
 def test_entries_tie_with_times():
     data = {"entry": [0, 0.3], "t": [0.1 + 0.2, 1]}
     frame = read_frame("Surv(entry, t, TRUE) ~ 1", data)
-    assert frame.entry[1] == frame.time[0]
+    assert frame.response.entry[1] == frame.response.time[0]
 
 
 @pytest.mark.parametrize(
@@ -151,7 +159,7 @@ def test_durations_are_days(small, unit, time):
     start = pd.Series(pd.date_range("2020-03-25", periods=8, tz="Europe/Paris", unit=unit))
     data = small.assign(span=span, start=start, end=(start + span).dt.tz_convert("UTC"))
     frame = read_frame(f"Surv({time}, d) ~ 1", data, subset="start > '2020-01-01'")
-    assert frame.unit == "days"
-    assert_allclose(frame.time, small.t / 2)
+    assert frame.response.unit == "days"
+    assert_allclose(frame.response.time, small.t / 2)
     with pytest.raises(SurvquantError, match="Subtract another date"):
         read_frame("Surv(end, d) ~ 1", data)

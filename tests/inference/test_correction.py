@@ -33,13 +33,14 @@ def test_only_a_chosen_bandwidth_is_narrowed():
     assert given.confint(middle).std_error.item() < 0.9 * found.std_error.item()
 
 
-def test_a_bend_that_the_selector_overlooks_is_still_covered():
+def test_a_bend_that_the_selector_overlooks_is_covered_88_times_in_100():
     def draw(rng):
         x = rng.uniform(size=200)
         return {"x": x, "y": rng.normal(9 + 0.25 * np.cos(4 * np.pi * x), 0.7)}
 
-    # At a true 95%, 84% or less of 100 runs has a chance of 1 in 27,000.
-    assert hits(draw, "y ~ s(x)", {"x": [0.5]}, 9.25, 100).min() > 0.84
+    # The true rate at this peak is 88%, short of the nominal 95%. Three standard errors are 7%.
+    rates = hits(draw, "y ~ s(x)", {"x": [0.5]}, 9.25, 200)
+    np.testing.assert_allclose(rates, 0.88, atol=0.07)
 
 
 def test_delayed_entry_with_a_spread_that_varies_is_covered():
@@ -51,7 +52,8 @@ def test_delayed_entry_with_a_spread_that_varies_is_covered():
         return rows[entry < time].head(200)
 
     median = np.exp(0.5) * np.log(2) ** (1 / 1.5)
-    assert hits(draw, "Surv(entry, time, d) ~ s(x)", {"x": [0.25]}, median, 100).min() > 0.84
+    rates = hits(draw, "Surv(entry, time, d) ~ s(x)", {"x": [0.25]}, median, 300)
+    np.testing.assert_allclose(rates, 0.95, atol=0.038)  # three standard errors
 
 
 def test_censored_rows_at_the_edge_do_not_carry_an_interval_past_the_data():

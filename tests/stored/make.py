@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import survquant as sq
-from survquant._stored import FORMAT
+from survquant.storage import FORMAT
 from tests.support import MODELS, answer, fit, simulate
 
 if __name__ == "__main__":

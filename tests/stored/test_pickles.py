@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import survquant as sq
-from survquant import _stored
+from survquant import _stored, storage
 from tests.support import MODELS, NEW, answer, fit, simulate
 
 FIXTURES = sorted(Path(__file__).parent.glob("format*/*.pickle"))
 
 
 def test_the_current_format_has_a_fixture_for_every_model():
-    assert set(MODELS) <= {p.stem for p in FIXTURES if p.parent.name == f"format{_stored.FORMAT}"}
+    assert set(MODELS) <= {p.stem for p in FIXTURES if p.parent.name == f"format{storage.FORMAT}"}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -36,4 +36,4 @@ def test_a_pickle_is_whole_and_names_no_internal_class(model):
 
 def test_a_later_format_is_refused():
     with pytest.raises(sq.SurvquantError, match="Upgrade"):
-        _stored.load({"format": _stored.FORMAT + 1})
+        _stored.load({"format": storage.FORMAT + 1})

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import SurvquantError
-from ...formula import ModelFrame
-from ..summary import latex_text
+from ...responses.base import Response
+from ..text import latex_text
 
 # Okabe and Ito's (2008) colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -80,12 +80,12 @@ def legend(ax: Any, level: float | None = None) -> None:
 
 def entry(label: str) -> str:
     """Return a legend entry. matplotlib would hide one that starts with an underscore."""
-    return text(" " * label.startswith("_") + label)
+    return text(f" {label}" if label.startswith("_") else label)
 
 
-def response_name(frame: ModelFrame) -> str:
+def response_name(response: Response) -> str:
     """Return the response's name, with its unit if that is known."""
-    return f"{frame.response} ({frame.unit})" if frame.unit else frame.response
+    return f"{response.label} ({response.unit})" if response.unit else response.label
 
 
 def shown(n: int) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...models.problem import Problem
 from ..places import Places, along
-from ..problem import Problem
 from ..regression import Target
 from . import canvas
 
@@ -47,8 +47,8 @@ def curves(
     level: float | None,
 ) -> Any:
     """Draw the quantiles along each covariate, with the others at their medians."""
-    frame, d = problem.frame, len(places.names)
-    axes, y = canvas.panels(ax, d), canvas.response_name(frame)
+    response, d = problem.frame.response, len(places.names)
+    axes, y = canvas.panels(ax, d), canvas.response_name(response)
     if derivative:
         order = ("slope", "second derivative", "third derivative")[len(derivative) - 1]
         y = f"{order} of {y} in {places.names[derivative[0]]}"
@@ -59,13 +59,13 @@ def curves(
             canvas.points(
                 panel,
                 places.rows.values[rows, axis],
-                frame.time[rows],
-                frame.event[rows],
+                response.time[rows],
+                response.event[rows],
                 shade,
                 g == 0,
             )
         _slices(panel, problem, places, axis, table)
-        canvas.label(panel, places.names[axis] + " (others at their medians)" * (d > 1), y)
+        canvas.label(panel, places.axis_label(axis), y)
     canvas.legend(axes[0], level)
     return canvas.returned(axes)
 
@@ -104,15 +104,15 @@ def surfaces(
     ax: Any, problem: Problem, places: Places, values: Callable[[Target], Floats], data: bool
 ) -> Any:
     """Draw a panel for each level and group of a fit in two covariates."""
-    frame = problem.frame
+    response = problem.frame.response
     cases = [(k, g) for k in range(len(problem.tau)) for g in range(len(places.groups))]
     axes = canvas.panels(ax, len(cases))
     for panel, (k, g) in zip(axes, cases, strict=False):
-        name = f"{problem.tau[k]:g} quantile of {canvas.response_name(frame)}"
+        name = f"{problem.tau[k]:g} quantile of {canvas.response_name(response)}"
         _surface(panel, places, g, lambda target, k=k: values(target)[k], name)  # type: ignore[misc]
         if data:
             x, y = places.values(g).T
-            canvas.points(panel, x, y, frame.event[places.rows.strata == g], "0.15")
+            canvas.points(panel, x, y, response.event[places.rows.strata == g], "0.15")
         panel.set_title(canvas.text(places.group_label(g)))
     canvas.legend(axes[0])
     return canvas.returned(axes)
@@ -136,8 +136,8 @@ def components(
             alpha=0.5,
             transform=panel.get_xaxis_transform(),
         )
-        x = places.names[axis] + " (others at their medians)" * (len(places.names) > 1)
-        canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame)}")
+        x = places.axis_label(axis)
+        canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame.response)}")
         if panel is axes[0] or len(places.groups) > 1:
             canvas.legend(panel, level)
     return canvas.returned(axes)
@@ -151,14 +151,14 @@ def _line_over_data(
     name: str,
     level: float | None,
 ) -> None:
-    frame = problem.frame
+    response = problem.frame.response
     if x is not None:
-        canvas.points(panel, x, frame.time, frame.event)
+        canvas.points(panel, x, response.time, response.event)
     canvas.draw_bands(
         panel,
         [(band.index.to_numpy(), band, {"color": canvas.colour(0), "label": canvas.entry(name)})],
     )
-    canvas.label(panel, str(band.index.name), canvas.response_name(frame))
+    canvas.label(panel, str(band.index.name), canvas.response_name(response))
     canvas.legend(panel, level)
 
 
@@ -186,14 +186,19 @@ def location(
 
 def against_directions(ax: Any, problem: Problem, reduced: pd.DataFrame) -> Any:
     """Draw the response against each reduced covariate."""
-    frame, axes = problem.frame, canvas.panels(ax, reduced.shape[1])
+    response, axes = problem.frame.response, canvas.panels(ax, reduced.shape[1])
     for panel, name in zip(axes, reduced, strict=False):
-        for chosen, k in ((frame.event, 0), (~frame.event, 1)):
+        for chosen, k in ((response.event, 0), (~response.event, 1)):
             x, shown = reduced[name].to_numpy(), np.flatnonzero(chosen)
             canvas.points(
-                panel, x[shown], frame.time[shown], frame.event[shown], canvas.colour(k), False
+                panel,
+                x[shown],
+                response.time[shown],
+                response.event[shown],
+                canvas.colour(k),
+                False,
             )
-        canvas.label(panel, name, canvas.response_name(frame))
-    if not frame.event.all():
+        canvas.label(panel, name, canvas.response_name(response))
+    if not response.event.all():
         axes[0].legend(axes[0].collections[-2:], ["event", "censored"], fontsize="small")
     return canvas.returned(axes)

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...formula import ModelFrame
+from ...responses.base import Response
 from . import canvas
 
 
 def curves(
     ax: Any,
     lines: Sequence[tuple[str, pd.DataFrame, Floats]],
-    frame: ModelFrame,
+    response: Response,
     level: float | None,
 ) -> Any:
     """Draw step curves from a label, a frame like `survival_confint`'s, and the censored times."""
     (panel,) = canvas.panels(ax, 1)
-    origin = frame.time.min() - 0.02 * np.ptp(frame.time)
-    if frame.start_time is not None or frame.entry is not None:
-        origin = frame.start_time if frame.entry is None else frame.entry.min()
-    elif frame.time.min() >= 0 and frame.time.min() < 0.3 * frame.time.max():
+    origin = response.time.min() - 0.02 * np.ptp(response.time)
+    if response.start_time is not None or response.entry is not None:
+        origin = response.start_time if response.entry is None else response.entry.min()
+    elif response.time.min() >= 0 and response.time.min() < 0.3 * response.time.max():
         origin = 0.0
     for k, (name, band, censored) in enumerate(lines):
         colour, times, values = canvas.colour(k), band.time.to_numpy(), band.estimate.to_numpy()
-        start = ([origin], [1.0]) if frame.censoring != "left" else ([], [])
+        start = ([origin], [1.0]) if response.sign > 0 else ([], [])
         panel.step(
             np.append(start[0], times), np.append(start[1], values), where="post", color=colour,
             linestyle=canvas.DASHES[k % 4], label=canvas.entry(name) if name else None,
@@ -46,6 +46,6 @@ def curves(
                 markersize=5,
             )
     panel.set_ylim(-0.02, 1.02)
-    canvas.label(panel, canvas.response_name(frame), "survival probability")
+    canvas.label(panel, canvas.response_name(response), "survival probability")
     canvas.legend(panel, level)
     return panel

@@ -1,4 +1,4 @@
-"""Carries a window's times to its centre, so that they can be pooled as one sample."""
+"""Takes the fitted trend out of a window's times, so that they can be pooled as one sample."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _FEWEST = 3  # events for each coefficient of the spread
 _STEEPEST = 2.0  # the largest log ratio of a row's spread to the centre's
 
 
-def relative_spread(residuals: Floats, offsets: Floats, weights: Floats) -> Floats:
+def relative_scale(residuals: Floats, offsets: Floats, weights: Floats) -> Floats:
     """Return each row's spread over that at the centre, as a log-linear function of the offsets.
 
     Only events below the fit are used, since censoring may hide all that lies above it. `weights`
@@ -37,7 +37,7 @@ def relative_spread(residuals: Floats, offsets: Floats, weights: Floats) -> Floa
     return np.exp(np.clip(offsets @ (2 * kept * coefs)[1:], -_STEEPEST, _STEEPEST))
 
 
-def carried(
+def detrended(
     sample: Sample, trend: Floats, centre: float, offsets: Floats, inverse: Floats | None
 ) -> Sample:
     """Return the sample with `trend` replaced by its value at the centre.
@@ -53,8 +53,8 @@ def carried(
     def rounded(times: Floats) -> Floats:  # residuals that differ only by rounding must tie
         return np.rint(times / grain) * grain
 
-    time, spread = rounded(residual.time), np.ones(len(sample))
+    time, scale = rounded(residual.time), np.ones(len(sample))
     if inverse is not None and np.ptp(trend) > grain:
-        spread = relative_spread(time, offsets, sample.weights * inverse)
-    entry = None if residual.entry is None else rounded(residual.entry) / spread + centre
-    return replace(sample, time=time / spread + centre, entry=entry)
+        scale = relative_scale(time, offsets, sample.weights * inverse)
+    entry = None if residual.entry is None else rounded(residual.entry) / scale + centre
+    return replace(sample, time=time / scale + centre, entry=entry)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..compiled.kernels import KERNELS, Kernel
 from ..formula import Design, ModelFrame
@@ -33,12 +32,12 @@ class Problem:
     @property
     def sign(self) -> float:
         """What turns the response into a right-censored one, and back."""
-        return -1.0 if self.frame.censoring == "left" else 1.0
+        return self.frame.response.sign
 
     @property
     def levels(self) -> Floats:
         """The levels of the right-censored response."""
-        return self.tau if self.sign > 0 else 1.0 - self.tau
+        return self.frame.response.levels(self.tau)
 
     @property
     def kernel(self) -> Kernel:
@@ -48,26 +47,17 @@ class Problem:
     @cached_property
     def sample(self) -> Sample:
         """The right-censored response."""
-        frame = self.frame
-        return Sample(self.sign * frame.time, frame.event, frame.entry, frame.weights)
+        return self.frame.response.sample(self.frame.weights)
 
     @cached_property
     def dependence(self) -> Dependence:
         """How the rows depend on each other."""
-        return Dependence(len(self.frame.time), self.frame.cluster, self.block)
+        return Dependence(len(self.frame.weights), self.frame.cluster, self.block)
 
-    def to_state(self) -> dict[str, Any]:
-        """Describe the problem in plain values."""
-        names = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
-        state = {name: getattr(self, name) for name in names}
-        return state | {"frame": self.frame.to_state(), "control": asdict(self.control)}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Problem:
-        """Rebuild what `to_state` described."""
-        frame, control = ModelFrame.from_state(state["frame"]), Control(**state["control"])
-        built: dict[str, Any] = {"frame": frame, "control": control}
-        return cls(**(state | built))
+    def limiting_tau(self, reach: float) -> tuple[str, float]:
+        """Return which end of tau censoring limits, and the tau that a largest level stands for."""
+        reach = np.floor(reach * 1000 + 1e-6) / 1000
+        return ("largest", reach) if self.sign > 0 else ("smallest", 1 - reach)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import survquant as sq
 from survquant.censoring.sample import Sample
-from survquant.inference.carrying import carried, relative_spread
+from survquant.inference.detrending import detrended, relative_scale
 
 
 def test_the_spread_is_recovered_from_the_residuals_below_the_fit():
@@ -17,10 +17,10 @@ def test_the_spread_is_recovered_from_the_residuals_below_the_fit():
     offsets = rng.uniform(-1, 1, (40_000, 2))
     spread = np.exp(offsets @ [0.5, -0.2])
     residuals = spread * rng.normal(size=len(spread))
-    found = relative_spread(residuals, offsets, np.ones(len(spread)))
+    found = relative_scale(residuals, offsets, np.ones(len(spread)))
     np.testing.assert_allclose(found, spread, rtol=0.06)
     cut_off = np.minimum(residuals, 0.1)
-    np.testing.assert_array_equal(relative_spread(cut_off, offsets, np.ones(len(spread))), found)
+    np.testing.assert_array_equal(relative_scale(cut_off, offsets, np.ones(len(spread))), found)
 
 
 @given(st.integers(0, 10_000), st.floats(1e-6, 1e6), st.floats(1e-6, 1e6), st.integers(1, 60))
@@ -28,9 +28,9 @@ def test_the_spread_is_bounded_and_free_of_units(seed, time_unit, x_unit, n):
     rng = np.random.default_rng(seed)
     offsets, weights = rng.uniform(-1, 1, (n, 1)), rng.exponential(size=n)
     residuals = np.exp(3 * offsets[:, 0]) * rng.standard_cauchy(n)
-    found = relative_spread(residuals, offsets, weights)
+    found = relative_scale(residuals, offsets, weights)
     assert (np.abs(np.log(found)) <= 2 + 1e-12).all()
-    rescaled = relative_spread(residuals * time_unit, offsets * x_unit, weights * 7)
+    rescaled = relative_scale(residuals * time_unit, offsets * x_unit, weights * 7)
     np.testing.assert_allclose(rescaled, found, rtol=1e-6)
 
 
@@ -39,7 +39,7 @@ def test_tied_times_under_a_flat_trend_stay_tied():
     offsets = rng.uniform(-1, 1, (500, 1))
     time = np.rint(9 + np.exp(offsets[:, 0]) * rng.normal(size=500))
     ones = np.ones(500)
-    found = carried(Sample(time, ones > 0, None, ones), 9 * ones, 9.0, offsets, ones)
+    found = detrended(Sample(time, ones > 0, None, ones), 9 * ones, 9.0, offsets, ones)
     np.testing.assert_allclose(found.time, time, atol=1e-8)
 
 

@@ -1,0 +1,218 @@
+"""Estimates with their joint uncertainty: every Wald interval, band, contrast and test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..caching import cached_property
+from ..errors import SurvquantError
+from . import resampling
+from .dependence import Dependence
+from .distributions import NORMAL, critical_value, two_sided_pvalue
+
+Auxiliary = Callable[[Ints], Floats]
+_PART = 10_000  # entries whose draws are held at once
+_NORMAL_DRAWS = 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What interval is wanted. `auxiliary` gives the auxiliary conditions at the chosen rows."""
+
+    confidence: float = 0.95
+    method: str = "wald"
+    bias_correct: bool = True
+    simultaneous: bool = False
+    auxiliary: Auxiliary | None = None
+    resamples: int = resampling.RESAMPLES
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """A chi-square `statistic` on `df`; if `residual_df` is finite, an F statistic on both."""
+
+    statistic: float
+    df: int
+    residual_df: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Joint:
+    """A vector of m estimates with its covariance and degrees of freedom.
+
+    Attributes
+    ----------
+    estimate, std_error : (m,)
+    freedom : one number or (m,); infinite for independent rows
+    covariance : gives that of the chosen entries, so that no (m, m) matrix need be formed
+    draws : gives (b, c) copies of the chosen entries that vary as the estimate does
+    shortfall : the estimate's variance over that of the draws
+    """
+
+    estimate: Floats
+    std_error: Floats
+    freedom: float | Floats
+    covariance: Callable[[Ints], Floats]
+    draws: Callable[[Ints], Floats]
+    shortfall: float = 1.0
+
+    @classmethod
+    def from_covariance(
+        cls, estimate: Floats, loadings: Floats, core: Floats, freedom: float | Floats
+    ) -> Joint:
+        """Return estimates whose covariance is ``L C L'``: `loadings` (m, p), `core` (p, p)."""
+
+        def draws(chosen: Ints) -> Floats:
+            values, vectors = np.linalg.eigh(core)
+            normal = np.random.default_rng(0).normal(size=(_NORMAL_DRAWS, len(core)))
+            root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+            return estimate[chosen] + normal @ (loadings[chosen] @ root).T
+
+        return cls(
+            estimate=estimate,
+            std_error=np.sqrt(np.einsum("ij,ij->i", loadings @ core, loadings).clip(0)),
+            freedom=freedom,
+            covariance=lambda chosen: loadings[chosen] @ core @ loadings[chosen].T,
+            draws=draws,
+        )
+
+    @classmethod
+    def from_draws(
+        cls,
+        estimate: Floats,
+        draws: Callable[[Ints], Floats],
+        dependence: Dependence,
+        std_error: Floats | None = None,
+    ) -> Joint:
+        """Return estimates that `draws` gives refits of. A known `std_error` spares the refits."""
+        if std_error is None:
+            parts = _parts(len(estimate))
+            std_error = np.hstack([resampling.standard_errors(draws(p), dependence) for p in parts])
+
+        def covariance(chosen: Ints) -> Floats:
+            matrix = resampling.covariance(draws(chosen), dependence)
+            sizes = np.sqrt(np.diag(matrix))
+            ratios = std_error[chosen] / np.where(sizes > 0, sizes, 1.0)
+            return matrix * np.outer(ratios, ratios)
+
+        return cls(
+            estimate=estimate, std_error=std_error, freedom=dependence.freedom,
+            covariance=covariance, draws=draws, shortfall=dependence.shortfall,
+        )  # fmt: skip
+
+    def take(self, rows: Ints) -> Joint:
+        """Return the chosen entries."""
+        return replace(
+            self, estimate=self.estimate[rows], std_error=self.std_error[rows],
+            freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
+            covariance=lambda part: self.covariance(rows[part]),
+            draws=lambda part: self.draws(rows[part]),
+        )  # fmt: skip
+
+    def contrast(self, matrix: Floats) -> Joint:
+        """Return ``matrix @ estimate``. Entries that it does not use may be NaN."""
+        used = np.flatnonzero(matrix.any(axis=0))
+        loadings, freedom = matrix[:, used], np.broadcast_to(self.freedom, len(self.estimate))
+        found = Joint.from_covariance(
+            loadings @ self.estimate[used], loadings, self.covariance(used), freedom[used].min()
+        )
+        return replace(
+            found, draws=lambda rows: self.draws(used) @ loadings[rows].T, shortfall=self.shortfall
+        )
+
+    @cached_property
+    def statistic(self) -> Floats:
+        """Each estimate over its standard error."""
+        return self.estimate / np.where(self.std_error > 0, self.std_error, np.nan)
+
+    @property
+    def pvalue(self) -> Floats:
+        """The two-sided p-value for each being zero."""
+        return two_sided_pvalue(self.statistic, self.freedom)
+
+    def wald(self, confidence: float) -> Floats:
+        """Return the limits (2, m): the estimate, less and plus t times its standard error."""
+        distinct, position = np.unique(self.freedom, return_inverse=True)
+        margin = np.array([critical_value(confidence, df) for df in distinct])[position.ravel()]
+        return self.estimate + np.outer((-1, 1), margin * self.std_error)
+
+    def percentiles(self, confidence: float) -> Floats:
+        """Return the draws' percentile limits (2, m), widened as t limits are for few clusters.
+
+        An infinite draw keeps its place in the order. A NaN draw could lie on either side.
+        """
+        critical = critical_value(confidence, float(np.min(self.freedom, initial=np.inf)))
+        tail, limits = NORMAL.cdf(-critical * np.sqrt(self.shortfall)), []
+        for draws in map(self.draws, _parts(len(self.estimate))):
+            rank = max(int(tail * (len(draws) + 1)) - 1, 0)
+            lower = np.sort(np.where(np.isnan(draws), -np.inf, draws), axis=0)[rank]
+            upper = np.sort(np.where(np.isnan(draws), np.inf, draws), axis=0)[-1 - rank]
+            unknown = np.isnan(draws).all(axis=0) | (lower == np.inf)
+            limits.append(np.where(unknown, np.nan, [lower, upper]))
+        return np.hstack(limits)
+
+    def band_confidence(self, confidence: float) -> float:
+        """Return the pointwise confidence at which all the intervals hold with `confidence`.
+
+        It comes from each draw's largest standardised deviation. On few rows refits have longer
+        tails than the estimate has, so it is capped by Bonferroni's bound.
+        """
+        largest, count = 0.0, 0
+        for part in _parts(len(self.estimate)):
+            draws, centre = self.draws(part), self.estimate[part]
+            errors = resampling.standard_errors(draws, Dependence(0))
+            used = np.isfinite(centre) & (errors > 0)
+            deviations = np.abs(draws[:, used] - centre[used]) / errors[used]
+            farthest = np.where(np.isfinite(deviations), deviations, 0).max(axis=1, initial=0)
+            largest, count = np.maximum(largest, farthest), count + used.sum()
+        if count <= 1:
+            return confidence
+        critical = float(np.quantile(largest, confidence, method="higher"))
+        bonferroni = 1 - (1 - confidence) / count
+        return float(np.clip(2 * NORMAL.cdf(critical) - 1, confidence, bonferroni))
+
+    def limits(self, request: Request) -> Floats:
+        """Return the standard errors, lower limits and upper limits, (3, m)."""
+        if request.simultaneous:
+            limits = self.wald(self.band_confidence(request.confidence))
+        elif request.method == "bootstrap":
+            limits = self.percentiles(request.confidence)
+        else:
+            limits = self.wald(request.confidence)
+        return np.vstack((self.std_error, limits))
+
+    def test(self, wanted: Floats) -> WaldTest:
+        """Test that the q estimates equal `wanted`.
+
+        Notes
+        -----
+        ``W = d' V^-1 d``, for the differences ``d``, is chi-square on q. Where ``V`` has only nu
+        degrees of freedom, ``W (nu - q + 1) / (q nu)`` is F on q and ``nu - q + 1`` (Hotelling
+        1931).
+        """
+        q, freedom = len(wanted), float(np.min(self.freedom))
+        if np.isnan(self.std_error + self.estimate).any():
+            raise SurvquantError(
+                "The test involves coefficients that are not identified, or have no standard "
+                "error. Choose a level that is, with tau=."
+            )
+        sizes = np.where(self.std_error > 0, self.std_error, 1.0)
+        correlation = self.covariance(np.arange(q)) / np.outer(sizes, sizes)
+        if np.linalg.eigvalsh(correlation)[0] < 1e-10:
+            raise SurvquantError(
+                "The restrictions cannot be tested together: one follows from the others, or "
+                "involves coefficients that do not vary under resampling. Test fewer."
+            )
+        scores = (self.estimate - wanted) / sizes
+        statistic, left = float(scores @ np.linalg.solve(correlation, scores)), freedom - q + 1
+        if left <= 0:
+            raise SurvquantError(f"There are too few clusters or blocks to test {q} restrictions.")
+        return WaldTest(statistic if left == np.inf else statistic * left / (q * freedom), q, left)
+
+
+def _parts(size: int) -> list[Ints]:
+    return np.split(np.arange(size), np.arange(_PART, size, _PART))

@@ -1,0 +1,1 @@
+"""Fitted models: frozen records of arrays that can be evaluated, refitted and questioned."""

@@ -1,0 +1,174 @@
+"""Partially linear and additive models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..bandwidth import Search, select
+from ..censoring.weights import Correction
+from ..censoring.windows import Points, Smoothing, Windows
+from ..estimators.additive import AdditiveModel, choose_knots
+from ..estimators.local import LocalModel
+from ..estimators.status import CENSORED, FOUND, OUTSIDE, largest_level
+from ..formula import Design
+from ..inference.correction import corrected
+from ..inference.joint import Joint, Request
+from ..inference.resampling import resample
+from ..options import per_covariate
+from .base import Axes, Parametric
+from .local import smooth_points
+from .pilot import Pilot
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The linear columns (m, p) and each smooth term's points; None leaves that part out."""
+
+    linear: Floats | None
+    terms: Sequence[Points | None]
+
+    @classmethod
+    def of(cls, design: Design) -> Parts:
+        """Return every part, at the complete rows."""
+        terms = [smooth_points(smooth, design.complete) for smooth in design.smooths]
+        return cls(design.linear[design.complete], terms)
+
+    def __len__(self) -> int:
+        return len(next(points for points in self.terms if points is not None))
+
+
+def _arguments(problem: Problem, correction: Correction, rows: Ints | slice) -> tuple[Any, ...]:
+    design, event = problem.frame.design, correction.sample.event
+    terms = [Windows(smooth_points(smooth).take(rows), event) for smooth in design.smooths]
+    return design.linear[rows], design.has_intercept, terms
+
+
+def first_stages(problem: Problem, pilot: Pilot, knots: list[list[int]]) -> list[AdditiveModel]:
+    """Return the spline model at each level, given each term's number of knots there."""
+    correction = pilot.corrections[0]
+    linear, intercept, terms = _arguments(problem, correction, slice(None))
+    return [
+        AdditiveModel.of(linear, intercept, terms, counts, correction, level, problem.control)
+        for counts, level in zip(knots, problem.levels.tolist(), strict=True)
+    ]
+
+
+def fit_additive_quantiles(
+    problem: Problem, bandwidth: Any, pilot_bandwidth: Any
+) -> AdditiveQuantiles:
+    """Fit the first stage, and choose each term's bandwidth for the second."""
+    design, control = problem.frame.design, problem.control
+    sizes = [len(smooth.names) for smooth in design.smooths]
+    given: list[Any] = [bandwidth] * len(sizes)
+    if not isinstance(bandwidth, str):
+        names = [name for smooth in design.smooths for name in smooth.names]
+        given = np.split(per_covariate("bandwidth", bandwidth, names), np.cumsum(sizes)[:-1])
+    pilot = Pilot.choose(problem, pilot_bandwidth)
+    base = pilot.corrections[0]
+    rows, correction = (slice(None), base) if isinstance(bandwidth, str) else base.repeated()
+    linear, intercept, terms = _arguments(problem, correction, rows)
+    knots = [
+        choose_knots(linear, intercept, terms, correction, level, control)
+        for level in problem.levels.tolist()
+    ]
+    stages = first_stages(problem, pilot, knots)
+
+    def search(stage: AdditiveModel, term: int) -> Search:
+        if stage.fitted.status[0] != FOUND and isinstance(bandwidth, str):
+            return Search(np.full(sizes[term], np.nan))
+        smoothing = Smoothing(np.ones(sizes[term]), problem.kernel, problem.degree)
+        component = stage.component(term, stage.fitted.coefs[0], smoothing, control)
+        return select(component, given[term], problem.dependence.groups)
+
+    return AdditiveQuantiles(
+        problem,
+        pilot,
+        knots=knots,
+        stages=stages,
+        searches=[[search(stage, term) for term in range(len(sizes))] for stage in stages],
+        coefs=problem.sign * np.array([s.fitted.coefs[0, : len(design.names)] for s in stages]),
+        status=np.array([stage.fitted.status[0] for stage in stages]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class AdditiveQuantiles(Parametric):
+    """For each level: each term's knots, the first stage, and each term's search."""
+
+    knots: list[list[int]]
+    stages: Sequence[AdditiveModel]
+    searches: Sequence[Sequence[Search]]
+    coefs: Floats
+    status: Ints
+
+    def refit(self, factors: Floats) -> Floats:
+        correction, coefs = self.pilot.corrections[0].reweighted(factors), []
+        for stage in self.stages:
+            redrawn = replace(stage, first_stage=replace(stage.first_stage, correction=correction))
+            coefs.append(redrawn.fit(stage.fitted.coefs[0]).coefs[0, : len(self.names)])
+        return self.problem.sign * np.array(coefs)
+
+    @property
+    def smoothed_names(self) -> tuple[str, ...]:
+        return tuple(name for smooth in self.problem.frame.design.smooths for name in smooth.names)
+
+    def locate(self, design: Design) -> Parts:
+        return Parts.of(design)
+
+    def _component(self, stage: AdditiveModel, coef: Floats, k: int, term: int) -> LocalModel:
+        problem, search = self.problem, self.searches[k][term]
+        smoothing = Smoothing(search.bandwidth, problem.kernel, problem.degree, search.fewest)
+        return stage.component(term, coef, smoothing, problem.control)
+
+    def _sum(
+        self, query: Parts, k: int, axes: Axes, bias_correct: bool, factors: Floats | None = None
+    ) -> tuple[Floats, Ints]:
+        """Return the sum of the parts in `query`, or its derivative, with the statuses."""
+        stage, fit = self.stages[k], self.stages[k].fitted
+        if factors is not None and fit.status[0] == FOUND:
+            stage = stage.reweighted(factors)
+            fit = stage.fit(fit.coefs[0])
+        total, status, coef = np.zeros(len(query)), np.full(len(query), fit.status[0]), fit.coefs[0]
+        if fit.status[0] != FOUND:
+            return total + np.nan, status
+        if query.linear is not None and not axes:
+            total += query.linear @ coef[: query.linear.shape[1]]
+        names, smooths = self.smoothed_names, self.problem.frame.design.smooths
+        for term, (smooth, points) in enumerate(zip(smooths, query.terms, strict=True)):
+            if points is not None and all(names[axis] in smooth.names for axis in axes):
+                own = tuple(smooth.names.index(names[axis]) for axis in axes)
+                component = corrected(self._component(stage, coef, k, term), own, bias_correct)
+                values, found = component.predict(points, own)
+                total = total + values
+                status = np.where(status == OUTSIDE, status, np.maximum(found, status))
+        return total, status
+
+    def evaluate(self, query: Parts, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        return self._sum(query, k, axes, False)
+
+    def joint(self, query: Parts, k: int, axes: Axes, request: Request) -> Joint:
+        problem, dependence = self.problem, self.problem.dependence
+
+        def refit(factors: Floats) -> Floats:
+            values, status = self._sum(query, k, axes, request.bias_correct, factors)
+            return np.where((status == CENSORED) & (not axes), np.inf, values)
+
+        draws = resample(refit, dependence, request.resamples, problem.seed, problem.control)
+        centres = self._sum(query, k, axes, request.bias_correct)[0]
+        return Joint.from_draws(centres, lambda part: draws[:, part], dependence)
+
+    def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
+        stage = self.stages[k]
+        if self.status[k] != FOUND:
+            return largest_level(lambda level: replace(stage, level=level).fit().status[0] == FOUND)
+        return min(
+            self._component(stage, stage.fitted.coefs[0], k, term).largest_level(at.take(chosen))
+            for term, at in enumerate(query.terms)
+            if at is not None
+        )

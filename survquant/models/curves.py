@@ -1,0 +1,214 @@
+"""Product-limit estimates: `beran`, and ``~ 1``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..bandwidth import Search
+from ..bandwidth.beran import beran_bandwidth
+from ..caching import cached_property
+from ..censoring.beran import Beran
+from ..censoring.conditioning import strata_of
+from ..censoring.product_limit import Curve, product_limit
+from ..censoring.weights import Correction
+from ..censoring.windows import Points, Smoothing, Windows, equivalent_weights
+from ..errors import SurvquantError
+from ..estimators.local import EXACT_POINTS, LocalModel
+from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
+from ..formula import Design
+from ..inference.correction import narrowed
+from ..inference.curves import CurveInference, survival_limits
+from ..inference.intervals import WindowInference
+from ..inference.joint import Request
+from ..inference.local import LocalInference
+from ..options import per_covariate
+from . import notices
+from .base import Axes, Parametric, Windowed
+from .notices import Notice
+from .pilot import Pilot
+from .problem import Covariates, Problem
+
+_ANCHORS_PER_BANDWIDTH = (200, 10)  # for one covariate, and for more, where points are very many
+_PROBES = 200  # points at which the largest identified level is looked for
+Reader = Callable[[Points, Floats, Ints, Curve], Any]
+"""Takes a point, its bandwidths, the rows of its window and their curve."""
+
+
+def fit_curves(problem: Problem, bandwidth: Any) -> Curves:
+    """Choose the bandwidth. The curves themselves are computed when they are asked for."""
+    covariates, search = Covariates.of(problem.frame), Search(np.empty(0))
+    if covariates.names and isinstance(bandwidth, str):
+        numeric, groups = covariates.split(problem.frame.design)
+        rows = Points(numeric, strata_of(groups))
+        search = beran_bandwidth(rows, problem.sample, problem.kernel, undersmooth=False)
+    elif covariates.names:
+        search = Search(per_covariate("bandwidth", bandwidth, covariates.names))
+    return Curves(problem, Pilot(problem), search)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves(Windowed):
+    """Beran's (1981) conditional survival curves, and their quantiles."""
+
+    search: Search
+
+    @property
+    def covariates(self) -> Covariates:
+        """The variables that are smoothed over, and those that make strata."""
+        return self.pilot.covariates
+
+    @cached_property
+    def combinations(self) -> Ints:
+        """The group codes of each stratum."""
+        groups = self.covariates.split(self.problem.frame.design)[1]
+        return groups[np.unique(strata_of(groups), return_index=True)[1]]
+
+    @cached_property
+    def windows(self) -> Windows:
+        """The rows' covariates."""
+        return Windows(self.rows)
+
+    @cached_property
+    def rows(self) -> Points:
+        """The rows that were used, as a query."""
+        return self.locate(self.problem.frame.design)
+
+    @cached_property
+    def beran(self) -> Beran:
+        """The estimate."""
+        problem, sample = self.problem, self.problem.sample
+        if problem.method == "naive":
+            sample = replace(sample, event=np.ones(len(sample), dtype=bool))
+        return Beran(sample, self.rows, self.search.bandwidth, problem.kernel, problem.control)
+
+    @property
+    def _smoothing(self) -> Smoothing:
+        return Smoothing(self.search.bandwidth, self.problem.kernel, 2, self.search.fewest)
+
+    def locate(self, design: Design) -> Points:
+        numeric, groups = (part[design.complete] for part in self.covariates.split(design))
+        known = len(self.combinations)
+        codes = strata_of(np.vstack((self.combinations, groups)) + 1)
+        if codes.max() >= known:
+            raise SurvquantError(
+                f"newdata holds values of {', '.join(self.covariates.group_names)}, or a "
+                "combination of them, that no fitted row has. Each gets a curve of its own; put a "
+                "number inside s() to smooth over it instead."
+            )
+        return Points(numeric, codes[known:])
+
+    def widths(self, points: Points) -> tuple[Floats, Bools]:
+        """Return the bandwidths at each point, and which points are too far outside the data."""
+        if not self.beran.local:
+            return np.ones(points.values.shape), np.zeros(len(points), dtype=bool)
+        widths = self.windows.widths(points, self._smoothing)
+        return widths, self.windows.outside(points, widths / self.problem.kernel.equivalent)
+
+    def _each(self, query: Points, read: Reader, *shape: int) -> tuple[Floats, Ints]:
+        """Return what `read` makes of each point, (m, *shape), and the statuses."""
+        points, position = query.distinct()
+        widths, outside = self.widths(points)
+        values, status = np.full((len(points), *shape), np.nan), np.where(outside, OUTSIDE, SPARSE)
+        for j, found in enumerate(self.beran.curves(points, widths)):
+            if found is not None and not outside[j]:
+                values[j], status[j] = read(points.take(slice(j, j + 1)), widths[j], *found), FOUND
+        return values[position], status[position]
+
+    def evaluate(self, query: Points, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        level, smoothing = self.problem.levels[k], self.problem.control.pilot_smoothing
+        if self.beran.local and min(len(query.distinct()[0]), len(self.rows)) > EXACT_POINTS:
+            size = np.minimum(self.search.bandwidth, self.windows.high - self.windows.low)
+            anchors, cell = query.pooled(size / _ANCHORS_PER_BANDWIDTH[len(size) > 1])
+            query = anchors.take(cell)
+        values, status = self._each(query, lambda *found: found[3].quantile(level, smoothing))
+        return values, np.where((status == FOUND) & np.isnan(values), CENSORED, status)
+
+    def largest_level(self, query: Points, k: int, chosen: Bools) -> float:
+        points = query.take(chosen).distinct()[0]
+        points = points.take(slice(None, None, len(points) // _PROBES + 1))
+        return float(np.nanmin(self._each(points, lambda *found: found[3].reach)[0]))
+
+    def inference(self, query: Points, k: int, axes: Axes, request: Request) -> WindowInference:
+        problem, (points, position) = self.problem, query.distinct()
+        level, beran = float(problem.levels[k]), self.beran
+        if request.bias_correct and beran.local:
+            plain = replace(problem.control, pilot_degree=0, pilot_smoothing=0.0)
+            pilot = Beran(beran.sample, self.rows, self.search.bandwidth, problem.kernel, plain)
+            fit = LocalModel(self.windows, Correction("rdw", pilot), self._smoothing, level, plain)
+            return self._at(LocalInference(narrowed(fit), points, problem.dependence), position)
+        widths, outside = self.widths(points)
+        far = Points(np.where(outside[:, None], np.inf, points.values), points.strata)
+        return self._at(CurveInference(beran, far, widths, level, problem.dependence), position)
+
+    def _exceedance(self, curve: Curve, times: Floats) -> Floats:
+        """Return the chance that the response, as written, exceeds each time."""
+        sign, smoothing = self.problem.sign, self.problem.control.pilot_smoothing
+        own = sign * times
+        value = curve.smoothed(own, smoothing) if smoothing else curve.at(own, before=sign < 0)
+        return value if sign > 0 else 1.0 - value
+
+    def survival(self, query: Points, times: Floats) -> tuple[Floats, Ints]:
+        """Return the curves (m, t), and their statuses."""
+        return self._each(query, lambda *found: self._exceedance(found[3], times), len(times))
+
+    def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
+        """Return the curves, their standard errors and both limits, (m, 4, t), and the statuses."""
+        problem = self.problem
+        own = times if problem.sign > 0 else np.nextafter(-times, -np.inf)
+        degree = 2 if request.bias_correct else problem.control.pilot_degree
+
+        def read(point: Points, width: Floats, rows: Ints, curve: Curve) -> Floats:
+            estimate, equivalent = self._exceedance(curve, times), None
+            if self.beran.local and degree:
+                rows, offsets, kernel = self.windows.window(point, width, problem.kernel)
+                curve = product_limit(self.beran.sample.take(rows).times_weights(kernel))
+                design = self.windows.polynomial(width, degree).design(offsets)
+                constant = np.eye(design.shape[1])[0]
+                equivalent = equivalent_weights(design, curve.sample.weights, constant)
+            error, lower, upper = survival_limits(
+                rows, curve, equivalent, own, request.confidence, problem.dependence
+            )
+            ends = (lower, upper) if problem.sign > 0 else (1 - upper, 1 - lower)
+            return np.array([estimate, error, *ends])
+
+        return self._each(query, read, 4, len(times))
+
+    def doubts(self) -> list[Notice]:
+        return notices.entry_gaps(self.problem, bridged=False)
+
+
+class Marginal(Curves, Parametric):
+    """The quantiles of the product-limit estimate. Each is the coefficient "Intercept"."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("Intercept",)
+
+    @cached_property
+    def coefs(self) -> Floats:  # type: ignore[override]
+        """The quantiles (k, 1)."""
+        point, levels = self.rows.take(slice(1)), range(len(self.problem.tau))
+        return self.problem.sign * np.array([self.evaluate(point, k)[0] for k in levels])
+
+    def covariance(self, chosen: Ints) -> Floats:
+        """Return Greenwood's covariance.
+
+        Notes
+        -----
+        The log curve has independent increments, so the correlation of two quantiles is
+        ``sqrt(v1 / v2)``, where ``v1 <= v2`` are the variances of ``log S`` at them.
+        """
+        errors, variances = np.zeros((2, len(chosen)))
+        for j, k in enumerate(chosen):
+            source = self.inference(self.rows.take(slice(1)), k, (), Request()).pointwise
+            evidence = source.evidence(0)
+            assert evidence is not None
+            errors[j] = source.std_error(0, evidence)
+            variances[j] = evidence.greenwood() / (1 - evidence.level) ** 2
+        ratios = np.minimum.outer(variances, variances) / np.maximum.outer(variances, variances)
+        return np.outer(errors, errors) * np.sqrt(ratios)

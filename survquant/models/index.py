@@ -1,0 +1,209 @@
+"""The single-index model of Bücher, El Ghouch and Van Keilegom."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..bandwidth import SELECTORS, Search
+from ..bandwidth.published import common_candidates, median_error
+from ..bandwidth.search import least
+from ..caching import cached_property
+from ..censoring.product_limit import product_limit
+from ..censoring.windows import Points, Smoothing, Windows
+from ..estimators.gradients import whitened
+from ..estimators.local import LocalModel
+from ..estimators.single_index import Direction, IndexModel
+from ..estimators.status import CENSORED
+from ..formula import Design
+from ..inference.correction import corrected
+from ..inference.direction import LinearisedIndex
+from ..inference.intervals import WindowInference
+from ..inference.joint import Request
+from ..inference.local import LocalInference
+from ..inference.resampling import covariance
+from ..options import per_covariate
+from ..parallel import distribute
+from .base import Axes, Parametric, Windowed
+from .notices import Notice
+from .pilot import Pilot
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class IndexRows:
+    """Covariates (m, p), or else values (m, 1) of the index itself."""
+
+    values: Floats
+    are_index: bool = False
+
+
+def _estimators(problem: Problem, pilot: Pilot, repeat: bool) -> tuple[list[IndexModel], Floats]:
+    """Return the estimator at each level, and the map from its directions to the covariates'."""
+    correction, kernel = pilot.corrections[0], problem.kernel
+    rows, correction = correction.repeated() if repeat else (slice(None), correction)
+    values, back = whitened(problem.frame.design.linear[rows])
+    return [
+        IndexModel(values, correction, level, kernel, problem.degree, problem.control)
+        for level in problem.levels.tolist()
+    ], back
+
+
+def _search(
+    model: IndexModel, start: Floats, rule: str, groups: Ints | None
+) -> tuple[Direction, Search]:
+    """Return the direction, and the search in standard deviations of the index."""
+    link = model.link(start, model.rough_bandwidth)
+    if rule == "median-cv":  # as published, the direction is refitted for every candidate
+
+        def score(candidate: Floats) -> float:
+            direction = model.iterate(start, lambda _: candidate[0], roughly=True).vector
+            return median_error(model.link(direction, candidate[0]), groups)
+
+        tried = common_candidates(link)
+        scores = np.array(distribute(score, list(tried), "Choosing the bandwidth", model.control))
+        search = Search(least(tried, scores), rule, link.fewest_events, tried, scores)
+    else:
+        search = SELECTORS[rule](link, groups)
+    return model.iterate(start, lambda _: search.bandwidth[0]), search
+
+
+def fit_index_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> IndexQuantiles:
+    """Run the paper's steps 1 to 4 at each level. The link is fitted when it is asked for."""
+    chosen = isinstance(bandwidth, str)
+    if not chosen:
+        bandwidth = per_covariate("bandwidth", bandwidth, ["the index"])
+    pilot = Pilot.choose(problem, pilot_bandwidth)
+    estimators, back = _estimators(problem, pilot, repeat=not chosen)
+    coefs, searches, iterations, converged = [], [], [], []
+    for model in estimators:
+        start, search = model.start(), Search(np.full(1, np.nan) if chosen else bandwidth)
+        if start is None:
+            found = Direction(np.full(len(back), np.nan), 0, False)
+        elif chosen:
+            found, search = _search(model, start, bandwidth, problem.dependence.groups)
+            size = np.linalg.norm(back @ found.vector)
+            search = replace(
+                search, bandwidth=search.bandwidth / size, candidates=search.candidates / size
+            )
+        else:
+            found = model.iterate(start, lambda to: bandwidth[0] * np.linalg.norm(back @ to))
+        coef = back @ found.vector
+        coefs.append(coef * np.copysign(1 / np.linalg.norm(coef), coef[np.argmax(coef != 0)]))
+        searches.append(search)
+        iterations.append(found.iterations)
+        converged.append(found.converged)
+    return IndexQuantiles(problem, pilot, np.array(coefs), searches, iterations, converged)
+
+
+@dataclass(frozen=True, eq=False)
+class IndexQuantiles(Windowed, Parametric):
+    """For each level, a direction of norm 1 and how it was reached."""
+
+    coefs: Floats
+    searches: Sequence[Search]
+    iterations: Sequence[int]
+    converged: Sequence[bool]
+
+    def fitted(self, k: int) -> bool:
+        return not np.isnan(self.coefs[k, 0])
+
+    def single(self, k: int) -> IndexQuantiles:
+        """Return the fit at one of its levels."""
+        at = slice(k, k + 1)
+        return replace(
+            self, problem=replace(self.problem, tau=self.problem.tau[at], scalar=True),
+            coefs=self.coefs[at], searches=self.searches[at], iterations=self.iterations[at],
+            converged=self.converged[at],
+        )  # fmt: skip
+
+    def points(self, query: IndexRows, k: int) -> Points:
+        """Return the query's values of the index."""
+        return Points.of(query.values if query.are_index else query.values @ self.coefs[k, :, None])
+
+    @cached_property
+    def links(self) -> dict[int, LocalModel]:
+        """The estimator of the link at each level that has a direction."""
+        problem, correction, links = self.problem, self.pilot.corrections[0], {}
+        for k in filter(self.fitted, range(len(self.coefs))):
+            rows, search = self.points(IndexRows(problem.frame.design.linear), k), self.searches[k]
+            smoothing = Smoothing(search.bandwidth, problem.kernel, problem.degree, search.fewest)
+            windows, level = Windows(rows, correction.sample.event), float(problem.levels[k])
+            links[k] = LocalModel(windows, correction, smoothing, level, problem.control)
+        return links
+
+    @cached_property
+    def _linearised(self) -> tuple[dict[int, LinearisedIndex | None], Floats]:
+        (estimators, back), found = _estimators(self.problem, self.pilot, repeat=False), {}
+        for k in filter(self.fitted, range(len(self.coefs))):
+            vector = np.linalg.solve(back, self.coefs[k])
+            size = float(np.linalg.norm(vector))
+            bandwidth = self.searches[k].bandwidth[0] / size
+            found[k] = LinearisedIndex.of(estimators[k], vector / size, bandwidth)
+        return found, back
+
+    def refit(self, factors: Floats) -> Floats:
+        """Return directions that are turned as the resample says, to first order."""
+        coefs, (models, back) = np.full(self.coefs.shape, np.nan), self._linearised
+        for k, model in models.items():
+            if model is not None:
+                turned = back @ model.refit(factors)
+                coefs[k] = turned / np.linalg.norm(turned)
+        return coefs
+
+    @property
+    def smoothed_names(self) -> tuple[str, ...]:
+        return ("index",)
+
+    def locate(self, design: Design) -> IndexRows:
+        return IndexRows(design.linear[design.complete])
+
+    def evaluate(self, query: IndexRows, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        if not self.fitted(k):
+            return np.full(len(query.values), np.nan), np.full(len(query.values), CENSORED)
+        return self.links[k].predict(self.points(query, k), axes)
+
+    def largest_level(self, query: IndexRows, k: int, chosen: Bools) -> float:
+        if not self.fitted(k):
+            return product_limit(self.problem.sample).reach
+        return self.links[k].largest_level(self.points(query, k).take(chosen))
+
+    def _direction_variance(self, query: IndexRows, k: int) -> Floats:
+        """Return what the direction's error adds to the variance of the quantile at these rows.
+
+        Notes
+        -----
+        It is ``g'(v)^2 (x - m(v))' V (x - m(v))``, for the link ``g``, the direction's covariance
+        ``V``, and the typical row ``m(v)`` with the same index ``v``, taken as linear in it. The
+        link follows a turn of the direction on average, so only the distance from ``m`` counts.
+        """
+        matrix, index, link = self.problem.frame.design.linear, self.points(query, k), self.links[k]
+        centre = link.windows.rows.values.mean()
+        own = link.windows.rows.values[:, 0] - centre
+        along_index = own @ matrix / (own @ own)
+        distance = query.values - matrix.mean(axis=0) - (index.values - centre) * along_index
+        slopes = link.with_degree(max(link.smoothing.degree, 1)).predict(index, (0,))[0]
+        turns = self.draws()[:, k] / (self.draws()[:, k] @ along_index)[:, None]
+        moved = distance @ covariance(turns, self.problem.dependence)
+        return np.nan_to_num(slopes**2 * np.einsum("ij,ij->i", moved, distance)).clip(0)
+
+    def inference(self, query: IndexRows, k: int, axes: Axes, request: Request) -> WindowInference:
+        distinct, position = Points.of(query.values).distinct()
+        query = replace(query, values=distinct.values)
+        added = None if query.are_index or axes else self._direction_variance(query, k)
+        link, points = corrected(self.links[k], axes, request.bias_correct), self.points(query, k)
+        source = LocalInference(link, points, self.problem.dependence, axes)
+        return self._at(source, position, added)
+
+    def doubts(self) -> list[Notice]:
+        missing = np.isnan(self.coefs[:, 0])
+        failed = {"no_direction": missing, "unsettled": ~missing & ~np.array(self.converged)}
+        return super().doubts() + [
+            Notice(code, {"levels": self.problem.tau[at]})
+            for code, at in failed.items()
+            if at.any()
+        ]

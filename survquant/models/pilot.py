@@ -1,0 +1,123 @@
+"""The pilot estimate behind a model's weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..bandwidth.beran import beran_bandwidth
+from ..caching import cached_property
+from ..censoring.beran import Beran
+from ..censoring.conditioning import Conditioning, choose_conditioning
+from ..censoring.product_limit import product_limit
+from ..censoring.weights import RULES, Correction
+from ..censoring.windows import Points
+from ..options import per_covariate
+from .notices import Notice
+from .problem import Covariates, Problem
+
+_ENOUGH_MASS = 0.9
+# A location regression reads every row through the pilot, not only the censored ones, so it feels
+# the pilot's bias more. Its windows hold this share of the usual rows.
+_FOR_LOCATION = 0.45
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A Beran estimate. Its `conditioning` is None if the method needs none.
+
+    Attributes
+    ----------
+    bandwidths : (1, d), or a row for each level
+    rule : "auto", "as given" or "LocalCV"
+    """
+
+    problem: Problem
+    conditioning: Conditioning | None = None
+    bandwidths: Floats = field(default_factory=lambda: np.empty((1, 0)))
+    rule: str = ""
+
+    @classmethod
+    def choose(cls, problem: Problem, bandwidth: Any) -> Pilot:
+        """Return the pilot for the user's `pilot_bandwidth`."""
+        sample, method = problem.sample, problem.method
+        if method != "location" and (sample.complete or method == "naive" or method not in RULES):
+            return cls(problem)
+        covariates, automatic = Covariates.of(problem.frame), isinstance(bandwidth, str)
+        numeric, groups = covariates.split(problem.frame.design)
+        forced, rule = groups.shape[1] if covariates.local else 0, "auto"
+        marginal = method == "ipcw" and problem.frame.kind == "single_index"
+        if not automatic:
+            given = per_covariate("pilot_bandwidth", bandwidth, covariates.names or ("",))
+            marginal, rule = bool(np.isinf(given).all()), "as given"
+        if marginal or method == "lynden-bell":
+            infinite = np.full((1, numeric.shape[1]), np.inf)
+            return cls(problem, Conditioning(tuple(range(forced))), infinite, rule)
+        conditioning = choose_conditioning(numeric, groups, sample, forced, indices=automatic)
+        rows, widths = conditioning.points(numeric, groups), np.empty(0)
+        if not automatic:
+            widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
+        elif rows.values.shape[1]:
+            widths = beran_bandwidth(rows, sample, problem.kernel, undersmooth=True).bandwidth
+            widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
+        return cls(problem, conditioning, widths[None], rule)
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        """The variables that it may condition on."""
+        return Covariates.of(self.problem.frame)
+
+    @cached_property
+    def estimates(self) -> list[Beran]:
+        """The Beran estimate for each row of bandwidths."""
+        problem = self.problem
+        rows = Points.of(np.empty((len(problem.sample), 0)))
+        if self.conditioning is not None:
+            rows = self.conditioning.points(*self.covariates.split(problem.frame.design))
+        return [
+            Beran(problem.sample, rows, widths, problem.kernel, problem.control)
+            for widths in self.bandwidths
+        ]
+
+    @cached_property
+    def corrections(self) -> list[Correction]:
+        """The weights for each level."""
+        shared = [Correction(self.problem.method, estimate) for estimate in self.estimates]
+        return shared if len(shared) > 1 else shared * len(self.problem.tau)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What it smooths over."""
+        if self.conditioning is None or self.conditioning.loadings is None:
+            return self.covariates.names
+        return tuple(f"index {k + 1}" for k in range(self.conditioning.loadings.shape[1]))
+
+    def chance_observed(self) -> float:
+        """Return He and Yang's (1998) estimate of the chance that entry comes before exit."""
+        sample = self.problem.sample
+        exits = product_limit(replace(sample, event=np.ones(len(sample), dtype=bool)), True)
+        return float(exits.inverse_weights()[np.argmax(sample.time)])
+
+    def doubts(self) -> list[Notice]:
+        """Report a rule that needs the whole distribution, where part of it is never seen."""
+        method = self.problem.method
+        if method not in RULES or not RULES[method].whole_loss or self.problem.sample.event.all():
+            return []
+        mass = self.corrections[0].observed_mass
+        notice = Notice("partial_mass", {"method": method, "mass": mass})
+        return [notice] if mass < _ENOUGH_MASS else []
+
+    def remarks(self) -> list[Notice]:
+        """Report covariates that it does not condition on in full."""
+        if self.conditioning is None:
+            return []
+        if self.conditioning.loadings is not None:
+            return [Notice("pilot_indices")]
+        groups, strata = self.covariates.group_names, self.conditioning.strata
+        left_out = [name for k, name in enumerate(groups) if k not in strata]
+        if not np.isfinite(self.bandwidths).any() and (left_out or self.covariates.names):
+            return [Notice("pilot_marginal", {"names": [*self.covariates.names, *left_out]})]
+        return [Notice("pilot_ignores", {"names": left_out})] if left_out else []

@@ -1,0 +1,64 @@
+"""What the models need to know of a response."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..arrays import Bools, Floats
+from ..censoring.sample import Sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Response:
+    """The response in the rows used. Estimators see ``sign * time``, censored on the right.
+
+    Attributes
+    ----------
+    time, event, entry : (n,) as written; `entry` is None without delayed entry
+    label, coding : the time as typed, and how the status was read
+    unit : "days" if the time was a duration
+    logged : whether the formula takes the logarithm of the time
+    kind : the name under which it is stored, which may never change
+    surv_type, roles : the `type` of ``Surv(...)`` that asks for it, and its columns in order
+    methods : those offered for each kind of model, the default first
+    setting : how a message on the methods names this response
+    """
+
+    time: Floats
+    event: Bools
+    entry: Floats | None = None
+    label: str
+    coding: str = ""
+    unit: str | None = None
+    start_time: float | None = None
+    logged: bool = False
+
+    kind: ClassVar[str]
+    surv_type: ClassVar[str]
+    roles: ClassVar[tuple[str, ...]]
+    methods: ClassVar[Mapping[str, tuple[str, ...]]]
+    setting: ClassVar[str]
+    sign: ClassVar[float] = 1.0
+
+    def default_method(self, model: str) -> str:
+        """Return the method to use when none is named."""
+        complete = self.entry is None and self.event.all()
+        return "naive" if model == "linear" and complete else self.methods[model][0]
+
+    def sample(self, weights: Floats) -> Sample:
+        """Return the response as the estimators and their weight rules see it."""
+        return Sample(self.sign * self.time, self.event, self.entry, weights)
+
+    def levels(self, tau: Floats) -> Floats:
+        """Return the levels of `sample` that stand for `tau`."""
+        return tau if self.sign > 0 else 1.0 - tau
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the summary's lines on the response."""
+        events, censored = int(self.event.sum()), int((~self.event).sum())
+        side = "right" if self.sign > 0 else "left"
+        count = f"with {censored:,} {side}-censored" if censored else "none censored"
+        facts = [("Events", "; ".join(filter(None, [f"{events:,}, {count}", self.coding])))]
+        return [*facts, ("Time unit", self.unit)] if self.unit else facts

@@ -1,0 +1,87 @@
+"""Numbers and names as text that stays text."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def latex_text(text: str) -> str:
+    """Escape text for LaTeX."""
+    escaped = "".join(_LATEX.get(character, character) for character in text)
+    return "{}" + escaped if escaped.startswith(("[", "*")) else escaped
+
+
+def csv_text(text: str) -> str:
+    """Stop a spreadsheet from reading text as a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"\s*[\x00-\x1f]\s*", " ", text)
+
+
+def _number(value: float, decimals: int) -> str:
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else f"{value}"
+    if value != 0 and not 1e-4 <= abs(value) < 1e9 and not (decimals <= 6 and abs(value) < 1):
+        return f"{value:.3e}"
+    return f"{value + 0.0:.{min(decimals, 8)}f}"
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    """Return the header and rows as text.
+
+    The estimates in a row share their decimals: enough for four digits of the estimate, or three
+    of its standard error.
+    """
+    rows = [[one_line(str(name)) for name in table.columns]]
+    for values in table.itertuples(index=False, name=None):
+        estimates = [
+            abs(value)
+            for name, value in zip(table.columns, values, strict=True)
+            if name in ("estimate", "std err")
+            and isinstance(value, float)
+            and 0 < abs(value) < np.inf
+        ]
+        digits = 3 if len(estimates) == 2 else 4
+        decimals = max(digits - 1 - math.floor(math.log10((estimates or [1.0])[-1])), 0)
+        row = []
+        for name, value in zip(table.columns, values, strict=True):
+            if isinstance(value, str):
+                row.append(one_line(value))
+            elif name in ("P>|z|", "P>|t|"):
+                row.append("<0.001" if value < 0.001 else _number(value, 3))
+            elif name in ("z", "t"):
+                row.append(_number(value, 2))
+            elif re.fullmatch(r"estimate|std err|\[0[\d.]*|[\d.]+\]", str(name)):
+                row.append(_number(value, decimals))
+            else:
+                row.append(
+                    "NaN" if np.isnan(value) else f"{value:.{4 if abs(value) < 1e4 else 7}g}"
+                )
+        rows.append(row)
+    return rows
+
+
+def interval_table(
+    intervals: pd.DataFrame, alpha: float, labels: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Return the rows of `confint` or `tidy` under the summary's headings, led by their index."""
+    headings = {"std_error": "std err", "lower": f"[{alpha / 2:g}", "upper": f"{1 - alpha / 2:g}]"}
+    labels = intervals.index.to_frame(index=False) if labels is None else labels
+    body = intervals.drop(columns="tau", errors="ignore").rename(columns=headings)
+    return pd.concat([labels, body.reset_index(drop=True)], axis=1)

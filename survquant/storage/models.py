@@ -1,0 +1,105 @@
+"""Each model's estimates, as plain values. Intervals are not stored, but computed afresh."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..bandwidth import Search
+from ..censoring.conditioning import Conditioning
+from ..errors import SurvquantError
+from ..estimators.location import Score
+from ..models.additive import AdditiveQuantiles, first_stages
+from ..models.base import Model
+from ..models.curves import Curves, Marginal
+from ..models.index import IndexQuantiles
+from ..models.linear import LinearQuantiles, linear_estimator
+from ..models.local import LocalQuantiles, local_estimators
+from ..models.location import Location, Unreached
+from ..models.pilot import Pilot
+from ..models.problem import Problem
+from ..models.reduction import Reduction
+from .problems import State, read_problem, write_problem
+
+FORMAT = 1
+_SEARCH = ("bandwidth", "rule", "fewest", "candidates", "criterion", "pilots", "pilot")
+# Each model's stored name, its class, and the fields that are stored under their own names.
+_MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
+    "local": (LocalQuantiles, ("searches",)),
+    "beran": (Curves, ("search",)),
+    "marginal": (Marginal, ("search",)),
+    "linear": (LinearQuantiles, ("coefs", "status")),
+    "additive": (AdditiveQuantiles, ("knots", "searches", "coefs", "status")),
+    "single_index": (IndexQuantiles, ("coefs", "searches", "iterations", "converged")),
+    "location": (Location, ("coefs",)),
+    "reduction": (
+        Reduction,
+        ("directions", "eigenvalues", "signal", "suggested", "tau", "converged", "refined_pilot"),
+    ),
+}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Search):
+        return {key: getattr(value, key) for key in _SEARCH}
+    return [_plain(entry) for entry in value] if isinstance(value, list) else value
+
+
+def _searches(state: Any) -> Any:
+    return Search(**state) if isinstance(state, dict) else [_searches(entry) for entry in state]
+
+
+def write(model: Model) -> State:
+    """Describe a model."""
+    name = next(name for name, (kind, _) in _MODELS.items() if type(model) is kind)
+    estimates, pilot = {key: _plain(getattr(model, key)) for key in _MODELS[name][1]}, model.pilot
+    estimates["pilot"] = pilot.conditioning and {
+        "strata": pilot.conditioning.strata,
+        "loadings": pilot.conditioning.loadings,
+        "bandwidths": pilot.bandwidths,
+        "rule": pilot.rule,
+    }
+    if isinstance(model, Location):
+        score, lost = (
+            {"levels": model.score.levels, "integral": model.score.integral},
+            model.unreached,
+        )
+        estimates |= {
+            "names": model.names,
+            "score": score | {"description": model.description},
+            "covariance": model.sandwich,
+            "unreached": {"mass": lost.mass, "rows": lost.rows, "reach": lost.reach},
+        }
+    problem = write_problem(model.problem)
+    return {"format": FORMAT, "model": name, "estimates": estimates, "problem": problem}
+
+
+def _pilot(problem: Problem, state: State | None) -> Pilot:
+    if state is None:
+        return Pilot(problem)
+    conditioning = Conditioning(state["strata"], state["loadings"])
+    return Pilot(problem, conditioning, state["bandwidths"], state["rule"])
+
+
+def read(state: State) -> Model:
+    """Rebuild what `write` described, in this release or an earlier one."""
+    if state["format"] > FORMAT:
+        raise SurvquantError("This fit was saved by a later survquant. Upgrade to open it.")
+    (kind, keys), stored = _MODELS[state["model"]], state["estimates"]
+    problem = read_problem(state["problem"])
+    pilot = _pilot(problem, stored.get("pilot"))
+    fields = {key: _searches(stored[key]) if "search" in key else stored[key] for key in keys}
+    if kind is LocalQuantiles:
+        fields["unsmoothed"] = local_estimators(problem, pilot)
+    elif kind is LinearQuantiles:
+        fields["estimator"] = linear_estimator(problem, pilot)
+    elif kind is AdditiveQuantiles:
+        fields["stages"] = first_stages(problem, pilot, stored["knots"])
+    elif kind is Location:
+        score, lost = stored["score"], stored["unreached"]
+        fields |= {
+            "score": Score(score["levels"], score["integral"]),
+            "description": score["description"],
+            "sandwich": stored["covariance"],
+            "unreached": Unreached(lost["mass"], lost["rows"], lost["reach"]),
+        }
+    return kind(problem, pilot, **fields)
