@@ -18,11 +18,13 @@ from .errors import SurvquantError, check_choice, warn
 from .formula import ModelFrame, read_frame
 from .models.additive import fit_additive_quantiles
 from .models.base import Model
+from .models.blended import BlendedCurves, BlendedIndex, fit_blended_quantiles
 from .models.curves import Marginal, fit_curves
 from .models.index import fit_index_quantiles
 from .models.linear import fit_linear_quantiles
 from .models.local import fit_local_quantiles
 from .models.location import fit_location
+from .models.penalised import fit_penalised_quantiles
 from .models.pilot import Pilot
 from .models.problem import Covariates
 from .models.reduction import covariate_columns, fit_reduction
@@ -142,9 +144,8 @@ def cqr(
         make_problem(frame, choose_method(frame, frame.kind, method)),
         frame.design.smooths,
     )
-    if frame.kind in ("intercept", "linear") and not (
-        isinstance(bandwidth, str) and bandwidth == "auto"
-    ):
+    automatic = isinstance(bandwidth, str) and bandwidth == "auto"
+    if frame.kind in ("intercept", "linear") and not automatic:
         raise SurvquantError(
             "bandwidth is for s(...) and si(...), and this formula has neither. Write s(x) for a "
             "smooth term, or set pilot_bandwidth for the censoring weights."
@@ -152,6 +153,11 @@ def cqr(
     if isinstance(bandwidth, LocalCV) and (frame.kind != "local" or len(smooths[0].names) > 1):
         raise SurvquantError("LocalCV is for a model with one s(x). Use bandwidth='cv' or 'auto'.")
     for smooth in smooths:
+        if smooth.spline and not automatic:
+            raise SurvquantError(
+                f"{smooth.label} is a penalised spline, which has no bandwidth. Leave bandwidth "
+                "out, or write plain s(...) for a local polynomial."
+            )
         check_size(
             smooth.label, len(smooth.names), problem.degree, 10 if frame.kind == "local" else 3
         )
@@ -162,9 +168,15 @@ def cqr(
         return _presented(fit_linear_quantiles(problem, pilot_bandwidth))
     if frame.kind == "single_index":
         _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
-        return _presented(fit_index_quantiles(problem, bandwidth, pilot_bandwidth))
-    fit = fit_local_quantiles if frame.kind == "local" else fit_additive_quantiles
-    return _presented(fit(problem, bandwidth, pilot_bandwidth))
+        index = fit_index_quantiles(problem, bandwidth, pilot_bandwidth)
+        return _presented(BlendedIndex.of(index) if automatic else index)
+    if frame.kind == "additive" and automatic:
+        return _presented(fit_penalised_quantiles(problem, pilot_bandwidth))
+    if frame.kind == "additive":
+        return _presented(fit_additive_quantiles(problem, bandwidth, pilot_bandwidth))
+    if automatic:
+        return _presented(fit_blended_quantiles(problem, pilot_bandwidth))
+    return _presented(fit_local_quantiles(problem, bandwidth, pilot_bandwidth))
 
 
 def _check_reducible(p: int, frame: ModelFrame, what: str) -> None:
@@ -220,6 +232,8 @@ def beran(
     )
     if frame.kind == "single_index":
         raise SurvquantError("beran() takes covariates, as in ~ s(x1, x2). For si(...) use cqr().")
+    if any(smooth.spline for smooth in frame.design.smooths):
+        raise SurvquantError("beran() smooths by a kernel. Write plain s(x), or use cqr().")
     covariates = Covariates.of(frame)
     check_size("beran()", len(covariates.names), 0, 10)
     unused = covariates.binary and not covariates.names and not isinstance(bandwidth, str)
@@ -228,7 +242,9 @@ def beran(
             f"bandwidth is not used: {', '.join(covariates.group_names)} has so few values that "
             "each gets its own curve. Put it inside s() to smooth over it."
         )
-    return _presented(fit_curves(make_problem(frame, "product-limit"), bandwidth))
+    curves = fit_curves(make_problem(frame, "product-limit"), bandwidth)
+    automatic = covariates.names and isinstance(bandwidth, str)
+    return _presented(BlendedCurves.of(curves) if automatic else curves)
 
 
 def location_reg(

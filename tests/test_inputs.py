@@ -71,12 +71,14 @@ def test_the_callers_frame_is_neither_changed_nor_kept(model):
 
 @pytest.mark.parametrize("model", PREDICTING)
 @settings(max_examples=4)
-@given(unit=st.sampled_from([1e-6, 1e6]), shift=st.sampled_from([0, -40]))
+@given(unit=st.sampled_from([1e-6, 1e6]), shift=st.sampled_from([0, -0.5]))
 def test_units_only_rescale(model, unit, shift):
-    wanted = fit(model, DATA).confint(NEW)[["estimate", "lower", "upper"]]
-    moved = fit(model, DATA.assign(z=(DATA.z + shift) * unit, x=DATA.x / unit))
+    # A default curve of a response of one sign may take its logarithm, which a shift changes.
+    rows = DATA.assign(z=DATA.z - 5.5) if shift else DATA
+    wanted = fit(model, rows).confint(NEW)[["estimate", "lower", "upper"]]
+    moved = fit(model, rows.assign(z=(rows.z + shift) * unit, x=DATA.x / unit))
     found = moved.confint(NEW.assign(x=NEW.x / unit))[["estimate", "lower", "upper"]]
-    np.testing.assert_allclose(found / unit - shift, wanted, rtol=1e-5)
+    np.testing.assert_allclose(found / unit - shift, wanted, atol=5e-5, rtol=0)
 
 
 @pytest.mark.parametrize("model", PREDICTING)
@@ -114,7 +116,7 @@ def test_new_rows(model):
         ("Surv(z, d) ~ x + w", {"w": 1.0}, {}, "w is constant"),
         ("Surv(z, d) ~ x + I(2*x)", {}, {}, "collinear"),
         ("Surv(z, d) ~ x + entyr", {}, {}, "entry"),
-        ("Surv(z, d) ~ s(x, k = 10)", {}, {}, "bandwidth"),
+        ("Surv(z, d) ~ s(x, span = 0.5)", {}, {}, "bandwidth"),
         ("Surv(z, d) ~ x + strata(g)", {}, {}, "strata"),
         ("Surv(z, d) ~ x + offset(w)", {}, {}, "offset"),
         ("Surv(entry, z, type = 'interval2') ~ x + w", {}, {}, "interval"),

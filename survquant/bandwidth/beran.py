@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Ints
 from ..censoring.sample import Sample
 from ..censoring.subsets import canonical_order, thinned
 from ..censoring.windows import Points
@@ -15,11 +16,18 @@ _MOST_ROWS = 5000
 _FEWEST_ROWS = 20
 
 
-def beran_bandwidth(rows: Points, sample: Sample, kernel: Kernel, undersmooth: bool) -> Search:
+def undersmoothing(n: int, d: int) -> float:
+    """Return what turns a Beran estimate's own bandwidth into a pilot's."""
+    return min(1.0, (100 / n) ** (1 / (d + 2) - 1 / (d + 4)))
+
+
+def beran_bandwidth(
+    rows: Points, sample: Sample, kernel: Kernel, undersmooth: bool, clusters: Ints | None = None
+) -> Search:
     """Choose the bandwidth that best predicts who has had an event, or been censored, by a time.
 
     Beran's estimate is a function of the conditional distributions of the observed events,
-    censorings and entries, all of which are seen in full. The criterion is their leave-one-out
+    censorings and entries, all of which are seen in full. The criterion is their left-out
     Brier score at five times. Candidates are averaged with Akaike-type weights, which steadies
     the choice. A pilot's bias reaches the final fit undiminished while its noise averages out,
     so with `undersmooth` the bandwidth falls faster with the rows, like ``n^(-1/3)`` for one
@@ -34,11 +42,12 @@ def beran_bandwidth(rows: Points, sample: Sample, kernel: Kernel, undersmooth: b
     if part.entry is not None:
         targets.append(part.entry[:, None] < cuts)
     candidates, criterion = mean_regression_search(
-        rows.take(chosen), np.hstack(targets).astype(np.float64), part.weights, linear=False
-    )
+        rows.take(chosen), np.hstack(targets).astype(np.float64), part.weights, linear=False,
+        clusters=None if clusters is None else clusters[chosen],
+    )  # fmt: skip
     votes = np.exp(-(criterion - criterion.min()) * len(chosen) / (criterion.min() + 1e-12))
     factor = kernel.equivalent * (len(chosen) / n) ** (1 / (d + 4))
     bandwidth = factor * np.exp(votes @ np.log(candidates) / votes.sum())
     if undersmooth:
-        bandwidth = bandwidth * min(1.0, (100 / n) ** (1 / (d + 2) - 1 / (d + 4)))
+        bandwidth = bandwidth * undersmoothing(n, d)
     return Search(bandwidth, "auto", _FEWEST_ROWS, factor * candidates, criterion)

@@ -39,8 +39,9 @@ def yu_jones(model: LocalModel, groups: Ints | None) -> Search:
     weights = _inverse_weights(model) * sample.weights
     seen = weights > 0
     candidates, criterion = mean_regression_search(
-        model.windows.rows.take(seen), sample.time[seen, None], weights[seen], linear=True
-    )
+        model.windows.rows.take(seen), sample.time[seen, None], weights[seen], linear=True,
+        clusters=None if groups is None else groups[seen],
+    )  # fmt: skip
     ratio = level * (1 - level) / normal.pdf(normal.inv_cdf(level)) ** 2
     candidates = candidates * ratio**0.2 * model.smoothing.kernel.equivalent
     return Search(
@@ -77,11 +78,15 @@ def median_cv(model: LocalModel, groups: Ints | None) -> Search:
     return Search(least(candidates, criterion), "median-cv", fewest, candidates, criterion)
 
 
-def local_cv(model: LocalModel, rule: LocalCV, pilots: Floats | None) -> Search:
+def local_cv(
+    model: LocalModel, rule: LocalCV, pilots: Floats | None, clusters: Ints | None
+) -> Search:
     """Return both bandwidths by El Ghouch and Van Keilegom's section 6, for one covariate.
 
     For each row near `x0`, the pilot and the fit are both computed without the rows within `r` of
-    it, and the fit is compared with the observed time. `pilots` overrides the pilot's candidates.
+    it, and the fit is compared with the observed time. The paper's losses are for the median,
+    so any other level takes the check loss. The row's cluster is left out too, if there are
+    `clusters`. `pilots` overrides the pilot's candidates.
     """
     rows, sample, kernel = model.windows.rows, model.correction.sample, model.smoothing.kernel
     x, unit = rows.values[:, 0], extent(rows.values)[0] * kernel.equivalent
@@ -99,7 +104,7 @@ def local_cv(model: LocalModel, rule: LocalCV, pilots: Floats | None) -> Search:
     ]
 
     def errors(row: int) -> Floats:
-        kept = np.ones(len(x))
+        kept = np.ones(len(x)) if clusters is None else 1.0 * (clusters != clusters[row])
         kept[max(row - rule.r, 0) : row + rule.r + 1] = 0.0
         at = rows.take(np.full(len(widths), row))
         fits = [
@@ -109,7 +114,10 @@ def local_cv(model: LocalModel, rule: LocalCV, pilots: Floats | None) -> Search:
             ).values()
             for correction in corrections
         ]  # fmt: skip
-        return np.abs(np.array(fits).T - sample.time[row]) ** (1 if rule.loss == "L1" else 2)
+        residuals = sample.time[row] - np.array(fits).T
+        if rule.loss == "L2" and model.level == 0.5:
+            return residuals**2
+        return 2 * residuals * (model.level - (residuals < 0))
 
     losses = np.array(
         distribute(errors, predicted.tolist(), "Choosing the bandwidth", model.control)

@@ -30,6 +30,11 @@ class Sample:
         return self.entry is None and bool(self.event.all())
 
     @property
+    def end(self) -> float:
+        """The last event time, if any row is censored: no quantile beyond it is identified."""
+        return np.inf if self.event.all() else float(self.time[self.event].max(initial=-np.inf))
+
+    @property
     def counts(self) -> Floats:
         """How many observations each row stands for: its weight if all are whole, else 1."""
         whole = np.array_equal(self.weights, np.rint(self.weights))

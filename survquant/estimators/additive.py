@@ -56,7 +56,7 @@ def _term_columns(rows: Points, sample: Sample, knots: int, centred: bool) -> Fl
     return np.column_stack([*blocks, *constants])
 
 
-def _independent(matrix: Floats) -> list[int]:
+def independent_columns(matrix: Floats) -> list[int]:
     """Return the columns that the earlier ones do not span."""
     gram, kept = matrix.T @ matrix, []
     sizes = np.diag(gram).copy()
@@ -100,7 +100,7 @@ class AdditiveModel:
         owner = np.repeat(np.arange(-1, len(terms)), [b.shape[1] for b in (linear, *blocks)])
         matrix = np.hstack((linear, *blocks))
         shift = linear.mean(axis=0) * intercept * (np.arange(linear.shape[1]) > 0)
-        kept = _independent(np.hstack((linear - shift, *blocks)))
+        kept = independent_columns(np.hstack((linear - shift, *blocks)))
         matrix = matrix[:, kept]
         stage = WeightedLinear(Columns.of(matrix), correction, replace(control, solver="exact"))
         return cls(matrix, owner[kept], stage, terms, level)

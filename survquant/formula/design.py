@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from survquant.formula.terms import Spline
+
 
 @dataclass(frozen=True, eq=False)
 class Smooth:
@@ -25,6 +27,8 @@ class Smooth:
         The groups of `by`; empty without it.
     codes : ndarray of shape (m,)
         Each row's position in `levels`; 0 without `by`.
+    spline : Spline or None
+        Set if the term asks for a penalised spline.
     """
 
     label: str
@@ -33,6 +37,7 @@ class Smooth:
     by: str | None
     levels: tuple[str, ...]
     codes: np.ndarray
+    spline: Spline | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,6 +143,7 @@ class Encoder:
                 by=smooth.by.label if smooth.by else None,
                 levels=groups[smooth.by].levels if smooth.by else (),
                 codes=groups[smooth.by].data.copy() if smooth.by else complete.astype(np.int64) - 1,
+                spline=smooth.spline,
             )
             for smooth in plan.smooths
         )

@@ -18,7 +18,7 @@ _INSTEAD = {
     "offset": "Subtract it on the left side instead, as in Surv(time - x, status).",
     "tt": "Covariates cannot change over time. Use their values at baseline.",
     **dict.fromkeys(["te", "ti", "t2"], "Write s(x, z) for a surface."),
-    **dict.fromkeys(["pspline", "lo", "qss", "rcs", "cr"], "Write s(x), or ns(x, df = 4)."),
+    **dict.fromkeys(["lo", "qss", "rcs", "cr"], "Write s(x), or ns(x, df = 4)."),
     **dict.fromkeys(["frailty", "Error"], "Write + cluster(id) for grouped rows."),
     **dict.fromkeys(["cbind", "Curv", "Hist"], "Write the response as Surv(time, status)."),
     "as.character": "Write factor(x).",

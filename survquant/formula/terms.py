@@ -16,8 +16,18 @@ Kind = Literal["intercept", "local", "linear", "additive", "single_index", "nonl
 Term = tuple[Node, ...]
 """The variables of a main effect or an interaction, in the order typed."""
 
-SPECIALS = ("s", "si", "cluster")
+SMOOTHS = ("s", "pspline")
+SPECIALS = (*SMOOTHS, "si", "cluster")
+_CUBIC = ("cr", "cs", "tp", "ts", "ps", "bs")  # mgcv's bases for which ours can stand
 _DOT = name_node(".")
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A request for a penalised spline, with its `knots` or its degrees of `freedom` if given."""
+
+    knots: int | None = None
+    freedom: float | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,7 @@ class SmoothTerm:
     label: str
     covariates: tuple[Node, ...]
     by: Node | None
+    spline: Spline | None
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ def make_plan(
                 f"{term_label(term)}: s(), si() and cluster() cannot be part of an interaction. "
                 "Write s(x, by = g) for one curve in each group, or s(x, z) for a surface."
             )
-    smooths = [_smooth(term[0], algebra) for term in terms if term[0].calls("s")]
+    smooths = [_smooth(term[0], algebra) for term in terms if term[0].calls(*SMOOTHS)]
     indexes = [term[0] for term in terms if term[0].calls("si")]
     cluster = _cluster([term[0] for term in terms if term[0].calls("cluster")])
     linear = [term for term in terms if not term[0].calls(*SPECIALS)]
@@ -101,7 +112,7 @@ def make_plan(
         kind, intercept = "single_index", False
         linear = [(covariate,) for covariate in _covariates(indexes[0], algebra, keywords=())]
     elif smooths:
-        kind = "additive" if linear or len(smooths) > 1 else "local"
+        kind = "additive" if linear or len(smooths) > 1 or smooths[0].spline else "local"
     elif linear or intercept:
         kind = "linear" if linear else "intercept"
     else:
@@ -143,11 +154,37 @@ def _cluster(calls: list[Node]) -> Node | None:
 
 
 def _smooth(call: Node, algebra: _Algebra) -> SmoothTerm:
-    covariates = _covariates(call, algebra, keywords=("by",))
-    by = dict(zip(call.tags, call.arguments, strict=True)).get("by")
-    if by is not None:
-        algebra.seen.setdefault(by)
-    return SmoothTerm(call.label, covariates, by)
+    keywords = ("by", "k", "bs") if call.value == "s" else ("df", "nterm")
+    covariates = _covariates(call, algebra, keywords)
+    given = dict(zip(call.tags, call.arguments, strict=True))
+    if "by" in given:
+        algebra.seen.setdefault(given["by"])
+    if call.value == "pspline" and len(covariates) > 1:
+        raise SurvquantError(f"{call.label}: name the argument, as in pspline(x, df = 4).")
+    asked = call.value == "pspline" or "k" in given or "bs" in given
+    return SmoothTerm(
+        call.label,
+        covariates,
+        given.get("by"),
+        _spline(call, given, len(covariates)) if asked else None,
+    )
+
+
+def _spline(call: Node, given: dict[str, Node], d: int) -> Spline:
+    def number(name: str, least: float, most: float) -> float | None:
+        if name not in given or given[name].label in ("-1", "0"):  # R's words for "choose it"
+            return None
+        if given[name].kind != "number" or not least <= float(given[name].value) <= most:
+            raise SurvquantError(f"{call.label}: write {name} as a number from {least} to {most}.")
+        return float(given[name].value)
+
+    if "bs" in given and not (given["bs"].kind == "text" and given["bs"].value in _CUBIC):
+        raise SurvquantError(
+            f"{call.label}: the spline is a natural cubic one, which stands for bs = "
+            f"{', '.join(map(repr, _CUBIC))}. There are no cyclic splines or random effects."
+        )
+    size = number("k", 3, 200) or number("nterm", 3, 200)
+    return Spline(max(round(size ** (1 / d)), 3) if size else None, number("df", 1, 15))
 
 
 def _covariates(call: Node, algebra: _Algebra, keywords: tuple[str, ...]) -> tuple[Node, ...]:
@@ -158,9 +195,9 @@ def _covariates(call: Node, algebra: _Algebra, keywords: tuple[str, ...]) -> tup
             continue
         if keyword:
             raise SurvquantError(
-                f"{call.label}: {call.value}() has no argument {keyword!r}. It is a kernel "
-                f"smoother, not a spline: remove {keyword} = {argument.label}, and set the "
-                "smoothness with bandwidth= and degree= in the call."
+                f"{call.label}: {call.value}() has no argument {keyword!r}. Remove {keyword} = "
+                f"{argument.label}. The smoothness is chosen from the data, or set by bandwidth= "
+                "in the call."
             )
         if _DOT in argument.walk():
             terms = algebra.expand(argument)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..bandwidth.cells import partition
 from ..caching import cached_property
 from ..censoring.windows import Points
 
+_MOST_SHIFTS = 16  # of the blocks, that stand in for all their positions
 _BARTLETT = 1.5  # moving sums are worth this many times the separate blocks (Kiefer and Vogelsang)
 
 
@@ -75,6 +77,34 @@ class Dependence:
         """Return the covariance (p, p) of the sum of every row's `influence` (n, p)."""
         sums = np.array([self._group_sums(np.arange(self.rows), column) for column in influence.T])
         return sums @ sums.T * self.shortfall
+
+    def tabulate(self, rows: Ints, cell: Ints, values: Floats) -> Any:
+        """Return `_group_sums` for the rows of each cell, as the columns of a sparse matrix."""
+        from scipy import sparse
+
+        if self.cluster is not None:
+            return sparse.csr_array((values, (self.cluster[rows], cell)))
+        block = self.block or 1
+        stride = block // _MOST_SHIFTS + 1
+        shifts = np.arange(0, block, stride)
+        labels = (
+            (rows + shifts[:, None]) // block * len(shifts) + shifts[:, None] // stride
+        ).ravel()
+        entries = np.tile(values, len(shifts)) / np.sqrt(len(shifts))
+        return sparse.csr_array((entries, (labels, np.tile(cell, len(shifts)))))
+
+    def effective_groups(self, rows: Ints, cell: Ints, case: Floats, weights: Floats) -> Floats:
+        """Return how many equal groups carry each sum with `weights` (m, c) on the cells."""
+        from scipy import sparse
+
+        assert self.groups is not None
+        members = sparse.csr_array((case, (self.groups[rows], cell)))
+        parts = np.array_split(np.abs(weights), len(weights) * members.shape[0] // 10**7 + 1)
+        sizes = ((members @ part.T) ** 2 for part in parts)
+        groups = np.hstack(
+            [size.sum(axis=0) ** 2 / ((size**2).sum(axis=0) + 1e-300) for size in sizes]
+        )
+        return (_BARTLETT if self.block else 1.0) * groups
 
     def inflation(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
         """Return the robust variance of a weighted sum over its plain one, and degrees of freedom.

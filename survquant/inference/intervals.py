@@ -67,13 +67,21 @@ class WindowInference:
                     evidence, error = evidence.inflated(factor), error * np.sqrt(factor)
                 yield j, evidence, error
 
-    def profiles(self, points: Ints, request: Request) -> Iterator[tuple[int, Profile, float]]:
+    def profiles(self, points: Ints, request: Request) -> Iterator[tuple[int, Profile]]:
+        """Yield those of `points` that have a likelihood, with it."""
+        return ((j, profile) for j, profile, _ in self._profiles(points, request))
+
+    def joint(self, request: Request) -> Joint:
+        """Return the centres of the query's rows."""
+        return self._joint(np.unique(self.position), request).take(self.position)
+
+    def _profiles(self, points: Ints, request: Request) -> Iterator[tuple[int, Profile, float]]:
         """Yield those of `points` that have a likelihood, with it and the standard error."""
         for j, evidence, error in self._each(points):
             if profile := self.pointwise.profile(evidence, request.auxiliary):
                 yield j, profile, error
 
-    def joint(self, answered: Ints, request: Request) -> Joint:
+    def _joint(self, answered: Ints, request: Request) -> Joint:
         """Return the `answered` points' own standard errors, with the correlation of refits."""
         centres, bootstrap = self.pointwise.centres, request.method == "bootstrap"
 
@@ -103,7 +111,7 @@ class WindowInference:
         """
         answered, el = np.unique(self.position[np.isfinite(estimates)]), request.method == "el"
         joint, confidence = (
-            self.joint(answered[:0] if el else answered, request),
+            self._joint(answered[:0] if el else answered, request),
             request.confidence,
         )
         if request.method == "bootstrap":
@@ -112,6 +120,6 @@ class WindowInference:
             confidence = joint.band_confidence(confidence)
         limits = np.vstack((joint.std_error, joint.wald(confidence)))
         lacking = np.unique(self.position) if el else answered[~np.isfinite(limits[1, answered])]
-        for j, profile, error in self.profiles(lacking, request):
+        for j, profile, error in self._profiles(lacking, request):
             limits[:, j] = error, *profile.limits(confidence)
         return limits[:, self.position]

@@ -27,6 +27,7 @@ class Request:
     method: str = "wald"
     bias_correct: bool = True
     simultaneous: bool = False
+    cautious: bool = False
     auxiliary: Auxiliary | None = None
     resamples: int = resampling.RESAMPLES
 
@@ -81,6 +82,19 @@ class Joint:
         )
 
     @classmethod
+    def from_loadings(cls, estimate: Floats, loadings: Floats, freedom: float = np.inf) -> Joint:
+        """Return estimates whose covariance is ``L L'``, for `loadings` (m, q)."""
+
+        def draws(chosen: Ints) -> Floats:
+            normal = np.random.default_rng(0).normal(size=(_NORMAL_DRAWS, loadings.shape[1]))
+            return estimate[chosen] + normal @ loadings[chosen].T
+
+        return cls(
+            estimate=estimate, std_error=np.linalg.norm(loadings, axis=1), freedom=freedom,
+            covariance=lambda chosen: loadings[chosen] @ loadings[chosen].T, draws=draws,
+        )  # fmt: skip
+
+    @classmethod
     def from_draws(
         cls,
         estimate: Floats,
@@ -111,6 +125,14 @@ class Joint:
             freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
             covariance=lambda part: self.covariance(rows[part]),
             draws=lambda part: self.draws(rows[part]),
+        )  # fmt: skip
+
+    def mapped(self, values: Floats, slopes: Floats) -> Joint:
+        """Return a smooth function of each entry, from its `values` and `slopes`."""
+        return replace(
+            self, estimate=values, std_error=self.std_error * np.abs(slopes),
+            covariance=lambda part: self.covariance(part) * np.outer(slopes[part], slopes[part]),
+            draws=lambda at: values[at] + (self.draws(at) - self.estimate[at]) * slopes[at],
         )  # fmt: skip
 
     def contrast(self, matrix: Floats) -> Joint:

@@ -47,6 +47,12 @@ def _overlaps(kernel: Kernel, degree: int, ratio: float) -> tuple[float, float]:
     return float(shared / total), float(smoothed @ smoothed / total)
 
 
+def pilot_overlaps(kernel: Kernel, degree: int, ratios: Floats) -> tuple[float, float]:
+    """Return the product of `_overlaps` over the covariates."""
+    overlaps = [_overlaps(kernel, degree, max(round(min(r, 21), 2), 0.01)) for r in ratios]
+    return tuple(np.prod(overlaps, axis=0))
+
+
 def _core(design: Floats, weights: Floats, factors: Floats, equivalent: Floats) -> Core | None:
     """Return the middle of a window, whose weights are ``weights * factors``, unless it is bare.
 
@@ -149,10 +155,7 @@ class LocalInference:
         if not pilot.local or len(pilot.bandwidth) != len(width):
             return 0.0, 0.0
         ratios = np.minimum(pilot.bandwidth, 20 * extent) / np.minimum(width, extent)
-        overlaps = [
-            _overlaps(smoothing.kernel, smoothing.degree, max(round(r, 2), 0.01)) for r in ratios
-        ]
-        return tuple(np.prod(overlaps, axis=0))
+        return pilot_overlaps(smoothing.kernel, smoothing.degree, ratios)
 
     def _variance(self, j: int, evidence: Evidence) -> float:
         """Return the variance of one row's contribution, allowing for the pilot.

@@ -98,21 +98,12 @@ def fit_additive_quantiles(
 
 
 @dataclass(frozen=True, eq=False)
-class AdditiveQuantiles(Parametric):
-    """For each level: each term's knots, the first stage, and each term's search."""
+class Additive(Parametric):
+    """A linear part and smooth terms. For each level it has each term's search, and a status."""
 
-    knots: list[list[int]]
-    stages: Sequence[AdditiveModel]
     searches: Sequence[Sequence[Search]]
     coefs: Floats
     status: Ints
-
-    def refit(self, factors: Floats) -> Floats:
-        correction, coefs = self.pilot.corrections[0].reweighted(factors), []
-        for stage in self.stages:
-            redrawn = replace(stage, first_stage=replace(stage.first_stage, correction=correction))
-            coefs.append(redrawn.fit(stage.fitted.coefs[0]).coefs[0, : len(self.names)])
-        return self.problem.sign * np.array(coefs)
 
     @property
     def smoothed_names(self) -> tuple[str, ...]:
@@ -120,6 +111,27 @@ class AdditiveQuantiles(Parametric):
 
     def locate(self, design: Design) -> Parts:
         return Parts.of(design)
+
+    def own_axes(self, term: int, axes: Axes) -> Axes | None:
+        """Return `axes` among a term's own covariates, or None if it lacks any of them."""
+        own = self.problem.frame.design.smooths[term].names
+        names = [self.smoothed_names[axis] for axis in axes]
+        return tuple(map(own.index, names)) if set(names) <= set(own) else None
+
+
+@dataclass(frozen=True, eq=False)
+class AdditiveQuantiles(Additive):
+    """Horowitz and Lee's two stages. For each level: each term's knots, and the first stage."""
+
+    knots: list[list[int]]
+    stages: Sequence[AdditiveModel]
+
+    def refit(self, factors: Floats) -> Floats:
+        correction, coefs = self.pilot.corrections[0].reweighted(factors), []
+        for stage in self.stages:
+            redrawn = replace(stage, first_stage=replace(stage.first_stage, correction=correction))
+            coefs.append(redrawn.fit(stage.fitted.coefs[0]).coefs[0, : len(self.names)])
+        return self.problem.sign * np.array(coefs)
 
     def _component(self, stage: AdditiveModel, coef: Floats, k: int, term: int) -> LocalModel:
         problem, search = self.problem, self.searches[k][term]
@@ -139,10 +151,9 @@ class AdditiveQuantiles(Parametric):
             return total + np.nan, status
         if query.linear is not None and not axes:
             total += query.linear @ coef[: query.linear.shape[1]]
-        names, smooths = self.smoothed_names, self.problem.frame.design.smooths
-        for term, (smooth, points) in enumerate(zip(smooths, query.terms, strict=True)):
-            if points is not None and all(names[axis] in smooth.names for axis in axes):
-                own = tuple(smooth.names.index(names[axis]) for axis in axes)
+        for term, points in enumerate(query.terms):
+            own = self.own_axes(term, axes)
+            if points is not None and own is not None:
                 component = corrected(self._component(stage, coef, k, term), own, bias_correct)
                 values, found = component.predict(points, own)
                 total = total + values

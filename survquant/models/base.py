@@ -9,11 +9,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..blend.intervals import BlendInference
 from ..caching import cached_property
 from ..formula import Design
 from ..inference.intervals import Pointwise, WindowInference
@@ -26,7 +27,17 @@ from .problem import Problem
 
 Axes = tuple[int, ...]
 """The covariates along which to differentiate, one for each order."""
+Inference = WindowInference | BlendInference
 _TOLERATED_LOSS = 0.05  # of the resamples: more, and the survivors understate the variance
+
+
+def in_order(values: Floats, levels: Floats) -> Floats:
+    """Return quantiles (k, m) sorted to rise with `levels` (k,). A NaN keeps its place."""
+    order = np.argsort(levels)
+    rising = values[order].T
+    ordered = np.sort(rising, axis=1)
+    rising[~np.isnan(rising)] = ordered[~np.isnan(ordered)]
+    return rising.T[np.argsort(order)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +59,18 @@ class Model:
 class Predictor(Model, ABC):
     """A model that can be evaluated at points."""
 
+    adaptive: ClassVar[bool] = False
+    """Whether it chooses its own smoothness, and centres each interval on its estimate."""
+
     @property
     def smoothed_names(self) -> tuple[str, ...]:
         """The covariates along which the fit has derivatives."""
         return ()
+
+    @property
+    def highest_derivative(self) -> int:
+        """The highest order of derivative that the fit supports."""
+        return self.problem.degree
 
     @abstractmethod
     def locate(self, design: Design) -> Any:
@@ -78,7 +97,7 @@ class Windowed(Predictor):
     """A model whose quantile at a point rests on a window of rows, and so has a likelihood."""
 
     @abstractmethod
-    def inference(self, query: Any, k: int, axes: Axes, request: Request) -> WindowInference:
+    def inference(self, query: Any, k: int, axes: Axes, request: Request) -> Inference:
         """Return the inference at the query, for a level at which there is a fit."""
 
     def _at(
@@ -95,8 +114,7 @@ class Windowed(Predictor):
 
     def joint(self, query: Any, k: int, axes: Axes, request: Request) -> Joint:
         """Return the centres of the intervals, with their covariance."""
-        inference = self.inference(query, k, axes, request)
-        return inference.joint(np.unique(inference.position), request).take(inference.position)
+        return self.inference(query, k, axes, request).joint(request)
 
     def limits(self, query: Any, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
         """Return Wald, likelihood or bootstrap limits."""

@@ -23,12 +23,11 @@ from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..formula import Design
 from ..inference.correction import narrowed
 from ..inference.curves import CurveInference, survival_limits
-from ..inference.intervals import WindowInference
 from ..inference.joint import Request
 from ..inference.local import LocalInference
 from ..options import per_covariate
 from . import notices
-from .base import Axes, Parametric, Windowed
+from .base import Axes, Inference, Parametric, Windowed
 from .notices import Notice
 from .pilot import Pilot
 from .problem import Covariates, Problem
@@ -45,7 +44,9 @@ def fit_curves(problem: Problem, bandwidth: Any) -> Curves:
     if covariates.names and isinstance(bandwidth, str):
         numeric, groups = covariates.split(problem.frame.design)
         rows = Points(numeric, strata_of(groups))
-        search = beran_bandwidth(rows, problem.sample, problem.kernel, undersmooth=False)
+        search = beran_bandwidth(
+            rows, problem.sample, problem.kernel, undersmooth=False, clusters=problem.frame.cluster
+        )
     elif covariates.names:
         search = Search(per_covariate("bandwidth", bandwidth, covariates.names))
     return Curves(problem, Pilot(problem), search)
@@ -90,6 +91,10 @@ class Curves(Windowed):
     def _smoothing(self) -> Smoothing:
         return Smoothing(self.search.bandwidth, self.problem.kernel, 2, self.search.fewest)
 
+    def at(self, problem: Problem) -> Curves:
+        """Return the estimate at another problem's levels."""
+        return replace(self, problem=problem)
+
     def locate(self, design: Design) -> Points:
         numeric, groups = (part[design.complete] for part in self.covariates.split(design))
         known = len(self.combinations)
@@ -133,7 +138,7 @@ class Curves(Windowed):
         points = points.take(slice(None, None, len(points) // _PROBES + 1))
         return float(np.nanmin(self._each(points, lambda *found: found[3].reach)[0]))
 
-    def inference(self, query: Points, k: int, axes: Axes, request: Request) -> WindowInference:
+    def inference(self, query: Points, k: int, axes: Axes, request: Request) -> Inference:
         problem, (points, position) = self.problem, query.distinct()
         level, beran = float(problem.levels[k]), self.beran
         if request.bias_correct and beran.local:
@@ -205,7 +210,8 @@ class Marginal(Curves, Parametric):
         """
         errors, variances = np.zeros((2, len(chosen)))
         for j, k in enumerate(chosen):
-            source = self.inference(self.rows.take(slice(1)), k, (), Request()).pointwise
+            point, level = self.rows.take(slice(1)), float(self.problem.levels[k])
+            source = CurveInference(self.beran, point, point.values, level, self.problem.dependence)
             evidence = source.evidence(0)
             assert evidence is not None
             errors[j] = source.std_error(0, evidence)

@@ -22,13 +22,12 @@ from ..estimators.status import CENSORED
 from ..formula import Design
 from ..inference.correction import corrected
 from ..inference.direction import LinearisedIndex
-from ..inference.intervals import WindowInference
 from ..inference.joint import Request
 from ..inference.local import LocalInference
 from ..inference.resampling import covariance
 from ..options import per_covariate
 from ..parallel import distribute
-from .base import Axes, Parametric, Windowed
+from .base import Axes, Inference, Parametric, Windowed
 from .notices import Notice
 from .pilot import Pilot
 from .problem import Problem
@@ -172,6 +171,9 @@ class IndexQuantiles(Windowed, Parametric):
             return product_limit(self.problem.sample).reach
         return self.links[k].largest_level(self.points(query, k).take(chosen))
 
+    def _slopes(self, index: Points, k: int) -> Floats:
+        return self.links[k].with_degree(max(self.problem.degree, 1)).predict(index, (0,))[0]
+
     def _direction_variance(self, query: IndexRows, k: int) -> Floats:
         """Return what the direction's error adds to the variance of the quantile at these rows.
 
@@ -186,12 +188,12 @@ class IndexQuantiles(Windowed, Parametric):
         own = link.windows.rows.values[:, 0] - centre
         along_index = own @ matrix / (own @ own)
         distance = query.values - matrix.mean(axis=0) - (index.values - centre) * along_index
-        slopes = link.with_degree(max(link.smoothing.degree, 1)).predict(index, (0,))[0]
+        slopes = self._slopes(index, k)
         turns = self.draws()[:, k] / (self.draws()[:, k] @ along_index)[:, None]
         moved = distance @ covariance(turns, self.problem.dependence)
         return np.nan_to_num(slopes**2 * np.einsum("ij,ij->i", moved, distance)).clip(0)
 
-    def inference(self, query: IndexRows, k: int, axes: Axes, request: Request) -> WindowInference:
+    def inference(self, query: IndexRows, k: int, axes: Axes, request: Request) -> Inference:
         distinct, position = Points.of(query.values).distinct()
         query = replace(query, values=distinct.values)
         added = None if query.are_index or axes else self._direction_variance(query, k)

@@ -17,13 +17,12 @@ from ..estimators.local import LocalModel
 from ..formula import Design, Smooth
 from ..inference.average import AverageGradient
 from ..inference.correction import corrected
-from ..inference.intervals import WindowInference
 from ..inference.joint import Joint, Request
 from ..inference.local import LocalInference
 from ..inference.resampling import resample
 from ..inference.slopes import flattened
 from ..options import LocalCV, per_covariate
-from .base import Axes, Windowed
+from .base import Axes, Inference, Windowed
 from .pilot import Pilot
 from .problem import Problem
 
@@ -53,12 +52,12 @@ def fit_local_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) 
     if not isinstance(bandwidth, LocalCV):
         searches = [select(one, bandwidth, problem.dependence.groups) for one in estimators]
     elif pilot.rule == "auto" and problem.method != "lynden-bell":
-        searches = [local_cv(one, bandwidth, None) for one in estimators]
+        searches = [local_cv(one, bandwidth, None, problem.frame.cluster) for one in estimators]
         pilot = replace(pilot, bandwidths=np.array([[s.pilot] for s in searches]), rule="LocalCV")
         estimators = local_estimators(problem, pilot)
     else:
         fixed = np.array([np.inf]) if pilot.conditioning is None else pilot.bandwidths[0]
-        searches = [local_cv(one, bandwidth, fixed) for one in estimators]
+        searches = [local_cv(one, bandwidth, fixed, problem.frame.cluster) for one in estimators]
     return LocalQuantiles(problem, pilot, estimators, searches)
 
 
@@ -92,7 +91,7 @@ class LocalQuantiles(Windowed):
         """Say which slopes lean on quantiles that censoring hides."""
         return flattened(self.estimators[k], query, axis)
 
-    def inference(self, query: Points, k: int, axes: Axes, request: Request) -> WindowInference:
+    def inference(self, query: Points, k: int, axes: Axes, request: Request) -> Inference:
         points, position = query.distinct()
         model = corrected(self.estimators[k], axes, request.bias_correct)
         if request.bias_correct and self.problem.method == "ipcw" and self.pilot.rule == "auto":

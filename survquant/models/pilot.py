@@ -61,7 +61,9 @@ class Pilot:
         if not automatic:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
         elif rows.values.shape[1]:
-            widths = beran_bandwidth(rows, sample, problem.kernel, undersmooth=True).bandwidth
+            widths = beran_bandwidth(
+                rows, sample, problem.kernel, undersmooth=True, clusters=problem.frame.cluster
+            ).bandwidth
             widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
         return cls(problem, conditioning, widths[None], rule)
 

@@ -11,7 +11,7 @@ class DelayedEntry(Response):
     methods = {  # noqa: RUF012
         "intercept": ("product-limit", "ipcw", "peng-huang", "lynden-bell"),
         "linear": ("peng-huang", "ipcw", "lynden-bell"),
-        "local": ("ipcw", "lynden-bell"),
+        "local": ("rdw", "ipcw", "lynden-bell"),
         "additive": ("ipcw", "lynden-bell"),
         "single_index": ("ipcw",),
     }

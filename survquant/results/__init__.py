@@ -29,4 +29,4 @@ __all__ = ["BeranResult", "LocationResult", "QuantileResult", "ReductionResult",
 
 def wrap(model: Model) -> Any:
     """Return the result that presents a model."""
-    return RESULTS[type(model)](model)
+    return next(RESULTS[kind] for kind in type(model).__mro__ if kind in RESULTS)(model)

@@ -12,19 +12,20 @@ import pandas as pd
 from ..arrays import Bools, Floats
 from ..errors import check_choice
 from ..estimators.status import FOUND
-from ..models.additive import AdditiveQuantiles, Parts
+from ..models.additive import Additive, Parts
+from ..models.penalised import PenalisedQuantiles
 from . import bandwidths, notices
-from .base import Report
+from .base import Facts, Report
 from .coefficients import RESAMPLED, Coefficients
 from .local import smooth_places
 from .plots import diagnostics, smooths
 from .regression import Target, warned
 
 
-class AdditiveResult(Coefficients, presents=AdditiveQuantiles):
+class AdditiveResult(Coefficients, presents=Additive):
     """Conditional quantiles that are a linear part plus smooth components of mean zero."""
 
-    _model: AdditiveQuantiles
+    _model: Additive
     _title, _example, _smooth = "Additive quantile regression", "~ s(x) + g", True
 
     @property
@@ -81,11 +82,14 @@ class AdditiveResult(Coefficients, presents=AdditiveQuantiles):
         *,
         bias_correct: bool = True,
         simultaneous: bool = False,
+        cautious: bool = False,
     ) -> pd.DataFrame:
         """Return a smooth term, such as "s(age)", on a grid, in the form that `confint` gives."""
         k, request = (
             self._term(term),
-            self._request(level, bias_correct=bias_correct, simultaneous=simultaneous),
+            self._request(
+                level, bias_correct=bias_correct, simultaneous=simultaneous, cautious=cautious
+            ),
         )
         grid = smooth_places(self._problem.frame.design.smooths[k]).grid()
         return warned(*self._intervals(self._term_target(k, grid), (), request))
@@ -101,22 +105,51 @@ class AdditiveResult(Coefficients, presents=AdditiveQuantiles):
             if np.all(self._model.status == FOUND):
                 grid = self._term_target(term, smooth_places(smooth).grid())
                 notes += self._values(grid, ())[1]
-        notes.append(
-            "The coefficients come from a spline fit of the whole model. The smooth terms have "
-            "mean zero; plot() draws them."
+        notes.append("The smooth terms have mean zero; plot() draws them.")
+        if isinstance(self._model, PenalisedQuantiles):
+            facts = self._spline_facts(self._model)
+        else:
+            facts = [*bandwidths.smoothing_facts(problem, searches, widths), RESAMPLED]
+            notes.append("The coefficients come from a spline fit of the whole model.")
+        return facts, self._coefficient_tables(alpha), notes
+
+    def _spline_facts(self, model: PenalisedQuantiles) -> Facts:
+        labels, tau = (
+            [smooth.label for smooth in self._problem.frame.design.smooths],
+            self._problem.tau,
         )
-        return (
-            [*bandwidths.smoothing_facts(problem, searches, widths), RESAMPLED],
-            self._coefficient_tables(alpha),
-            notes,
-        )
+        freedom = [
+            ", ".join(f"{label} {model.freedom(k, term):.1f}" for term, label in enumerate(labels))
+            if status == FOUND
+            else "no fit"
+            for k, status in enumerate(model.status)
+        ]
+        return [
+            ("Smoother", "penalised natural cubic splines, on the scale of the response"),
+            ("Effective df", bandwidths.by_level(freedom, tau)),
+            ("Standard errors", "posterior, from each row's influence"),
+        ]
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
-        return {
+        design = self._problem.frame.design
+        alone = {"curve": self._plot_curve} if len(design.names) == len(design.smooths) == 1 else {}
+        return alone | {
             "components": self._plot_components,
             "coefficients": self._plot_coefficients,
             "bandwidth": self._plot_bandwidth,
         }
+
+    def _plot_curve(
+        self, ax: Any, level: float | None = 0.95, data: bool = True, tails: bool = False
+    ) -> Any:
+        request = None if level is None else self._request(level)
+
+        def table(target: Target) -> pd.DataFrame:
+            whole = Parts(np.ones((len(target.index), 1)), [target.query])
+            return self._band(replace(target, query=whole), (), request)
+
+        places = smooth_places(self._problem.frame.design.smooths[0])
+        return smooths.curves(ax, self._problem, places, table, data=data, level=level, tails=tails)
 
     def _plot_components(
         self,
@@ -125,11 +158,15 @@ class AdditiveResult(Coefficients, presents=AdditiveQuantiles):
         level: float | None = 0.95,
         simultaneous: bool = False,
         bias_correct: bool = True,
+        cautious: bool = False,
+        tails: bool = False,
     ) -> Any:
         request = (
             None
             if level is None
-            else self._request(level, bias_correct=bias_correct, simultaneous=simultaneous)
+            else self._request(
+                level, bias_correct=bias_correct, simultaneous=simultaneous, cautious=cautious
+            )
         )
         terms = self._problem.frame.design.smooths
         panels = []
@@ -139,7 +176,7 @@ class AdditiveResult(Coefficients, presents=AdditiveQuantiles):
                 return self._band(self._term_target(k, target), (), request)
 
             panels.append((terms[k].label, smooth_places(terms[k]), table))
-        return smooths.components(ax, self._problem, panels, level)
+        return smooths.components(ax, self._problem, panels, level, tails)
 
     def _plot_bandwidth(self, ax: Any) -> Any:
         names = [smooth.names for smooth in self._problem.frame.design.smooths]

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
 from ..bandwidth import Search
+from ..models.blended import Blended
 from ..models.pilot import Pilot
 from ..models.problem import Problem
 
@@ -39,9 +43,7 @@ def in_words(values: Floats, names: Sequence[str], tau: Floats) -> str:
         else f"{row[0]:.4g}"
         for row in values
     ]
-    if len(set(rows)) == 1:
-        return rows[0]
-    return "; ".join(f"{row} at tau {level:g}" for row, level in zip(rows, tau, strict=True))
+    return by_level(rows, tau)
 
 
 def how_chosen(*searches: Search) -> str:
@@ -60,7 +62,11 @@ def search_notes(searches: Sequence[Search], label: str, tau: Floats) -> list[st
     }
     notes = []
     for end, meaning in meanings.items():
-        levels = [f"{t:g}" for t, search in zip(tau, searches, strict=False) if search.end == end]
+        levels = [
+            f"{t:g}"
+            for t, search in zip(tau, searches, strict=False)
+            if search.end == end and search.rule != "spline"
+        ]
         if levels:
             where = f" at tau {', '.join(levels)}" if len(searches) > 1 else ""
             notes.append(
@@ -115,3 +121,53 @@ def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
     if problem.method == "lynden-bell":
         return [("Pilot", text), ("Chance of being observed", f"{pilot.chance_observed():.3f}")]
     return [("Pilot", text)]
+
+
+def by_level(texts: Sequence[str], tau: Floats) -> str:
+    """Join a text for each tau, or give the one that they share."""
+    if len(set(texts)) == 1:
+        return texts[0]
+    return "; ".join(f"{text} at tau {level:g}" for text, level in zip(texts, tau, strict=True))
+
+
+def blend_facts(
+    model: Blended, names: Sequence[str], groups: Sequence[str] = ()
+) -> list[tuple[str, str]]:
+    """Return the summary's lines on blended curves, whose strata are labelled `groups`."""
+    problem, windows, scales, freedom = model.problem, [], [], []
+    for k, curves in enumerate(model.curves):
+        spans = [
+            f"{middle:.3g}" + (f" ({low:.3g} to {high:.3g})" if high > 1.01 * low else "")
+            for low, middle, high in model.typical_widths(k).T
+        ]
+        labelled_spans = [f"{name} {span}" for name, span in zip(names, spans, strict=False)]
+        windows.append(spans[0] if len(names) == 1 else ", ".join(labelled_spans))
+        fitted = [
+            (curve, group) for curve, group in zip_longest(curves, groups) if curve and curve.layers
+        ]
+        kinds = [f"{c.scale.name} ({g})" for c, g in fitted]
+        same = {curve.scale.name for curve, _ in fitted}
+        scales.append(", ".join(kinds if len(same) > 1 else same) or "no fit")
+        sizes = [f"{c.freedom:.1f}" + (f" ({g})" if g else "") for c, g in fitted]
+        freedom.append(", ".join(sizes) or "no fit")
+        windows[-1] = windows[-1] if fitted else "no fit"
+    return [
+        ("Smoother", f"blend of local {_DEGREES[model.degree]} fits, {problem.kernel_name} kernel"),
+        (
+            "Windows",
+            f"{by_level(windows, problem.tau)} "
+            "(auto: the median half-width, with that of the middle 80% of the rows)",
+        ),
+        ("Scale", by_level(scales, problem.tau)),
+        ("Effective df", by_level(freedom, problem.tau)),
+    ]
+
+
+def shown_searches(model: Any) -> list[Search]:
+    """Return the search at each level; for blended curves, that of the first stratum."""
+    if not isinstance(model, Blended):
+        return list(model.searches)
+    return [
+        replace(trials[0] if trials else Search(np.empty(0)), bandwidth=model.typical_widths(k)[1])
+        for k, trials in enumerate(model.trials)
+    ]

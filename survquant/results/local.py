@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..formula import Smooth
 from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import RESAMPLES
 from ..models.base import Axes
+from ..models.blended import Blended
 from ..models.local import LocalQuantiles, smooth_points
 from ..options import check_integer, check_numbers, check_probability
 from . import bandwidths, notices
@@ -52,14 +52,14 @@ class LocalResult(Windowed, presents=LocalQuantiles):
 
     @property
     def bandwidth(self) -> float | pd.Series | pd.DataFrame:
-        """The windows' half-width: labelled by covariate or tau where there are several."""
+        """The windows' half-width, or its median: by covariate or tau if there are several."""
         return bandwidths.labelled(self._widths, self._model.smoothed_names, self._problem.tau)
 
     @property
     def bandwidth_search(self) -> pd.DataFrame:
         """The candidates that were tried, with their criterion; empty for a fixed bandwidth."""
         return bandwidths.search_table(
-            self._model.searches, self._model.smoothed_names, self._problem.tau
+            bandwidths.shown_searches(self._model), self._model.smoothed_names, self._problem.tau
         )
 
     def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
@@ -150,6 +150,12 @@ class LocalResult(Windowed, presents=LocalQuantiles):
             for k, tau in enumerate(problem.tau)
         ]
         notes = self._values(self._places.grid(), ())[1] or notes
+        if isinstance(self._model, Blended):
+            return (
+                bandwidths.blend_facts(self._model, names, self._places.group_labels),
+                tables,
+                notes,
+            )
         notes += bandwidths.search_notes(
             self._model.searches, problem.frame.design.smooths[0].label, problem.tau
         )
@@ -171,29 +177,44 @@ class LocalResult(Windowed, presents=LocalQuantiles):
         bias_correct: bool = True,
         deriv: int | str = 0,
         data: bool = True,
+        cautious: bool = False,
+        tails: bool = False,
     ) -> Any:
         request = self._request(
-            level or 0.95, method, bias_correct=bias_correct, simultaneous=simultaneous
+            level or 0.95,
+            method,
+            bias_correct=bias_correct,
+            simultaneous=simultaneous,
+            cautious=cautious,
         )
         axes = self._one_derivative(deriv, request)
 
         def table(target: Target) -> pd.DataFrame:
             return self._band(target, axes, None if level is None else request)
 
-        return smooths.curves(ax, self._problem, self._places, table, axes, data, level)
+        return smooths.curves(
+            ax,
+            self._problem,
+            self._places,
+            table,
+            derivative=axes,
+            data=data,
+            level=level,
+            tails=tails,
+        )
 
     def _plot_surface(self, ax: Any, data: bool = True) -> Any:
         def values(target: Target) -> Floats:
-            exact = replace(self._problem.control, solver="exact")
-            fits = [
-                replace(model, control=exact).predict(target.query)[0]
-                for model in self._model.estimators
-            ]
-            return self._problem.sign * np.array(fits)
+            levels = range(len(self._problem.tau))
+            return self._problem.sign * np.array(
+                [self._model.evaluate(target.query, k)[0] for k in levels]
+            )
 
         return smooths.surfaces(ax, self._problem, self._places, values, data)
 
     def _plot_bandwidth(self, ax: Any) -> Any:
         return diagnostics.criteria(
-            ax, [(self._model.smoothed_names, self._model.searches)], self._problem.tau
+            ax,
+            [(self._model.smoothed_names, bandwidths.shown_searches(self._model))],
+            self._problem.tau,
         )

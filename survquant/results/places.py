@@ -14,6 +14,8 @@ from ..censoring.windows import Points
 from .notices import ranges
 from .regression import Target
 
+_TAIL, _LONG = 0.02, 0.15
+
 
 def along(column: Floats, count: int, margin: float = 0.0) -> Floats:
     """Return about `count` sorted values that span a covariate, but for `margin` at each end.
@@ -32,6 +34,20 @@ def along(column: Floats, count: int, margin: float = 0.0) -> Floats:
     )
 
 
+def bulk(column: Floats) -> Floats:
+    """Return a covariate's values, without the ends that are long and hold almost no rows.
+
+    An end is the last 2% of the rows, and it is long if it would take an eighth of the axis.
+    """
+    low, high = np.quantile(column, [_TAIL, 1 - _TAIL], method="nearest")
+    reach = _LONG * (high - low)
+    if reach == 0:
+        return column
+    low = low if column.min() < low - reach else -np.inf
+    high = high if column.max() > high + reach else np.inf
+    return column[(column >= low) & (column <= high)]
+
+
 @dataclass(frozen=True, eq=False)
 class Places:
     """The rows' covariates and their labels. `groups` has a row of levels for each stratum."""
@@ -45,6 +61,11 @@ class Places:
         """Name a stratum, as in "sex = 1"."""
         pairs = zip(self.group_names, self.groups[stratum], strict=True)
         return ", ".join(f"{name} = {level}" for name, level in pairs)
+
+    @property
+    def group_labels(self) -> list[str]:
+        """Every stratum's name."""
+        return [self.group_label(stratum) for stratum in range(len(self.groups))]
 
     def describe(self, points: Points, chosen: Bools) -> str:
         """Say where the chosen points lie."""

@@ -17,6 +17,7 @@ from ..errors import SurvquantError
 from ..estimators.status import FOUND
 from ..inference.joint import Auxiliary, Request
 from ..models.base import Axes
+from ..models.blended import Blended
 from ..models.curves import Curves, Marginal
 from ..options import check_numbers, check_probabilities
 from . import bandwidths, notices
@@ -95,7 +96,7 @@ class BeranResult(Windowed, presents=Curves):
             problem = replace(
                 problem, tau=check_probabilities("tau", tau), scalar=np.ndim(tau) == 0
             )
-        return type(self)(replace(self._model, problem=problem)).predict(newdata)
+        return type(self)(self._model.at(problem)).predict(newdata)
 
     def _times(self, times: Any) -> Floats:
         response = self._problem.frame.response
@@ -173,21 +174,32 @@ class BeranResult(Windowed, presents=Curves):
         request = self._request(level, bias_correct=bias_correct)
         return warned(*self._survival_band(self._tested(newdata), self._times(times), request))
 
+    @property
+    def _usual_interval(self) -> str:
+        return "wald" if self._model.adaptive else "el"
+
     def _report(self, alpha: float) -> Report:
         problem, search, names = self._problem, self._model.search, self._model.covariates.names
         target = self._places.landmarks()
-        frame, notes = self._intervals(target, (), Request(confidence=1 - alpha, method="el"))
+        request = Request(confidence=1 - alpha, method=self._usual_interval)
+        frame, notes = self._intervals(target, (), request)
         labels = frame[["tau"]].reset_index(drop=True)
         if names or self._model.covariates.group_names:
             labels = pd.concat([labels, frame.index.to_frame(index=False)], axis=1)
-        caption = f"Quantiles, with {100 - 100 * alpha:g}% empirical-likelihood intervals"
+        kind = "Wald" if request.method == "wald" else "empirical-likelihood"
+        caption = f"Quantiles, with {100 - 100 * alpha:g}% {kind} intervals"
         facts = []
         if names:
             widths = bandwidths.in_words(search.bandwidth[None], names, problem.tau)
             how = bandwidths.how_chosen(search)
             facts = [("Kernel", problem.kernel_name), ("Bandwidth", f"{widths} ({how})")]
             notes += bandwidths.search_notes([search], ", ".join(names), problem.tau)
-        if self._model.beran.local:
+        if isinstance(self._model, Blended):
+            facts += bandwidths.blend_facts(self._model, names, self._places.group_labels)
+            notes.append(
+                "The bandwidth is that of the survival curves; the windows are the quantiles'."
+            )
+        elif self._model.beran.local:
             notes += notices.bias_correction(frame)
         return facts, [(caption, interval_table(frame, alpha, labels))], notes
 
@@ -220,17 +232,17 @@ class BeranResult(Windowed, presents=Curves):
         return survival.curves(ax, lines, self._problem.frame.response, level)
 
     def _plot_curve(
-        self, ax: Any, level: float | None = 0.95, method: str = "el", data: bool = True
+        self,
+        ax: Any,
+        level: float | None = 0.95,
+        method: str | None = None,
+        data: bool = True,
+        tails: bool = False,
     ) -> Any:
-        request = None if level is None else self._request(level, method)
+        request = None if level is None else self._request(level, method or self._usual_interval)
+        table = partial(self._band, axes=(), request=request)
         return smooths.curves(
-            ax,
-            self._problem,
-            self._places,
-            lambda target: self._band(target, (), request),
-            (),
-            data,
-            level,
+            ax, self._problem, self._places, table, data=data, level=level, tails=tails
         )
 
     def _plot_bandwidth(self, ax: Any) -> Any:

@@ -14,7 +14,7 @@ from ..errors import SurvquantError, check_choice, suggestion, warn
 from ..estimators.status import MISSING
 from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
-from ..models.base import Axes, Predictor
+from ..models.base import Axes, Predictor, in_order
 from ..models.notices import below_zero
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
@@ -86,7 +86,7 @@ class Regression(Result):
 
     def _derivatives(self, deriv: Any) -> dict[str, Axes]:
         """Return the derivatives that `deriv` asks for, by covariate; {"": ()} for the fit."""
-        names, degree = self._model.smoothed_names, self._problem.degree
+        names, degree = self._model.smoothed_names, self._model.highest_derivative
         order = 1 if isinstance(deriv, str) else check_integer("deriv", deriv, 0)
         if order == 0:
             return {"": ()}
@@ -175,10 +175,7 @@ class Regression(Result):
             values, found = self._values(target, axes)
             messages.update(dict.fromkeys(found))
             if noncrossing:
-                rising = values[np.argsort(tau)].T
-                ordered = np.sort(rising, axis=1)
-                rising[~np.isnan(rising)] = ordered[~np.isnan(ordered)]
-                values[np.argsort(tau)] = rising.T
+                values = in_order(values, tau)
             parts[name] = self._by_tau(values, target.index, "estimate")
         for message in messages:
             warn(message)
@@ -193,6 +190,7 @@ class Regression(Result):
         simultaneous: Any = False,
         aux: Any = None,
         n_boot: Any = None,
+        cautious: Any = False,
     ) -> Request:
         method = check_choice("interval method", method, ("wald", "el", "bootstrap"))
         bias_correct = check_flag("bias_correct", bias_correct)
@@ -201,6 +199,11 @@ class Regression(Result):
         elif aux is not None:
             raise SurvquantError("aux is for empirical likelihood; add method='el'.")
         simultaneous = check_flag("simultaneous", simultaneous)
+        if check_flag("cautious", cautious) and not (bias_correct and self._model.adaptive):
+            raise SurvquantError(
+                "cautious is for s(...), si(...) and beran() with bandwidth='auto', and needs "
+                "bias_correct=True."
+            )
         if n_boot is None:
             n_boot = INTERVAL_RESAMPLES if method == "bootstrap" or simultaneous else RESAMPLES
         return Request(
@@ -208,6 +211,7 @@ class Regression(Result):
             method=method,
             bias_correct=bias_correct,
             simultaneous=simultaneous,
+            cautious=cautious,
             auxiliary=None if aux is None else self._auxiliary(aux, bias_correct),
             resamples=check_integer("n_boot", n_boot, 10),
         )
@@ -260,6 +264,7 @@ class Regression(Result):
         simultaneous: bool = False,
         aux: Any = None,
         n_boot: int | None = None,
+        cautious: bool = False,
     ) -> pd.DataFrame:
         """Return confidence intervals for the quantiles at `newdata`.
 
@@ -275,9 +280,9 @@ class Regression(Result):
         deriv
             As in `predict`; with several smoothed covariates, give one's name.
         bias_correct
-            Take the interval and standard error from a fit of higher degree, which has less
-            smoothing bias. The interval is then not symmetric around the estimate. That fit uses a
-            bandwidth that you gave as it is, and narrows a very wide one that a selector chose.
+            Allow for smoothing bias. A default fit keeps its centre and widens its interval. With
+            any other `bandwidth`, the interval and standard error are those of a fit of higher
+            degree, and the interval is not symmetric around the estimate.
         simultaneous
             Widen the intervals so that, for each tau, all hold together.
         aux
@@ -286,6 +291,9 @@ class Regression(Result):
         n_boot
             The number of resamples, where any are drawn: by default 200 for a standard error, and
             500 for percentiles or a simultaneous band.
+        cautious
+            For a default smooth, whose intervals cover 95% across the curve: a longer interval
+            that also holds at the peak of a faint bend.
 
         Returns
         -------
@@ -299,6 +307,7 @@ class Regression(Result):
             simultaneous=simultaneous,
             aux=aux,
             n_boot=n_boot,
+            cautious=cautious,
         )
         axes = self._one_derivative(deriv, request)
         if newdata is None:

@@ -11,12 +11,13 @@ import pandas as pd
 from ..arrays import Bools, Floats
 from ..inference.joint import Request
 from ..inference.resampling import RESAMPLES
+from ..models.blended import Blended
 from ..models.index import IndexQuantiles, IndexRows
 from ..options import IntervalMethod, check_numbers
 from . import bandwidths, notices
 from .base import Report
 from .coefficients import Coefficients
-from .places import along
+from .places import along, bulk
 from .plots import diagnostics, smooths
 from .regression import Target, warned
 from .text import interval_table
@@ -34,7 +35,7 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
 
     @property
     def _widths(self) -> Floats:
-        return np.array([search.bandwidth for search in self._model.searches])
+        return np.array([search.bandwidth for search in bandwidths.shown_searches(self._model)])
 
     @property
     def bandwidth(self) -> float | pd.Series | pd.DataFrame:
@@ -44,7 +45,9 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
     @property
     def bandwidth_search(self) -> pd.DataFrame:
         """The candidates that were tried, with their criterion; empty for a fixed bandwidth."""
-        return bandwidths.search_table(self._model.searches, ["index"], self._problem.tau)
+        return bandwidths.search_table(
+            bandwidths.shown_searches(self._model), ["index"], self._problem.tau
+        )
 
     @property
     def converged(self) -> bool:
@@ -86,13 +89,16 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
         deriv: int = 0,
         bias_correct: bool = True,
         simultaneous: bool = False,
+        cautious: bool = False,
     ) -> pd.DataFrame:
         """Return intervals for the link at values of the index, as `confint` does for rows.
 
         They take the direction as known, as in Bücher et al.'s Corollary 3.2. Those of `confint`
         include its uncertainty.
         """
-        request = self._request(level, method, bias_correct=bias_correct, simultaneous=simultaneous)
+        request = self._request(
+            level, method, bias_correct=bias_correct, simultaneous=simultaneous, cautious=cautious
+        )
         return warned(
             *self._intervals(self._on_index(v), self._one_derivative(deriv, request), request)
         )
@@ -107,8 +113,10 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
         problem = self._problem
         widths = bandwidths.in_words(self._widths, ["index"], problem.tau)
         outcome = "converged" if self.converged else "not converged"
-        facts = [
-            *bandwidths.smoothing_facts(problem, self._model.searches, widths),
+        facts = bandwidths.smoothing_facts(problem, self._model.searches, widths)
+        if isinstance(self._model, Blended):
+            facts = bandwidths.blend_facts(self._model, ["index"])
+        facts += [
             ("Iterations", f"{', '.join(map(str, self._model.iterations))} ({outcome})"),
             (
                 "Standard errors",
@@ -128,7 +136,8 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
                 )
                 tables.append((caption, interval_table(frame, alpha)))
                 notes += single._values(self._on_index(along(index, 25, 0.025)), ())[1]
-        notes += bandwidths.search_notes(self._model.searches, "the index", problem.tau)
+        if not self._model.adaptive:
+            notes += bandwidths.search_notes(self._model.searches, "the index", problem.tau)
         notes.append(
             "The direction has norm 1 and a positive first entry, so its signs mean nothing "
             "alone: read them with the link's slope."
@@ -144,13 +153,22 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
         }
 
     def _plot_link(
-        self, ax: Any, level: float | None = 0.95, method: str = "wald", data: bool = True
+        self,
+        ax: Any,
+        level: float | None = 0.95,
+        method: str = "wald",
+        data: bool = True,
+        tails: bool = False,
     ) -> Any:
         request, panels = None if level is None else self._request(level, method), []
         for single, index in self._each_level():
-            grid = self._on_index([np.nan] if index is None else along(index, 80))
+            grid = self._on_index(
+                [np.nan] if index is None else along(index if tails else bulk(index), 120)
+            )
             panels.append((single._band(grid, (), request), index if data else None))
         return smooths.links(ax, self._problem, panels, level)
 
     def _plot_bandwidth(self, ax: Any) -> Any:
-        return diagnostics.criteria(ax, [(("the index",), self._model.searches)], self._problem.tau)
+        return diagnostics.criteria(
+            ax, [(("the index",), bandwidths.shown_searches(self._model))], self._problem.tau
+        )

@@ -63,7 +63,7 @@ class Windowed(Regression):
             inference = self._model.inference(target.query, k, (), request)
             order = np.argsort(inference.position, kind="stable")
             sharing = np.split(rows[order], np.cumsum(np.bincount(inference.position))[:-1])
-            for j, profile, _ in inference.profiles(np.arange(len(sharing)), request):
+            for j, profile in inference.profiles(np.arange(len(sharing)), request):
                 yield k, sharing[j], profile
 
     def _statistic(self, profile: Profile, value: float) -> float:

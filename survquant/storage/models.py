@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from ..bandwidth import Search
 from ..censoring.conditioning import Conditioning
 from ..errors import SurvquantError
 from ..estimators.location import Score
 from ..models.additive import AdditiveQuantiles, first_stages
 from ..models.base import Model
+from ..models.blended import BlendedCurves, BlendedIndex, BlendedQuantiles
 from ..models.curves import Curves, Marginal
 from ..models.index import IndexQuantiles
 from ..models.linear import LinearQuantiles, linear_estimator
 from ..models.local import LocalQuantiles, local_estimators
 from ..models.location import Location, Unreached
+from ..models.penalised import PenalisedQuantiles
 from ..models.pilot import Pilot
 from ..models.problem import Problem
 from ..models.reduction import Reduction
 from .problems import State, read_problem, write_problem
+from .records import from_plain, to_plain
 
-FORMAT = 1
-_SEARCH = ("bandwidth", "rule", "fewest", "candidates", "criterion", "pilots", "pilot")
+FORMAT = 2
+_BLEND = ("curves", "trials")
 # Each model's stored name, its class, and the fields that are stored under their own names.
 _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "local": (LocalQuantiles, ("searches",)),
@@ -30,6 +30,10 @@ _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "linear": (LinearQuantiles, ("coefs", "status")),
     "additive": (AdditiveQuantiles, ("knots", "searches", "coefs", "status")),
     "single_index": (IndexQuantiles, ("coefs", "searches", "iterations", "converged")),
+    "blended local": (BlendedQuantiles, ("searches", *_BLEND)),
+    "blended beran": (BlendedCurves, ("search", *_BLEND)),
+    "blended index": (BlendedIndex, ("coefs", "searches", "iterations", "converged", *_BLEND)),
+    "penalised": (PenalisedQuantiles, ("searches", "coefs", "status", "basis", "fits")),
     "location": (Location, ("coefs",)),
     "reduction": (
         Reduction,
@@ -38,20 +42,10 @@ _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
 }
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Search):
-        return {key: getattr(value, key) for key in _SEARCH}
-    return [_plain(entry) for entry in value] if isinstance(value, list) else value
-
-
-def _searches(state: Any) -> Any:
-    return Search(**state) if isinstance(state, dict) else [_searches(entry) for entry in state]
-
-
 def write(model: Model) -> State:
     """Describe a model."""
     name = next(name for name, (kind, _) in _MODELS.items() if type(model) is kind)
-    estimates, pilot = {key: _plain(getattr(model, key)) for key in _MODELS[name][1]}, model.pilot
+    estimates, pilot = {key: to_plain(getattr(model, key)) for key in _MODELS[name][1]}, model.pilot
     estimates["pilot"] = pilot.conditioning and {
         "strata": pilot.conditioning.strata,
         "loadings": pilot.conditioning.loadings,
@@ -87,8 +81,8 @@ def read(state: State) -> Model:
     (kind, keys), stored = _MODELS[state["model"]], state["estimates"]
     problem = read_problem(state["problem"])
     pilot = _pilot(problem, stored.get("pilot"))
-    fields = {key: _searches(stored[key]) if "search" in key else stored[key] for key in keys}
-    if kind is LocalQuantiles:
+    fields = {key: from_plain(stored[key]) for key in keys}
+    if issubclass(kind, LocalQuantiles):
         fields["unsmoothed"] = local_estimators(problem, pilot)
     elif kind is LinearQuantiles:
         fields["estimator"] = linear_estimator(problem, pilot)

@@ -79,7 +79,7 @@ def test_levels_are_alphabetical_whatever_their_case(small):
 @pytest.mark.parametrize(
     ("right", "message"),
     [
-        ("s(x, k = 10)", "bandwidth="),
+        ("s(x, span = 0.5)", "bandwidth="),
         ("x + strata(g)", r"by = g"),
         ("offset(x)", "left side"),
         ("s(g)", "by = g"),

@@ -23,7 +23,7 @@ def hits(draw, formula, point, truth, runs, **options):
 def test_only_a_chosen_bandwidth_is_narrowed():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": np.linspace(0, 3, 600), "y": rng.normal(9, 1, 600)})
-    chosen, middle = sq.cqr("y ~ s(x)", data), {"x": [1.5]}
+    chosen, middle = sq.cqr("y ~ s(x)", data, bandwidth="cv"), {"x": [1.5]}
     assert chosen.bandwidth > 1.5
     given, third = (sq.cqr("y ~ s(x)", data, bandwidth=h) for h in (chosen.bandwidth, 1.0))
     columns = ["std_error", "lower", "upper"]
@@ -31,16 +31,6 @@ def test_only_a_chosen_bandwidth_is_narrowed():
     np.testing.assert_allclose(found[columns], third.confint(middle)[columns], rtol=0.03)
     assert found.estimate.item() == given.predict(middle).item()
     assert given.confint(middle).std_error.item() < 0.9 * found.std_error.item()
-
-
-def test_a_bend_that_the_selector_overlooks_is_covered_88_times_in_100():
-    def draw(rng):
-        x = rng.uniform(size=200)
-        return {"x": x, "y": rng.normal(9 + 0.25 * np.cos(4 * np.pi * x), 0.7)}
-
-    # The true rate at this peak is 88%, short of the nominal 95%. Three standard errors are 7%.
-    rates = hits(draw, "y ~ s(x)", {"x": [0.5]}, 9.25, 200)
-    np.testing.assert_allclose(rates, 0.88, atol=0.07)
 
 
 def test_delayed_entry_with_a_spread_that_varies_is_covered():

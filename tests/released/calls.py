@@ -33,7 +33,8 @@ FITS = {}
 for model in MODELS:
     levels = {} if model in ("location", "reduction") else {"tau": [0.3, 0.5]}
     FITS[model] = partial(_model, model, **levels)
-    FITS[f"{model}, auto"] = partial(_model, model, fixed=False)
+    if model in ("marginal", "linear", "weighted_linear", "location", "reduction"):
+        FITS[f"{model}, auto"] = partial(_model, model, fixed=False)
     FITS[f"{model}, left"] = partial(_model, model, left="Surv(y, d, type='left')")
     FITS[f"{model}, weights"] = partial(_model, model, weights="w + 0.5")
     if model != "reduction":

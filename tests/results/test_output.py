@@ -38,7 +38,7 @@ def test_every_kind_of_plot_draws_on_the_given_axes(model):
 
 def test_the_curve_is_the_prediction_and_is_absent_where_unidentified(pbc):
     result = sq.cqr("Surv(time, status == 2) ~ s(bili)", pbc)
-    ax = result.plot()
+    ax = result.plot(tails=True)
     x, y = ax.lines[0].get_data()
     with pytest.warns(sq.SurvquantWarning, match="not identified"):
         np.testing.assert_array_equal(y, result.predict({"bili": x}))

@@ -98,7 +98,7 @@ def test_a_missing_member_names_a_model_that_has_it():
 def test_a_type_checker_knows_the_members(tmp_path):
     from mypy import api
 
-    script = "import survquant as sq\nfit = sq.cqr('y ~ x', {})\nfit.params, fit.link, fit.summary()\nfit.sumary()"
+    script = "import survquant as sq\nfit = sq.cqr('y ~ x', {})\nfit.params, fit.link, fit.sumary()"
     (tmp_path / "user.py").write_text(script)
     report = api.run(
         [str(tmp_path / "user.py"), "--follow-imports=silent", f"--cache-dir={tmp_path}"]

@@ -14,6 +14,8 @@ if __name__ == "__main__":
     folder.mkdir()
     data["id"] = np.arange(100) // 2
     fits = {model: fit(model, data) for model in MODELS}
+    fits |= {f"{model}_fixed": fit(model, data, fixed=True) for model in ("local", "additive")}
+    fits["spline"] = sq.cqr("Surv(z, d) ~ pspline(x, df=3) + s(w, by=g, k=5) + g", data)
     fits["entry"] = sq.cqr("Surv(entry, z, d) ~ s(x) + cluster(id)", data, [0.3, 0.5])
     fits["bases"] = sq.cqr("Surv(-z, d, type='left') ~ poly(x, 2) + ns(w, 2) + factor(g)", data)
     fits["nonlinear"] = sq.location_reg("Surv(z, d) ~ a * exp(b * x)", data, start={"a": 1, "b": 0})

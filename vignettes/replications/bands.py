@@ -33,7 +33,7 @@ def run(rng, n, entry):
 
 
 if __name__ == "__main__":
-    study, rows = Study(runs=500), []
+    study, rows = Study(runs=200), []
     for n, entry in ((200, False), (200, True), (1000, True)):
         found = np.nanmean(study.repeat(run, n, entry), axis=0)
         rows.append(

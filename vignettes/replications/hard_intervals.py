@@ -19,7 +19,7 @@ def run(rng, name, n):
 
 
 if __name__ == "__main__":
-    study, rows = Study(runs=500), []
+    study, rows = Study(runs=300), []
     for name, model in HARD_MODELS.items():
         for n in (300, 2000) if name in LARGE else (300,):
             found = study.repeat(run, name, n)

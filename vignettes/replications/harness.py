@@ -72,9 +72,8 @@ class Study:
         """Write results/<script>.md, unless the number of runs was changed."""
         if self.full:
             title, _, about = sys.modules["__main__"].__doc__.strip().partition("\n")
-            made = (
-                f"Made by `python vignettes/replications/{self.name}.py`, {self.runs} runs a cell."
-            )
+            made = f"Made by `python vignettes/replications/{self.name}.py`"
+            made += f", {self.runs} runs a cell." if self.runs > 1 else "."
             path = Path(__file__).parent / "results" / f"{self.name}.md"
             path.parent.mkdir(exist_ok=True)
             parts = [f"# {title.rstrip('.')}", about.strip(), made, *self.parts]

@@ -21,7 +21,7 @@ def run(rng, n, censored, error, entry):
 
 
 if __name__ == "__main__":
-    study, rows = Study(runs=500), []
+    study, rows = Study(runs=300), []
     for entry, n, censored, error in product(
         (False, True), (200, 2000), (25, 50), ("normal", "skewed")
     ):

@@ -258,3 +258,49 @@ def el_ghouch_cells(model):
     settings = [(a0, *censoring) for a0 in (-0.25, 0.0, 0.25) for censoring in censorings]
     printed = zip(settings, pilots, bandwidths, errors, strict=True)
     return [(*setting, *figures) for setting, *figures in printed]
+
+
+@dataclass(frozen=True)
+class Survivor:
+    """``T = centre(X) * error ^ power(X)``, with exponential censoring of mean `censoring`."""
+
+    centre: Callable
+    error: object
+    censoring: float
+    design: object = stats.uniform()
+    power: Callable = np.ones_like
+
+    @property
+    def grid(self):
+        return self.design.ppf(np.linspace(0.03, 0.97, 25))
+
+    def quantile(self, tau):
+        return self.centre(self.grid) * self.error.ppf(tau) ** self.power(self.grid)
+
+    def sample(self, rng, n):
+        x = self.design.rvs(n, random_state=rng)
+        time = self.centre(x) * self.error.rvs(n, random_state=rng) ** self.power(x)
+        return observe(time, rng.exponential(self.censoring, n), x=x)
+
+
+WEIBULL, LOG_NORMAL, GAMMA = stats.weibull_min(1.5), stats.lognorm(0.7), stats.gamma(3, scale=1 / 3)
+TUNING_LIFETIMES = {
+    "flat, Weibull": Survivor(np.ones_like, WEIBULL, 3),
+    "steep, log-normal": Survivor(lambda x: np.exp(1.5 - 2.5 * x), LOG_NORMAL, 8),
+    "U-shaped, gamma": Survivor(lambda x: 0.6 + 4 * (x - 0.5) ** 2, GAMMA, 3),
+    "wavy, Weibull": Survivor(_wave, WEIBULL, 4),
+    "step, log-normal": Survivor(lambda x: 1 + NORMAL.cdf((x - 0.5) / 0.04), LOG_NORMAL, 6),
+    "skewed covariate, Weibull": Survivor(
+        lambda x: 0.4 + 2 / (1 + x), WEIBULL, 4, stats.lognorm(1)
+    ),
+}
+FRESH_LIFETIMES = {
+    "line, gamma": Survivor(lambda x: 0.5 + 2 * x, stats.gamma(8, scale=1 / 8), 5),
+    "steep, Weibull": Survivor(lambda x: np.exp(-0.7 * x), stats.weibull_min(1), 6, NORMAL),
+    "hump, log-normal": Survivor(lambda x: np.exp(-5 * (x - 0.4) ** 2), stats.lognorm(1), 4),
+    "wavy, gamma": Survivor(lambda x: 1.5 + 0.6 * np.cos(3 * np.pi * x), GAMMA, 4),
+    "changing spread, log-normal": Survivor(
+        lambda x: 1 + 0.5 * x, LOG_NORMAL, 5, power=lambda x: 0.3 + 1.4 * x
+    ),
+    "skewed covariate, gamma": Survivor(lambda x: 0.5 + np.log1p(3 * x), GAMMA, 4, stats.expon()),
+}

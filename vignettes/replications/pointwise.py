@@ -40,13 +40,12 @@ def report(study, rows, by):
         {
             **dict(zip(by, key, strict=True)), "interval": method, "cells": len(part),
             **part[method].agg(["mean", "min", "max"]),
-            "below": int((part[method] < floor).sum()),
-            "above 98%": int((part[method] > 0.98).sum()),
+            "below 90%": int((part[method] < 0.9).sum()),
+            "above 99%": int((part[method] > 0.99).sum()),
             "median length": part[f"{method} length"].median(),
         }
         for key, part in pd.DataFrame(rows).groupby(by, sort=False)
-        for method, floor in (("EL", 0.92), ("Wald", 0.91))
+        for method in ("EL", "Wald")
     ])  # fmt: skip
-    study.say('"below" counts the cells under 92% for EL, and under 91% for Wald.')
     study.table("Every cell", rows)
     study.save()

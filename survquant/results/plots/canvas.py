@@ -19,6 +19,7 @@ DASHES = ("-", "--", "-.", ":")
 GREY = "0.55"
 _MOST_POINTS = 3000
 _MOST_PANELS = 36
+_HANDLE, _LETTER, _LINE = 0.47, 0.065, 0.17  # inches that a legend's entry takes
 
 
 def text(label: str) -> str:
@@ -72,10 +73,31 @@ def label(ax: Any, x: str, y: str) -> None:
 
 
 def legend(ax: Any, level: float | None = None) -> None:
-    """Add a legend, if anything is labelled; `level` is that of the bands."""
-    if ax.get_legend_handles_labels()[0]:
-        title = None if level is None else text(f"with {100 * level:g}% bands")
-        ax.legend(title=title, fontsize="small", title_fontsize="small")
+    """Add a legend in a strip of its own above what is drawn; `level` is that of the bands."""
+    labels = ax.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    width, height = ax.get_position().size * ax.figure.get_size_inches()
+    sizes = np.cumsum(sorted((_HANDLE + _LETTER * len(one) for one in labels), reverse=True))
+    columns = max(int(np.sum(sizes <= width)), 1)
+    title = None if level is None else text(f"with {100 * level:g}% bands")
+    ax.legend(
+        title=title, fontsize="small", title_fontsize="small", loc="upper center", ncols=columns,
+        borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, framealpha=0.9, edgecolor="none",
+    )  # fmt: skip
+    lines = -(-len(labels) // columns) + (title is not None)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, low + (high - low) / max(1 - _LINE * (lines + 0.7) / height, 0.3))
+
+
+def rug(ax: Any, x: Floats, shade: Any) -> None:
+    """Mark the rows' values along the bottom of the axes, without widening them."""
+    x, (low, high) = x[shown(len(x))], sorted(ax.get_xlim())
+    x = x[(x >= low) & (x <= high)]
+    ax.plot(
+        x, np.full(len(x), 0.012), "|", color=shade, alpha=0.5, markersize=6, markeredgewidth=0.6,
+        transform=ax.get_xaxis_transform(), scalex=False, scaley=False,
+    )  # fmt: skip
 
 
 def entry(label: str) -> str:

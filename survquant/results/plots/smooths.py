@@ -10,17 +10,20 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...models.problem import Problem
-from ..places import Places, along
+from ..places import Places, along, bulk
 from ..regression import Target
 from . import canvas
 
 Table = Callable[[Target], pd.DataFrame]
 
 
-def _slices(ax: Any, problem: Problem, places: Places, axis: int, table: Table) -> None:
-    """Draw every group's and level's curve along one covariate."""
+def _slices(
+    ax: Any, problem: Problem, places: Places, axis: int, table: Table, tails: bool
+) -> None:
+    """Draw every group's and level's curve along one covariate, over a rug of the rows."""
     groups = len(places.groups)
-    grids = [along(places.values(g)[:, axis], 100 if groups <= 3 else 40) for g in range(groups)]
+    columns = [places.values(g)[:, axis] for g in range(groups)]
+    grids = [along(x if tails else bulk(x), 150 if groups <= 3 else 40) for x in columns]
     target = places.target([places.slice(g, axis, grid) for g, grid in enumerate(grids)])
     frame, bands = table(target), []
     for k, tau in enumerate(problem.tau):
@@ -35,6 +38,8 @@ def _slices(ax: Any, problem: Problem, places: Places, axis: int, table: Table) 
             }
             bands.append((grid, block[target.query.strata == g], style))
     canvas.draw_bands(ax, bands)
+    for g, column in enumerate(columns):
+        canvas.rug(ax, column, canvas.colour(g) if groups > 1 else canvas.GREY)
 
 
 def curves(
@@ -42,9 +47,11 @@ def curves(
     problem: Problem,
     places: Places,
     table: Table,
-    derivative: tuple[int, ...],
+    *,
+    derivative: tuple[int, ...] = (),
     data: bool,
     level: float | None,
+    tails: bool,
 ) -> Any:
     """Draw the quantiles along each covariate, with the others at their medians."""
     response, d = problem.frame.response, len(places.names)
@@ -54,17 +61,19 @@ def curves(
         y = f"{order} of {y} in {places.names[derivative[0]]}"
     for axis, panel in enumerate(axes):
         for g in range(len(places.groups) if data and not derivative else 0):
-            rows = places.rows.strata == g
+            x, rows = places.rows.values[:, axis], places.rows.strata == g
+            if not tails:
+                rows &= (x >= bulk(x[rows]).min()) & (x <= bulk(x[rows]).max())
             shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
             canvas.points(
                 panel,
-                places.rows.values[rows, axis],
+                x[rows],
                 response.time[rows],
                 response.event[rows],
                 shade,
                 g == 0,
             )
-        _slices(panel, problem, places, axis, table)
+        _slices(panel, problem, places, axis, table, tails)
         canvas.label(panel, places.axis_label(axis), y)
     canvas.legend(axes[0], level)
     return canvas.returned(axes)
@@ -119,23 +128,18 @@ def surfaces(
 
 
 def components(
-    ax: Any, problem: Problem, terms: Sequence[tuple[str, Places, Table]], level: float | None
+    ax: Any,
+    problem: Problem,
+    terms: Sequence[tuple[str, Places, Table]],
+    level: float | None,
+    tails: bool,
 ) -> Any:
     """Draw each smooth term along each of its covariates, with a rug of the rows."""
     cases = [(*term, axis) for term in terms for axis in range(len(term[1].names))]
     axes = canvas.panels(ax, len(cases))
     for panel, (name, places, table, axis) in zip(axes, cases, strict=False):
         panel.axhline(0, color=canvas.GREY, linewidth=0.8, zorder=1)
-        _slices(panel, problem, places, axis, table)
-        rug = places.rows.values[canvas.shown(len(places.rows)), axis]
-        panel.plot(
-            rug,
-            np.full(len(rug), 0.015),
-            "|",
-            color=canvas.GREY,
-            alpha=0.5,
-            transform=panel.get_xaxis_transform(),
-        )
+        _slices(panel, problem, places, axis, table, tails)
         x = places.axis_label(axis)
         canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame.response)}")
         if panel is axes[0] or len(places.groups) > 1:
@@ -153,11 +157,14 @@ def _line_over_data(
 ) -> None:
     response = problem.frame.response
     if x is not None:
-        canvas.points(panel, x, response.time, response.event)
+        rows = (x >= band.index.min()) & (x <= band.index.max())
+        canvas.points(panel, x[rows], response.time[rows], response.event[rows])
     canvas.draw_bands(
         panel,
         [(band.index.to_numpy(), band, {"color": canvas.colour(0), "label": canvas.entry(name)})],
     )
+    if x is not None:
+        canvas.rug(panel, x, canvas.GREY)
     canvas.label(panel, str(band.index.name), canvas.response_name(response))
     canvas.legend(panel, level)
 

@@ -46,6 +46,7 @@ def curves(
                 markersize=5,
             )
     panel.set_ylim(-0.02, 1.02)
+    panel.set_yticks(np.linspace(0, 1, 6))
     canvas.label(panel, canvas.response_name(response), "survival probability")
     canvas.legend(panel, level)
     return panel

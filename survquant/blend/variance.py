@@ -1,0 +1,207 @@
+"""The uncertainty of one blended curve, from each cell's influence on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..caching import cached_property
+from ..censoring.product_limit import product_limit
+from ..censoring.sample import Sample
+from ..censoring.windows import Points
+from ..compiled.kernels import KERNELS
+from ..inference.evidence import curve_evidence
+from ..inference.joint import Request
+from ..inference.likelihood import Profile, censored_profile
+from ..inference.local import pilot_overlaps
+from ..inference.nuisance import Nuisance, Scores
+from .curve import BlendedCurve, Layer, place_anchors
+from .design import softmax
+from .reach import reach_windows
+from .rows import Stratum
+
+# Empirical, from the tuning models of replications/lifetimes.py.
+_NARROWER = 0.45  # the bandwidth of the blend that shows the bias, as a share of the curve's
+_CAP, _CAUTIOUS_CAP = 0.22, 0.15  # on that bandwidth, in extents
+_GAP, _BETWEEN = 1.2, 1.5  # the weights of the squared gap to it, and of the layers' variance
+_GAP_WIDTH = 0.25  # of its window: the standard deviation of the kernel that smooths that gap
+_HIDDEN = 0.05  # the information of a row whose quantile is hidden, against one whose is not
+
+
+@dataclass(frozen=True)
+class CurveVariance:
+    """Inference for `curve` from its `rows`. `pilot` (d,) is the pilot's bandwidth, in extents."""
+
+    curve: BlendedCurve
+    rows: Stratum
+    pilot: Floats
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The rows, on the curve's scale."""
+        return self.rows.on(self.curve.scale)
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """The curve at the rows."""
+        return self.curve.at(self.rows.x)
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        curve, centres = self.curve, self.rows.cells.centres
+        return ~curve.hidden(centres, curve.scale.back(curve.at(centres)), self.scores.level)[0]
+
+    @cached_property
+    def nuisance(self) -> Nuisance:
+        """The nuisance functions."""
+        return self.rows.nuisance(self.scores, self.fitted, self._seen)
+
+    @cached_property
+    def _mass(self) -> Floats:
+        share = np.where(self._seen, 1, _HIDDEN)
+        return self.rows.cells.sums(self.scores.sample.weights) * self.nuisance.slope * share
+
+    def _narrower(self, cap: float) -> Layer:
+        """Return the anchors of a blend with less bias than the curve has."""
+        curve, d = self.curve, len(self.curve.unit)
+        cap = cap ** (1 / d) * (1 + self.rows.settings.degree // 2)
+        bandwidth = np.minimum(_NARROWER ** (1 / d) * curve.bandwidth, cap)
+        return place_anchors(curve.windows, self.rows.cells, bandwidth)
+
+    @cached_property
+    def _rival(self) -> BlendedCurve:
+        """That blend, fitted."""
+        layer = self.rows.fit(self._narrower(_CAP), self.scores, self.curve.reach)
+        rival = replace(self.curve, layers=[layer], votes=np.ones(1))
+        return rival if len(layer.anchors) else self.curve
+
+    def _squared_gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
+        """Return the local mean (m,) of the squared difference between the curve and its rival."""
+        curve, cells, rival = self.curve, self.rows.cells, self._rival
+
+        def gap(at: Floats) -> Floats:
+            value = curve.at(at)
+            return ((rival.at(at) - value) * (curve.scale.slope(value) if axes else 1))[:, None]
+
+        counts = cells.sums(np.ones(len(cells.of_row))) * np.where(self._seen, 1, _HIDDEN)
+        offsets = (x[:, None, :] - cells.centres) / (_GAP_WIDTH * rival.widths(x)[:, None, :])
+        weights = softmax(np.log(counts) - (offsets**2).sum(axis=2) / 2)
+        return weights @ curve.differences(gap, cells.centres, axes)[:, 0] ** 2
+
+    def _unit_errors(self, bandwidth: Floats) -> Floats:
+        """Return the standard deviation (c,) of each cell's score."""
+        sample, nuisance, kernel = self.scores.sample, self.nuisance, self.rows.settings.kernel
+        ratios = self.pilot / np.minimum(bandwidth, 1) / KERNELS[kernel].equivalent
+        shared, own = pilot_overlaps(KERNELS[kernel], 2, ratios)
+        variance = nuisance.variance(1 - 2 * shared + own) * np.where(self._seen, 1, _HIDDEN)
+        return nuisance.slope * np.sqrt(variance * self.rows.cells.sums(sample.weights**2))
+
+    def loadings(
+        self, x: Floats, axes: tuple[int, ...], request: Request, mean: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return ``L`` (m, q), such that ``L L'`` is the covariance, and the degrees of freedom.
+
+        A value is on the curve's scale, and a derivative on that of the times. With `mean` (m,),
+        the one row is for that weighted sum of the points.
+
+        Notes
+        -----
+        To first order the error is ``sum_i l_i(x) psi_i``, for the blend's equivalent weights ``l``
+        and the scores ``psi``. The variance between the layers is added. The correction for bias adds
+        the local mean square of the gap to a narrower blend, which takes the correlation of that
+        gap. A cautious interval also adds the variance that a still narrower blend has in excess.
+        """
+        curve, centres, kernel = self.curve, self.rows.cells.centres, self.rows.settings.kernel
+        layers, count, c = list(curve.layers), len(curve.layers), len(centres)
+        if request.bias_correct:
+            layers += [
+                self._rival.layers[0],
+                *([self._narrower(_CAUTIOUS_CAP)] if request.cautious else []),
+            ]
+        responses = [one.responses(centres, self._mass, curve.polynomial, kernel) for one in layers]
+
+        def weights(at: Floats) -> Floats:
+            logs = curve.windows.at(at)
+            readers = [layer.readers(at, logs, curve.polynomial) for layer in layers]
+            each = np.column_stack(
+                [r @ one.coefs.ravel() for r, one in zip(readers, curve.layers, strict=False)]
+            )
+            equivalent = [r @ response for r, response in zip(readers, responses, strict=True)]
+            own, value = (
+                np.tensordot(curve.votes, equivalent[:count], 1),
+                each @ curve.votes[:, None],
+            )
+            found = np.hstack(
+                (own, *equivalent[count:], (each - value) * np.sqrt(_BETWEEN * curve.votes))
+            )
+            return found * (curve.scale.slope(value) if axes else 1)
+
+        found = curve.differences(weights, x, axes)
+        found = found if mean is None else mean[None] @ found
+        inflation, freedom = self._robust(found[:, :c])
+        *blends, between = np.split(
+            found, np.arange(c, c * (len(layers) - count + 1) + 1, c), axis=1
+        )
+        errors = self._unit_errors(curve.bandwidth) * np.sqrt(inflation)[:, None]
+        own, *rivals = (blend * errors for blend in blends)
+        if not request.bias_correct:
+            return np.hstack((own, between)), freedom
+        gap = rivals[0] - own
+        if mean is None:
+            size = _GAP * self._squared_gap(x, axes)
+            if request.cautious:
+                size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
+            gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
+        return np.hstack((own, gap, between)), freedom
+
+    @cached_property
+    def _score_covariance(self) -> Floats:
+        return self.rows.score_covariance(self.nuisance.influence)
+
+    def _robust(self, equivalent: Floats) -> tuple[Floats, Floats]:
+        """Return `Dependence.inflation` for each row of equivalent weights (m, c)."""
+        rows, dependence = self.rows, self.rows.settings.dependence
+        if dependence.independent:
+            return np.ones(len(equivalent)), np.full(len(equivalent), np.inf)
+        plain = equivalent**2 @ rows.cells.sums(self.nuisance.influence**2) + 1e-300
+        robust = np.einsum("ij,ij->i", equivalent @ self._score_covariance, equivalent)
+        groups = dependence.effective_groups(
+            rows.positions, rows.cells.of_row, self.scores.sample.weights, equivalent
+        )
+        return robust / plain * groups / np.maximum(groups - 1, 1e-9), np.maximum(groups - 1, 1)
+
+    def profile(self, x: Floats, centre: float, error: float, freedom: float) -> Profile | None:
+        """Return the likelihood profile at one point (1, d), for times on their own scale.
+
+        It is Thomas and Grunkemeier's ratio for the nearby residuals, which are rescaled to the
+        point's sparsity and placed so that their quantile is `centre`. It is calibrated to the
+        curve's effective number of rows there, which the standard `error` implies. Where `centre`
+        is NaN, it is the ratio for the nearby times themselves.
+        """
+        curve, rows, level = self.curve, self.rows, self.scores.level
+        width = np.repeat(reach_windows(rows.cells, x, level), x.shape[1])
+        if not np.isnan(centre):
+            width = np.maximum(width, np.minimum(curve.widths(x)[0], 1))
+        near, _, kernel = rows.windows.window(Points.of(x), width, KERNELS["epanechnikov"])
+        if not len(near):
+            return None
+        if np.isnan(centre):
+            pooled = product_limit(rows.scores.sample.take(near).times_weights(kernel), True)
+            return curve_evidence(
+                rows.positions[near], pooled, level, rows.settings.dependence
+            ).censored_profile()
+        nuisance, here = self.nuisance, np.argmin(((rows.cells.centres - x) ** 2).sum(axis=1))
+        residual = self.scores.sample.take(near).minus(self.fitted[near])
+        ratio = nuisance.sparsity[here] / nuisance.sparsity[rows.cells.of_row[near]]
+        entry = None if residual.entry is None else ratio * residual.entry
+        weights = residual.weights * kernel
+        pooled = product_limit(Sample(ratio * residual.time, residual.event, entry, weights), True)
+        scale = weights.sum() * (error / nuisance.sparsity[here]) ** 2
+        scale /= max(
+            curve_evidence(near, pooled, level, rows.settings.dependence).greenwood(), 1e-12
+        )
+        profile = censored_profile(pooled, level, max(scale, 1e-300), freedom)
+        times = profile.times - np.nan_to_num(pooled.quantile(level)) + centre
+        return replace(profile, times=curve.scale.back(times))

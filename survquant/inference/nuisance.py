@@ -1,0 +1,175 @@
+"""What a quantile's variance depends on, as smooth functions of the covariates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..censoring.product_limit import Curve, product_limit
+from ..censoring.sample import Sample
+from ..censoring.weights import Correction, Loss, Rule
+from .dependence import Dependence
+from .evidence import curve_evidence
+
+_COSINES = 10
+_AMPLITUDES = np.geomspace(1e-3, 3, 9)[:, None]  # prior variances of the first cosine
+_BAND = 0.6  # of the way from the level to 0 and to 1: where hazards are compared
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The rows' response, with their weights in the loss at one `level`.
+
+    Attributes
+    ----------
+    inverse : (n,) each event's inverse chance of being seen
+    """
+
+    sample: Sample
+    loss: Loss
+    inverse: Floats
+    rule: Rule
+    level: float
+
+    @classmethod
+    def of(cls, correction: Correction, level: float) -> Scores:
+        """Return the scores of all the rows."""
+        loss = correction.loss(level)
+        return cls(correction.sample, loss, correction.inverse, correction.rule, level)
+
+    def take(self, rows: Ints | Bools) -> Scores:
+        """Return the chosen rows."""
+        sample, loss = self.sample.take(rows), self.loss.take(rows)
+        return replace(self, sample=sample, loss=loss, inverse=self.inverse[rows])
+
+    def check_loss(self, fitted: Floats) -> Floats:
+        """Return each row's loss, but for a constant."""
+        excess = fitted - self.sample.time
+        return self.loss.hinge * np.maximum(excess, 0) - self.loss.linear * excess
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """Functions on c cells, for a row of unit weight.
+
+    Attributes
+    ----------
+    sparsity : one over the density at the quantile
+    slope : the derivative of the expected score
+    efficient, known : the variance of a row's influence on the quantile, with the weights
+        estimated nearby (Greenwood's), and with the weights known
+    influence : (n,) each row's score, case weight included
+    """
+
+    sparsity: Floats
+    slope: Floats
+    efficient: Floats
+    known: Floats
+    influence: Floats
+
+    def variance(self, unshared: float | Floats) -> Floats:
+        """Return the variance when a share of the known weights' excess remains."""
+        return self.efficient + unshared * (self.known - self.efficient)
+
+
+def cosine_basis(covariates: Floats, counts: Floats) -> Floats:
+    """Return cosines of each covariate's rank, (c, q), each damped by its frequency."""
+    columns = [np.empty((len(counts), 0))]
+    for column in covariates.T:
+        position = np.unique(column, return_inverse=True)[1]
+        mass = np.bincount(position, counts)
+        rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
+        orders = np.arange(1, min(_COSINES + 1, len(mass)))
+        columns.append(np.cos(np.pi * np.outer(rank, orders)) / orders)
+    return np.hstack(columns)
+
+
+def smooth_ratio(basis: Floats, observed: Floats, expected: Floats, dispersion: float) -> Floats:
+    """Return a smooth estimate (c,) of ``observed / expected``.
+
+    It is a quasi-Poisson regression with a normal prior, whose variance is averaged over its
+    marginal likelihood. So it is constant unless the data show otherwise.
+    """
+    if not (observed.sum() > 0 and expected.sum() > 0):
+        return np.ones(len(basis))
+    logs = np.full(len(basis), np.log(observed.sum() / expected.sum()))
+    for _ in range(3):
+        mean = expected * np.exp(logs)
+        centred, working = basis - mean @ basis / mean.sum(), mean * logs + observed - mean
+        sizes, vectors = np.linalg.eigh((centred.T * mean) @ centred / dispersion)
+        scores, growth = working @ centred @ vectors / dispersion, 1 + _AMPLITUDES * sizes.clip(0)
+        evidence = (scores**2 * _AMPLITUDES / growth - np.log(growth)).sum(axis=1) / 2
+        votes = np.exp(evidence - evidence.max())
+        coefs = vectors @ (votes @ (_AMPLITUDES / growth) / votes.sum() * scores)
+        logs += np.clip(working.sum() / mean.sum() + centred @ coefs - logs, -1, 1)
+    return np.exp(logs)
+
+
+def _band_counts(curve: Curve, level: float) -> tuple[Bools, Floats]:
+    """Return each row's events near the quantile, and those that the pooled hazard expects."""
+    risen = 1 - curve.survival - curve.jumps / 2
+    inside = (risen >= (1 - _BAND) * level) & (risen <= level + _BAND * min(level, 1 - level))
+    hazard = np.append(0, np.cumsum(inside * curve.events / np.maximum(curve.at_risk, 1e-300)))
+    entered = 0 if curve.entry_step is None else hazard[curve.entry_step]
+    return curve.sample.event * inside[curve.exit_step], hazard[curve.exit_step + 1] - entered
+
+
+def estimate_nuisance(scores: Scores, fitted: Floats, cell: Ints, basis: Floats) -> Nuisance:
+    """Return the functions, from the residuals of `fitted` (n,) and a `cosine_basis` of the cells.
+
+    Notes
+    -----
+    The residuals are divided by a smooth scale, from the events' root distances to the fit, and
+    pooled into one product-limit curve. That gives the sparsity overall, and the ratio of observed
+    to expected events near the quantile corrects it locally. Greenwood's variance is
+    ``tau (1 - tau)`` times the mean inverse weight of the events below the quantile, each counted
+    ``1 / S^2`` times.
+    """
+    residual, level = scores.sample.minus(fitted), scores.level
+    case, event = residual.weights, residual.event
+    share = case / case.mean()
+
+    def sums(values: np.ndarray) -> Floats:
+        return np.bincount(cell, values, len(basis)).astype(np.float64)
+
+    def smoothed(values: np.ndarray, weights: Floats) -> Floats:
+        mean = values @ weights / max(weights.sum(), 1e-300)
+        if not mean > 0:
+            return np.zeros(len(basis))
+        dispersion = max(np.sum((weights * (values / mean - 1)) ** 2) / weights.sum(), 1e-6)
+        return mean * smooth_ratio(basis, sums(weights * values / mean), sums(weights), dispersion)
+
+    grain = 1e-12 * np.abs(scores.sample.time).max() + 1e-100
+    scale = smoothed(np.sqrt(np.abs(residual.time)), share * event) ** 2 + grain
+    entry = None if residual.entry is None else residual.entry / scale[cell]
+    curve = product_limit(replace(residual, time=residual.time / scale[cell], entry=entry), True)
+    pooled = curve_evidence(cell, curve, level, Dependence(0)).sparsity(np.nan)
+    observed, expected = (sums(share * part) for part in _band_counts(curve, level))
+    hazard = smooth_ratio(basis, observed, expected, share @ share / len(share))
+    sparsity = np.fmax(pooled * scale / hazard, grain)
+
+    below, before = residual.time <= 0, np.append(1.0, curve.survival[:-1])
+    slope, efficient = 1 / sparsity, np.full(len(basis), level * (1 - level))
+    if not residual.complete:
+        counted = (
+            share * below * scores.inverse / np.maximum(before[curve.exit_step], 1 - level) ** 2
+        )
+        if counted.any():
+            efficient *= smoothed(scores.inverse, counted / counted[counted > 0].mean())
+    known = efficient
+    if scores.rule.reads == "events":
+        squares = ((scores.loss.hinge * below - scores.loss.linear) / case) ** 2
+        known = np.maximum(smoothed(squares, share), efficient)
+    elif scores.rule.reads == "censored":
+        at_risk = ~below if residual.entry is None else ~below & (residual.entry < 0)
+        # Near the end of follow-up the loss is flat above the fit, but still curved below it.
+        slope *= np.maximum(
+            smoothed(1.0 * at_risk, share), level * (1 - level) ** 2 / efficient
+        ) / (1 - level)
+    influence = curve.influence(before > 1 - level) * (1 - level) * case.sum() * case
+    return Nuisance(
+        sparsity, slope, efficient * sparsity**2, known * sparsity**2,
+        influence * (slope * sparsity)[cell],
+    )  # fmt: skip

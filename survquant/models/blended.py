@@ -1,0 +1,236 @@
+"""The default fits, whose quantiles are blended curves: of ``s(...)``, ``si(...)`` and `beran`."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..bandwidth import Search
+from ..bandwidth.beran import undersmoothing
+from ..blend.curve import BlendedCurve
+from ..blend.intervals import BlendInference
+from ..blend.rows import Settings
+from ..blend.smoother import Smoother, fit_curves
+from ..caching import cached_property
+from ..censoring.beran import Beran
+from ..censoring.subsets import dense_rows, thinned
+from ..censoring.weights import Correction
+from ..censoring.windows import Points
+from ..inference.joint import Joint, Request
+from .base import Axes, Inference, Windowed, in_order
+from .curves import Curves
+from .index import IndexQuantiles, IndexRows
+from .local import LocalQuantiles, local_estimators, smooth_points
+from .pilot import Pilot
+from .problem import Problem
+
+_AVERAGED = 2000  # rows of each stratum, at most, at which gradients are averaged
+
+
+def _settings(problem: Problem, degree: int) -> Settings:
+    return Settings(
+        kernel=problem.kernel_name, degree=degree, logged=problem.frame.response.logged,
+        dependence=problem.dependence, control=problem.control,
+    )  # fmt: skip
+
+
+class Blended(Windowed):
+    """A model with `curves` and their `trials`, for each level and stratum."""
+
+    adaptive = True
+    curves: Sequence[Sequence[BlendedCurve]]
+    trials: Sequence[Sequence[Search]]
+
+    @abstractmethod
+    def _data(self, k: int) -> tuple[Points, Correction]:
+        """Return the rows that level `k` smooths over, and their weights."""
+
+    @property
+    def degree(self) -> int:
+        """That of the local polynomials."""
+        return self.problem.degree
+
+    def points(self, query: Any, k: int) -> Points:
+        """Return the query as values of what is smoothed over."""
+        return query
+
+    @classmethod
+    def of(cls, model: Windowed) -> Any:
+        """Return a model with its quantiles replaced by blended curves."""
+        known = {field.name: getattr(model, field.name) for field in fields(model)}
+        return cls(**known, curves=[], trials=[]).blended()  # type: ignore[call-arg]
+
+    def blended(self) -> Any:
+        """Return the model with its curves fitted."""
+        settings, levels = _settings(self.problem, self.degree), self.problem.levels.tolist()
+        found = [
+            fit_curves(*self._data(k), level, settings) if self.fitted(k) else ([], [])
+            for k, level in enumerate(levels)
+        ]
+        curves, trials = ([pair[j] for pair in found] for j in (0, 1))
+        return replace(self, curves=curves, trials=trials)  # type: ignore[call-arg]
+
+    @cached_property
+    def smoothers(self) -> dict[int, Smoother]:
+        """The curves of each level that has a fit."""
+        settings = _settings(self.problem, self.degree)
+        return {
+            k: Smoother(*self._data(k), level, settings, self.curves[k])
+            for k, level in enumerate(self.problem.levels.tolist())
+            if self.fitted(k)
+        }
+
+    def typical_widths(self, k: int) -> Floats:
+        """Return the 10th, 50th and 90th percentiles (3, d) of the rows' half-widths."""
+        if self.fitted(k):
+            rows = self.smoothers[k].rows
+            order = np.lexsort((*rows.values.T[::-1], rows.strata))
+            widths = self.smoothers[k].widths(rows.take(thinned(order, _AVERAGED)))
+            if not np.isnan(widths).all():
+                return (
+                    np.nanquantile(widths, [0.1, 0.5, 0.9], axis=0) * self.problem.kernel.equivalent
+                )
+        return np.full((3, len(self.curves[k][0].unit) if self.curves[k] else 1), np.nan)
+
+    def _comparable(self, query: Any) -> bool:
+        """Say whether a query means the same rows at every level."""
+        return True
+
+    def evaluate(self, query: Any, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        """Return the curve. Where levels cross, they swap (Chernozhukov et al. 2010)."""
+        if not self.fitted(k):
+            return super().evaluate(query, k, axes)  # type: ignore[safe-super]
+        values, status = self.smoothers[k].predict(self.points(query, k), axes)
+        if axes or len(self.smoothers) == 1 or not self._comparable(query):
+            return values, status
+        table = np.full((len(self.curves), len(values)), np.nan)
+        for j, smoother in self.smoothers.items():
+            table[j] = values if j == k else smoother.predict(self.points(query, j))[0]
+        return in_order(table, self.problem.levels)[k], status
+
+    def largest_level(self, query: Any, k: int, chosen: Bools) -> float:
+        if not self.fitted(k):
+            return super().largest_level(query, k, chosen)
+        return self.smoothers[k].largest_level(self.points(query, k).take(chosen))
+
+    def inference(self, query: Any, k: int, axes: Axes, request: Request) -> Inference:
+        if request.auxiliary is not None:  # the conditions are those of a plain local constant
+            return super().inference(query, k, axes, request)  # type: ignore[safe-super]
+        points, position = query.distinct()
+        centres = self.evaluate(points, k, axes)[0]
+        return BlendInference(self.smoothers[k], points, position, centres, axes, self.problem.seed)
+
+
+def fit_blended_quantiles(problem: Problem, pilot_bandwidth: Any) -> BlendedQuantiles:
+    """Fit the default curves of a lone ``s(...)``."""
+    pilot = Pilot.choose(problem, pilot_bandwidth)
+    model = BlendedQuantiles(problem, pilot, local_estimators(problem, pilot), [], [], []).blended()
+    searches = [
+        Search(model.typical_widths(k)[1], "blend", one.fewest_events)
+        for k, one in enumerate(model.unsmoothed)
+    ]
+    return replace(model, searches=searches)
+
+
+@dataclass(frozen=True, eq=False)
+class BlendedQuantiles(Blended, LocalQuantiles):
+    """The default curves of a lone ``s(...)``. `searches` holds their median windows."""
+
+    curves: Sequence[Sequence[BlendedCurve]]
+    trials: Sequence[Sequence[Search]]
+
+    def _data(self, k: int) -> tuple[Points, Correction]:
+        return smooth_points(self.problem.frame.design.smooths[0]), self.pilot.corrections[k]
+
+    def flattened(self, query: Points, k: int, axis: int) -> Bools:
+        return self.smoothers[k].flattened(query, axis)
+
+    def average_gradient(self, k: int, trim: float, resamples: int) -> tuple[Joint, float]:
+        """Return the mean of the curve's gradient, with the variance of its rows' influence."""
+        smoother, case = self.smoothers[k], self.problem.sample.weights
+        rows, d = dense_rows(smoother.rows, trim), smoother.rows.values.shape[1]
+        points = smoother.rows.take(rows)
+        rows = thinned(rows[np.lexsort((*points.values.T[::-1], points.strata))], _AVERAGED)
+        slopes = np.array([smoother.predict(smoother.rows.take(rows), (j,))[0] for j in range(d)])
+        known = ~np.isnan(slopes[0])
+        if not known.any():
+            return Joint.from_loadings(slopes[:, 0], slopes[:, :1]), 1.0
+        shares = case[rows[known]] / case[rows[known]].sum()
+        estimate = slopes[:, known] @ shares
+        between = (slopes[:, known] - estimate[:, None]) * shares * np.sqrt(len(rows) / len(points))
+        blocks, freedom = [between], np.inf
+        for stratum, chosen, _, x in smoother.each(smoother.rows.take(rows[known])):
+            variance, request = smoother.variances[stratum], Request()
+            found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
+            blocks.append(np.vstack([loadings for loadings, _ in found]))
+            freedom = min(freedom, *(df.item() for _, df in found))
+        loadings = np.hstack(blocks) * (1 if resamples > 1 else np.nan)
+        return Joint.from_loadings(
+            self.problem.sign * estimate, loadings, freedom
+        ), 1 - known.mean()
+
+
+@dataclass(frozen=True, eq=False)
+class BlendedIndex(Blended, IndexQuantiles):
+    """A single index whose link is a blended curve. `searches` served to find the direction."""
+
+    curves: Sequence[Sequence[BlendedCurve]]
+    trials: Sequence[Sequence[Search]]
+
+    points = IndexQuantiles.points
+
+    def _data(self, k: int) -> tuple[Points, Correction]:
+        return self.points(IndexRows(self.problem.frame.design.linear), k), self.pilot.corrections[
+            0
+        ]
+
+    def single(self, k: int) -> IndexQuantiles:
+        at = slice(k, k + 1)
+        return replace(super().single(k), curves=self.curves[at], trials=self.trials[at])  # type: ignore[call-arg]
+
+    def _comparable(self, query: IndexRows) -> bool:
+        return not query.are_index
+
+    def _slopes(self, index: Points, k: int) -> Floats:
+        return self.smoothers[k].predict(index, (0,))[0]
+
+    def inference(self, query: IndexRows, k: int, axes: Axes, request: Request) -> Inference:
+        distinct, position = Points.of(query.values).distinct()
+        query = replace(query, values=distinct.values)
+        return BlendInference(
+            self.smoothers[k], self.points(query, k), position, self.evaluate(query, k, axes)[0],
+            axes, self.problem.seed,
+            added=None if query.are_index or axes else self._direction_variance(query, k),
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class BlendedCurves(Blended, Curves):
+    """Beran's survival curves, with quantiles that are blended local lines under "rdw"."""
+
+    curves: Sequence[Sequence[BlendedCurve]]
+    trials: Sequence[Sequence[Search]]
+
+    @property
+    def degree(self) -> int:
+        return 1
+
+    @cached_property
+    def _correction(self) -> Correction:
+        problem, d = self.problem, len(self.search.bandwidth)
+        widths = self.search.bandwidth * undersmoothing(len(self.rows), d)
+        return Correction(
+            "rdw", Beran(problem.sample, self.rows, widths, problem.kernel, problem.control)
+        )
+
+    def _data(self, k: int) -> tuple[Points, Correction]:
+        return self.rows, self._correction
+
+    def at(self, problem: Problem) -> Curves:
+        same = np.array_equal(problem.tau, self.problem.tau)
+        return replace(self, problem=problem) if same else replace(self, problem=problem).blended()

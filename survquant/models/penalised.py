@@ -1,0 +1,319 @@
+"""Additive and partially linear models, by penalised splines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..bandwidth.search import Search, extent
+from ..caching import cached_property
+from ..censoring.product_limit import product_limit
+from ..censoring.windows import Windows
+from ..estimators.additive import independent_columns
+from ..estimators.linear import Columns, WeightedLinear
+from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
+from ..estimators.splines import SplineBasis, SplineBlock
+from ..estimators.status import CENSORED, FOUND, OUTSIDE
+from ..inference.joint import Joint, Request
+from ..inference.nuisance import Scores, cosine_basis
+from ..inference.penalised import Working
+from ..inference.resampling import resample
+from . import notices
+from .additive import Additive, Parts
+from .base import Axes, in_order
+from .notices import Notice
+from .pilot import Pilot
+from .problem import Covariates, Problem
+
+_ROUNDS = 4  # of estimating the noise, choosing the penalties and fitting
+# The degrees of freedom that an interval adds to each curve; see replications/additive.py.
+_EXTRA, _CAUTIOUS_EXTRA = 0.5, 4.0
+
+
+def _basis(problem: Problem) -> SplineBasis:
+    design, weights = problem.frame.design, problem.sample.weights
+    constants, blocks, columns = [], [], [design.linear]
+    for term, smooth in enumerate(design.smooths):
+        for stratum in range(smooth.codes.max() + 1):
+            inside, count = smooth.codes == stratum, smooth.spline.knots if smooth.spline else None
+            blocks.append(
+                SplineBlock.of(term, stratum, smooth.values[inside], weights[inside], count)
+            )
+            constants.append((term, stratum, float(np.average(inside, weights=weights))))
+            columns.append(inside[:, None])
+    matrix, p = np.hstack(columns), design.linear.shape[1]
+    kept = independent_columns(matrix[:, 1:] - matrix[:, 1:].mean(axis=0))
+    return SplineBasis(p, [constants[k + 1 - p] for k in kept if k + 1 >= p], blocks)
+
+
+def _equivalent(freedom: Floats, values: Floats, kernel: float) -> Floats:
+    """Return the half-widths (k, d) at which a local line has so many degrees of freedom to bend.
+
+    Epanechnikov's kernel has about 0.75 for each half-width in the range of a covariate.
+    """
+    shares = np.minimum(0.75 / np.maximum(freedom, 1e-9) ** (1 / values.shape[1]), 3)
+    return np.outer(shares, extent(values)) * kernel
+
+
+@dataclass(frozen=True)
+class SplineFit:
+    """One level's coefficients (q,) and each block's penalty and degrees of freedom."""
+
+    coef: Floats
+    penalties: Floats
+    freedom: Floats
+
+
+def fit_penalised_quantiles(problem: Problem, pilot_bandwidth: Any) -> PenalisedQuantiles:
+    """Fit each level, starting from the exact fit in which every curve is straight."""
+    pilot, basis = Pilot.choose(problem, pilot_bandwidth), _basis(problem)
+    return PenalisedQuantiles(
+        problem,
+        pilot,
+        searches=[],
+        coefs=np.empty(0),
+        status=np.empty(0, int),
+        basis=basis,
+        fits=[],
+    ).fitted()
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedQuantiles(Additive):
+    """A spline fit at each level. `searches` states its smoothness as equivalent bandwidths."""
+
+    basis: SplineBasis
+    fits: Sequence[SplineFit]
+
+    adaptive = True
+
+    @property
+    def highest_derivative(self) -> int:
+        return max(self.problem.degree, 2)
+
+    @cached_property
+    def _rows(self) -> Parts:
+        return self.locate(self.problem.frame.design)
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self._columns(self._rows, ())
+
+    @cached_property
+    def _cosines(self) -> Floats:
+        design = self.problem.frame.design
+        numeric, groups = Covariates.of(self.problem.frame).split(design)
+        levels = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in groups.T]
+        return np.hstack([cosine_basis(numeric, np.ones(len(numeric))), *levels])
+
+    @cached_property
+    def _straight(self) -> tuple[WeightedLinear, Ints]:
+        """The exact estimator for the columns without a penalty, and their positions."""
+        free = np.flatnonzero(self.basis.owner < 0)
+        centred = self._matrix[:, free[1:]] - self._matrix[:, free[1:]].mean(axis=0)
+        free = np.append(0, free[1:][independent_columns(centred)])
+        control = replace(self.problem.control, solver="exact")
+        return WeightedLinear(
+            Columns.of(self._matrix[:, free]), self.pilot.corrections[0], control
+        ), free
+
+    def _working(self, k: int, fit: SplineFit) -> Working:
+        correction, free = self.pilot.corrections[0], len(self._straight[1])
+        scores = Scores.of(correction, float(self.problem.levels[k]))
+        return Working.of(
+            self._matrix, scores, self._matrix @ fit.coef,
+            basis=self._cosines, horizon=correction.horizon, freedom=free + fit.freedom.sum(),
+            unshared=0.5 if correction.pilot.local else 1.0, dependence=self.problem.dependence,
+        )  # fmt: skip
+
+    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
+        smooths, blocks, owner = (
+            self.problem.frame.design.smooths,
+            self.basis.blocks,
+            self.basis.owner,
+        )
+        asked = [(smooths[block.term].spline, block.free) for block in blocks]
+        wanted = [
+            spline.freedom - free if spline and spline.freedom else None for spline, free in asked
+        ]
+        coef = np.zeros(len(owner))
+        coef[self._straight[1]] = start
+        fit = SplineFit(coef, np.ones(len(blocks)), np.zeros(len(blocks)))
+        for _ in range(_ROUNDS):
+            working = self._working(k, fit)
+            loss, inflation = working.loss(), working.inflation(self._ridge(fit.penalties))
+            penalties, profiles = choose_penalties(
+                loss, fit.coef, owner, fit.penalties, wanted, inflation
+            )
+            ridge = self._ridge(penalties)
+            leverage = np.diag(inverse(loss.information + np.diag(ridge)) @ loss.information)
+            freedom = np.bincount(owner + 1, leverage, len(blocks) + 1)[1:].astype(np.float64)
+            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, freedom)
+        return fit, profiles
+
+    def _ridge(self, penalties: Floats) -> Floats:
+        """Return each column's penalty. One that repeats the free columns is held at zero."""
+        ridge = ridge_of(penalties, self.basis.owner)
+        ridge[np.setdiff1d(np.flatnonzero(self.basis.owner < 0), self._straight[1])] = 1e100
+        return ridge
+
+    def _search(self, term: int, fit: SplineFit, profiles: Sequence[Profile]) -> Search:
+        """Return a term's mean smoothness over its strata, and the profile of the first."""
+        values, kernel = self.problem.frame.design.smooths[term].values, self.problem.kernel
+        own = [j for j, block in enumerate(self.basis.blocks) if block.term == term]
+        chosen = _equivalent(fit.freedom[own].mean(keepdims=True), values, kernel.equivalent)[0]
+        if not profiles:
+            return Search(chosen, "spline")
+        tried = _equivalent(profiles[own[0]].freedom, values, kernel.equivalent)
+        return Search(chosen, "spline", 0, tried, profiles[own[0]].criterion)
+
+    def fitted(self) -> PenalisedQuantiles:
+        """Return the model with its fits."""
+        straight, blank = (
+            self._straight[0].fit(self.problem.levels),
+            np.full(len(self.basis.blocks), np.nan),
+        )
+        missing = SplineFit(np.full(len(self.basis.owner), np.nan), blank, blank)
+        found = [
+            self._fit(k, start) if straight.status[k] == FOUND else (missing, [])
+            for k, start in enumerate(straight.coefs)
+        ]
+        return replace(
+            self,
+            searches=[
+                [self._search(t, *one) for t in range(len(self._rows.terms))] for one in found
+            ],
+            coefs=self.problem.sign * np.array([fit.coef[: self.basis.linear] for fit, _ in found]),
+            status=straight.status,
+            fits=[fit for fit, _ in found],
+        )
+
+    def freedom(self, k: int, term: int) -> float:
+        """Return a term's effective degrees of freedom, without its constants."""
+        pairs = zip(self.basis.blocks, self.fits[k].freedom, strict=True)
+        return float(sum(block.free + bent for block, bent in pairs if block.term == term))
+
+    @cached_property
+    def _workings(self) -> dict[int, Working]:
+        return {
+            k: self._working(k, fit) for k, fit in enumerate(self.fits) if self.status[k] == FOUND
+        }
+
+    def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
+        working, penalties = self._workings[k], self.fits[k].penalties
+        ridge = self._ridge(penalties)
+        if not request.bias_correct:
+            return working.covariance(ridge)[0], np.zeros((len(ridge),) * 2)
+        extra = _CAUTIOUS_EXTRA if request.cautious else _EXTRA
+        looser = working.looser(penalties, self.basis.owner, extra)
+        return working.covariance(np.where(self.basis.owner < 0, ridge, looser))
+
+    def covariance(self, chosen: Ints) -> Floats:
+        """Return the posterior covariance, correlated across levels as the rows' scores are."""
+        p, n = self.basis.linear, len(self._matrix)
+        levels, columns = np.divmod(chosen, max(p, 1))
+        if not set(levels) <= set(self._workings):
+            return np.full((len(chosen), len(chosen)), np.nan)
+        matrix, influence = np.zeros((len(chosen), len(chosen))), np.zeros((n, len(chosen)))
+        for k in np.unique(levels):
+            own, working = levels == k, self._workings[k]
+            block = np.add(*self._covariances(k, Request()))
+            matrix[np.ix_(own, own)] = block[np.ix_(columns[own], columns[own])]
+            bread = inverse(working.information + np.diag(self._ridge(self.fits[k].penalties)))
+            scores = working.nuisance.influence * working.precision
+            influence[:, own] = self._matrix @ bread[:, columns[own]] * scores[:, None]
+        sandwich = self.problem.dependence.sandwich(influence)
+        ratios = np.sqrt(np.diag(matrix) / (np.diag(sandwich) + 1e-300))
+        return np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
+
+    def _refit(self, k: int, factors: Floats) -> Floats:
+        fit, loss = (
+            self.fits[k],
+            self.pilot.corrections[0].reweighted(factors).loss(self.problem.levels[k]),
+        )
+        if k not in self._workings:
+            return fit.coef
+        return self._workings[k].loss(loss).minimise(self._ridge(fit.penalties), fit.coef)
+
+    def refit(self, factors: Floats) -> Floats:
+        coefs = [self._refit(k, factors)[: self.basis.linear] for k in range(len(self.fits))]
+        return self.problem.sign * np.array(coefs)
+
+    def resampling_remarks(self) -> list[Notice]:
+        return notices.thin_columns(self.problem)
+
+    def _columns(self, query: Parts, axes: Axes) -> Floats:
+        if not axes:
+            return self.basis.matrix(query.linear, query.terms, [()] * len(query.terms))
+        own = [self.own_axes(term, axes) for term in range(len(query.terms))]
+        terms = [
+            None if at is None else points for at, points in zip(own, query.terms, strict=True)
+        ]
+        if all(points is None for points in terms):
+            return np.zeros((len(query), len(self.basis.owner)))
+        return self.basis.matrix(None, terms, [at or () for at in own])
+
+    @cached_property
+    def _windows(self) -> list[Windows]:
+        return [Windows(points) for points in self._rows.terms if points is not None]
+
+    def _bounded(self, times: Floats) -> Floats:
+        """Keep the quantiles of a response of one sign from crossing zero."""
+        time = self.problem.sample.time
+        if self.problem.frame.response.logged:
+            return times
+        return np.clip(times, 0 if time.min() >= 0 else -np.inf, 0 if time.max() <= 0 else np.inf)
+
+    def evaluate(self, query: Parts, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        table = np.array([fit.coef for fit in self.fits]) @ self._columns(query, axes).T
+        values, status = table[k], np.full(len(query), self.status[k])
+        if query.linear is not None and not axes:
+            values = self._bounded(in_order(table, self.problem.levels)[k])
+            status[values > self.pilot.corrections[0].sample.end] = CENSORED
+        for windows, points in zip(self._windows, query.terms, strict=True):
+            if points is not None:
+                status[windows.outside(points, np.full(points.values.shape, np.inf))] = OUTSIDE
+        return np.where(status == FOUND, values, np.nan), status
+
+    def joint(self, query: Parts, k: int, axes: Axes, request: Request) -> Joint:
+        problem, matrix = self.problem, self._columns(query, axes)
+        values = self.evaluate(query, k, axes)[0]
+        if k not in self._workings:
+            return Joint.from_loadings(values, values[:, None])
+        sampling, bias = self._covariances(k, request)
+        if request.method != "bootstrap":
+            return Joint.from_covariance(
+                values, matrix, sampling + bias, problem.dependence.freedom
+            )
+        draws = resample(
+            lambda factors: self._refit(k, factors), problem.dependence, request.resamples,
+            problem.seed, problem.control,
+        )  # fmt: skip
+        unseen = Joint.from_covariance(np.zeros(len(bias)), np.eye(len(bias)), bias, np.inf)
+        draws += np.resize(unseen.draws(np.arange(len(bias))), draws.shape) - np.median(
+            draws, axis=0
+        )
+        return Joint.from_draws(
+            values, lambda at: values[at] + draws @ matrix[at].T, problem.dependence
+        )
+
+    def limits(self, query: Parts, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
+        limits = super().limits(query, k, axes, request, values)
+        if query.linear is not None and not axes:
+            limits[1:] = self._bounded(limits[1:])
+            limits[2, limits[2] > self.pilot.corrections[0].sample.end] = np.inf
+        return limits
+
+    def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
+        if self.status[k] != FOUND:
+            return self._straight[0].largest_level()
+        # The share of the rows' residuals that fit below the end of follow-up.
+        sample, coef = self.pilot.corrections[0].sample, self.fits[k].coef
+        room = sample.end - (self._columns(query, ()) @ coef)[chosen].max()
+        return 1 - float(
+            product_limit(sample.minus(self._matrix @ coef), True).at(np.array([room]))[0]
+        )

@@ -1,0 +1,59 @@
+"""The default curves' variances and coverage, against their spread over simulated samples."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import survquant as sq
+from tests.support import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+
+
+@pytest.mark.parametrize(
+    ("formula", "deriv"),
+    [
+        ("Surv(z, d) ~ s(x)", 0),
+        ("Surv(z, d) ~ s(x)", 1),
+        ("Surv(entry, z, d) ~ s(x)", 0),
+        ("Surv(z, d) ~ s(x, k=8)", 0),
+    ],
+)
+def test_the_variance_is_that_of_the_estimates_when_the_smoothness_is_clear(formula, deriv):
+    grid, tables = {"x": np.linspace(0.2, 1.8, 9)}, []
+    for seed in range(80):
+        rows = simulate(400, seed, entry="entry" in formula, only_x=True)
+        wave = np.sin(4 * rows.x)
+        fit = sq.cqr(formula, rows.assign(z=rows.z + wave, entry=rows.entry + wave))
+        tables.append(fit.confint(grid, deriv=deriv, bias_correct=False))
+    found = pd.concat(tables).groupby(level=0)
+    # From the quartiles: this variance leaves out the rare choice of a far narrower window.
+    spread = (found.estimate.quantile(0.75) - found.estimate.quantile(0.25)) / 1.349
+    ratio = (found.std_error.median() ** 2).sum() / (spread**2).sum()
+    assert 1 / 1.3 < ratio < 1.3
+
+
+@pytest.mark.parametrize("right", ["s(x)", "s(x, k=8)"])
+def test_copies_of_a_row_in_one_cluster_add_no_information(right):
+    ratios, grid = [], {"x": np.linspace(0.2, 1.8, 9)}
+    for seed in range(8):
+        rows = simulate(300, seed, only_x=True).assign(id=np.arange(300))
+        once = sq.cqr(f"Surv(z, d) ~ {right}", rows)
+        thrice = sq.cqr(f"Surv(z, d) ~ {right} + cluster(id)", pd.concat([rows] * 3))
+        ratios.append(np.mean(thrice.confint(grid).std_error / once.confint(grid).std_error))
+    assert 1 / 1.3 < np.mean(ratios) ** 2 < 1.3
+
+
+def test_a_faint_bend_is_covered_as_the_manual_says():
+    grid, hits = np.linspace(0.05, 0.95, 19), []
+    truth = 9 + 0.25 * np.cos(4 * np.pi * grid)
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        x = rng.uniform(size=200)
+        fit = sq.cqr("y ~ s(x)", {"x": x, "y": rng.normal(9 + 0.25 * np.cos(4 * np.pi * x), 0.7)})
+        tables = [fit.confint({"x": grid}, cautious=cautious) for cautious in (False, True)]
+        hits.append([(table.lower < truth) & (truth < table.upper) for table in tables])
+    default, cautious = np.mean(hits, axis=0)
+    # The rates are 90% across the curve, and 95% at its peak; the margins are three errors.
+    assert default.mean() == pytest.approx(0.90, abs=0.035)
+    assert cautious[9] == pytest.approx(0.95, abs=0.053) and cautious[9] > default[9]
