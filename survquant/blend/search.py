@@ -132,7 +132,7 @@ class _Contest:
         fast, since a close fit also shrinks the residuals that ``J`` comes from.
         """
         freedom = self.freedom(trial) * self._inflation(trial)
-        events = self.scores.sample.counts @ self.scores.sample.event
+        events = float(self.scores.sample.counts @ self.scores.sample.event)
         penalty = _PENALTY * freedom / max(1 - 2 * freedom / events, 0.2)
         loss = 2 * self.scores.check_loss(trial.fitted) @ self.precision
         return float(loss + penalty) / self.temperature

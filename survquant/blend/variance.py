@@ -109,9 +109,9 @@ class CurveVariance:
         Notes
         -----
         To first order the error is ``sum_i l_i(x) psi_i``, for the blend's equivalent weights ``l``
-        and the scores ``psi``. The variance between the layers is added. The correction for bias adds
-        the local mean square of the gap to a narrower blend, which takes the correlation of that
-        gap. A cautious interval also adds the variance that a still narrower blend has in excess.
+        and the scores ``psi``. The variance between the layers is added. The correction for bias
+        adds the local mean square of the gap to a narrower blend, which takes the correlation of
+        that gap. A cautious interval also adds the excess variance of a still narrower blend.
         """
         curve, centres, kernel = self.curve, self.rows.cells.centres, self.rows.settings.kernel
         layers, count, c = list(curve.layers), len(curve.layers), len(centres)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from .hazards import cox_coefficients
 from .product_limit import product_limit
 from .sample import Sample
 from .windows import Points
 
 MOST_SMOOTHED = 3  # continuous covariates; past this the pilot smooths over fitted indices
 _FEWEST_EVENTS = 10  # in every stratum
+_RARE = 0.05  # a level is rare under this share of the rows, and a quarter of an equal share
 
 
 def strata_of(groups: Ints) -> Ints:
@@ -24,40 +26,21 @@ def strata_of(groups: Ints) -> Ints:
     return codes
 
 
-def _cox_coefficients(columns: Floats, sample: Sample) -> Floats:
-    """Return Cox's (1972) coefficients, with Breslow's ties and a slight ridge, for (n, q)."""
-    curve, weights = product_limit(sample), sample.weights / sample.weights.mean()
-    steps = curve.events > 0
-    events = np.bincount(curve.exit_step, weights * sample.event, len(steps))
-    coef = np.zeros(columns.shape[1])
-    for _ in range(20):
-        risk = weights * np.exp(np.clip(columns @ coef, -15, 15))
-        totals = np.maximum(curve.risk_sums(risk), 1e-12)
-        hazard = np.concatenate(([0.0], np.cumsum(events / totals)))
-        expected = hazard[curve.exit_step + 1]
-        if curve.entry_step is not None:
-            expected = expected - hazard[curve.entry_step]
-        expected = expected * risk
-        means = np.array([(curve.risk_sums(risk * x) / totals)[steps] for x in columns.T])
-        information = (columns.T * expected) @ columns - (means * events[steps]) @ means.T
-        score = columns.T @ (weights * sample.event - expected) - coef
-        step = np.linalg.solve(information + np.eye(len(coef)), score)
-        coef = coef + step / max(np.abs(step).max(), 1.0)
-        if np.abs(step).max() < 1e-6:
-            break
-    return coef
-
-
 @dataclass(frozen=True)
 class Conditioning:
     """Which of the groups are exact strata, and how the rest is smoothed.
 
     `loadings` (q, k) turns the numeric covariates and the other groups' indicators into k indices.
     If it is None the numeric covariates are smoothed as they are, and the other groups ignored.
+
+    Each of the `rare` levels, a variable and a code, is one stratum that no other group divides,
+    with windows as much wider as it is smaller. A curve from a handful of rows would miss the times
+    at which none of them is at risk, and inverse weights would fall short of the whole.
     """
 
     strata: tuple[int, ...]
     loadings: Floats | None = None
+    rare: tuple[tuple[int, int], ...] = ()
 
     def _columns(self, numeric: Floats, groups: Ints) -> Floats:
         others = [column for k, column in enumerate(groups.T) if k not in self.strata]
@@ -66,9 +49,15 @@ class Conditioning:
     def points(self, numeric: Floats, groups: Ints) -> Points:
         """Return the rows as the pilot sees them."""
         strata = strata_of(groups[:, list(self.strata)])
-        if self.loadings is None:
-            return Points(numeric, strata)
-        return Points(self._columns(numeric, groups) @ self.loadings, strata)
+        values = numeric if self.loadings is None else self._columns(numeric, groups) @ self.loadings
+        if not self.rare:
+            return Points(values, strata)
+        common = strata.max() + 1
+        for k, (variable, code) in enumerate(self.rare):
+            strata[groups[:, variable] == code] = common + k
+        sizes = np.bincount(strata)
+        closer = np.where(strata < common, 1, (sizes / sizes.max())[strata])[:, None]
+        return Points(values * closer ** (1 / max(values.shape[1], 1)), strata_of(strata[:, None]))
 
     def with_indices(self, numeric: Floats, groups: Ints, sample: Sample) -> Conditioning:
         """Return the conditioning on one index each for the event, the censoring and the entry.
@@ -80,10 +69,10 @@ class Conditioning:
         columns = self._columns(numeric, groups)
         sizes = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1.0)
         columns = (columns - columns.mean(axis=0)) / sizes
-        found = [_cox_coefficients(columns, sample)]
+        found = [cox_coefficients(columns, product_limit(sample))]
         if not sample.event.all():
             censorings = Sample(sample.time, ~sample.event, sample.entry, sample.weights)
-            found.append(_cox_coefficients(columns, censorings))
+            found.append(cox_coefficients(columns, product_limit(censorings)))
         if sample.entry is not None:
             found.append(
                 np.linalg.lstsq(columns, sample.entry - sample.entry.mean(), rcond=None)[0]
@@ -96,7 +85,7 @@ class Conditioning:
         loadings = np.column_stack(found)[:, kept]
         triangle = np.linalg.qr(columns @ loadings, mode="r")
         triangle *= np.sign(np.diag(triangle))[:, None] / np.sqrt(len(sample))
-        return Conditioning(self.strata, loadings @ np.linalg.inv(triangle) / sizes[:, None])
+        return replace(self, loadings=loadings @ np.linalg.inv(triangle) / sizes[:, None])
 
 
 def choose_conditioning(
@@ -104,13 +93,22 @@ def choose_conditioning(
 ) -> Conditioning:
     """Take groups as strata while each stratum keeps enough events, and smooth over the rest.
 
-    The first `forced` groups are always strata. Fitted indices are used only if `indices`.
+    The first `forced` groups are always strata. Fitted indices are used, and rare levels set
+    apart, only if `indices`.
     """
     strata, events = list(range(forced)), sample.counts * sample.event
+    rare: list[tuple[int, int]] = []
     for k in range(forced, groups.shape[1]):
-        if np.bincount(strata_of(groups[:, [*strata, k]]), events).min() >= _FEWEST_EVENTS:
-            strata.append(k)
-    plain = Conditioning(tuple(strata))
+        sizes = np.bincount(groups[:, k], sample.counts)
+        few = sizes < min(_RARE * sizes.sum(), sizes.mean() / 4) * indices
+        apart = rare + [(k, int(code)) for code in np.flatnonzero(few)]
+        rest: Bools = np.ones(len(groups), dtype=bool)
+        for variable, code in apart:
+            rest &= groups[:, variable] != code
+        cells = strata_of(groups[rest][:, [*strata, k]]) if rest.any() else np.zeros(0, np.int64)
+        if np.bincount(cells, events[rest], 1).min() >= _FEWEST_EVENTS:
+            strata, rare = [*strata, k], apart
+    plain = Conditioning(tuple(strata), rare=tuple(rare))
     if indices and (numeric.shape[1] > MOST_SMOOTHED or len(strata) < groups.shape[1]):
         return plain.with_indices(numeric, groups, sample)
     return plain

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from .beran import Beran, OwnValues
+from .hazards import Hazards
 from .sample import Sample
 
 _MOST_REPEATED = 1_000_000
@@ -125,10 +126,13 @@ RULES = {
 
 
 class Correction:
-    """A weight rule with its pilot estimate. The pilot runs once, on first use, for all levels."""
+    """A weight rule with its pilot estimate. The pilot runs once, on first use, for all levels.
 
-    def __init__(self, method: str, pilot: Beran) -> None:
-        self.method, self.pilot = method, pilot
+    Given `hazards`, "rdw" redistributes by them instead.
+    """
+
+    def __init__(self, method: str, pilot: Beran, hazards: Hazards | None = None) -> None:
+        self.method, self.pilot, self.hazards = method, pilot, hazards
         self.rule = RULES["naive" if pilot.sample.complete else method]
 
     @cached_property
@@ -148,13 +152,16 @@ class Correction:
             return OwnValues(ones, ones, np.full(len(event), np.inf), ones, 0)
         if self.rule.reads == "events":
             return self.pilot.own_values(event)
+        if self.hazards is not None:
+            (survival, entered), unread = self.hazards.survivals(), np.full(len(event), np.nan)
+            return OwnValues(survival, unread, unread, entered, 0)
         return self.pilot.own_values(~event | (self.pilot.sample.entry is not None))
 
     @cached_property
     def inverse(self) -> Floats:
         """Each event's inverse chance of being seen, whatever the rule; zero if censored."""
         sample = self.pilot.sample
-        if self.rule.reads == "censored" and sample.entry is None:
+        if self.rule.reads == "censored" and (sample.entry is None or self.hazards):
             return self.pilot.own_values(sample.event).inverse
         return self.own.inverse
 
@@ -197,7 +204,13 @@ class Correction:
 
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""
-        return Correction(self.method, self.pilot.reweighted(factors))
+        hazards = self.hazards and self.hazards.reweighted(factors)
+        return Correction(self.method, self.pilot.reweighted(factors), hazards)
+
+    def restricted(self, rows: Ints) -> Correction:
+        """Return the correction, pilot included, for the chosen rows alone."""
+        hazards = self.hazards and self.hazards.restricted(rows)
+        return Correction(self.method, self.pilot.restricted(rows), hazards)
 
     def repeated(self) -> tuple[Ints | slice, Correction]:
         """Return the rows that whole-number weights stand for, with their correction.
@@ -209,14 +222,14 @@ class Correction:
         if not len(counts) < counts.sum() <= _MOST_REPEATED:
             return slice(None), self
         rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
-        return rows, Correction(self.method, self.pilot.reweighted(1 / counts).restricted(rows))
+        return rows, self.reweighted(1 / counts).restricted(rows)
 
 
 class Shifted(Correction):
     """A correction for partial residuals: the same weights, with `offset` taken off the times."""
 
     def __init__(self, base: Correction, offset: Floats) -> None:
-        super().__init__(base.method, base.pilot)
+        super().__init__(base.method, base.pilot, base.hazards)
         self._base, self._offset = base, offset
 
     @cached_property

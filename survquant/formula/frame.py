@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from survquant.formula.design import Design
 from survquant.formula.encoder import Encoder
+from survquant.formula.spells import Spells, find_spells
 from survquant.formula.terms import Kind
 from survquant.formula.values import to_column
 from survquant.responses.base import Response
@@ -37,6 +38,8 @@ class ModelFrame:
     design : Design
     dot : tuple of str
         The columns that `.` stands for.
+    split : ModelFrame or None
+        The rows as given, if some of them were `joined`.
     """
 
     formula: str
@@ -51,6 +54,38 @@ class ModelFrame:
     design: Design
     encoder: Encoder = field(repr=False)
     dot: tuple[str, ...] = field(repr=False)
+    split: ModelFrame | None = field(default=None, repr=False)
+
+    @property
+    def as_given(self) -> ModelFrame:
+        """The rows as the user knows them."""
+        return self.split or self
+
+    def spells(self) -> Spells | None:
+        """Return how the rows divide their subjects' time, if the clusters are subjects."""
+        response, columns = self.response, (value.data for value in self.encoder.columns.values())
+        return find_spells(
+            self.cluster, response.entry, response.time, response.event, self.weights, columns
+        )
+
+    def joined(self) -> ModelFrame:
+        """Return the frame with one row for each stretch of time in which nothing changes."""
+        spells, response = self.spells(), self.response
+        if spells is None or not spells.continues.any():
+            return self
+        assert self.cluster is not None and response.entry is not None
+        first, last = spells.ends()
+        columns = {name: value.take(first) for name, value in self.encoder.columns.items()}
+        encoder, index = replace(self.encoder, columns=columns), self.index[first]
+        return replace(
+            self,
+            response=replace(
+                response, entry=response.entry[first], time=response.time[last],
+                event=response.event[last],
+            ),
+            weights=self.weights[first], cluster=pd.factorize(self.cluster[first])[0], index=index,
+            design=encoder.encode_columns(columns, index, notes=[]), encoder=encoder, split=self,
+        )  # fmt: skip
 
     def encode(self, newdata: Any) -> Design:
         """Build the design of new rows, with the training levels, centres and knots."""

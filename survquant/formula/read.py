@@ -23,6 +23,7 @@ from survquant.formula.rows import (
     settle_times,
 )
 from survquant.formula.scope import Scope
+from survquant.formula.spells import find_spells
 from survquant.formula.syntax import Node, parse_formula
 from survquant.formula.table import Table
 from survquant.formula.terms import Plan, make_plan, uses_dot
@@ -109,11 +110,18 @@ def read_frame(
     event = _events(response, selection, len(time))
 
     rows = selection.positions()
+    used_weights = np.ones(len(time)) if case_weights is None else selection.take(case_weights)
+    if plan.cluster is not None and clusters is not None:
+        clusters = _renumber(plan.cluster, selection.take(clusters))
+    columns = (selection.take(column.data) for column in right_scope.columns.values())
+    spells = find_spells(clusters, entry, time, event, used_weights, columns)
+    if spells is not None and spells.continues.any() and right_scope.learned:
+        repeats = np.flatnonzero(selection.keep)[spells.order[spells.continues]]
+        _learn_again(plan, right_scope, np.setdiff1d(np.arange(len(table)), repeats))
+        values = evaluate_right(plan, right_scope)
     index = table.index.copy() if rows is None else table.index[rows]
     encoder, design = _fit_right(plan, values, right_scope, rows, index, covariates_only)
     notes += checks.levels_without_events(design, event)
-    if plan.cluster is not None and clusters is not None:
-        clusters = _renumber(plan.cluster, selection.take(clusters))
     for name, column in table.converted.items():
         if column.kind in CATEGORICAL:
             notes += doubts_about_levels(name, column)
@@ -129,7 +137,7 @@ def read_frame(
             unit="days" if time_value.kind == "duration" else None, start_time=start_time,
             logged=is_logged(time_node.label),
         ),
-        weights=np.ones(len(time)) if case_weights is None else selection.take(case_weights),
+        weights=used_weights,
         weighted=case_weights is not None,
         cluster=clusters,
         cluster_name=None if plan.cluster is None else plan.cluster.label,
@@ -138,7 +146,14 @@ def read_frame(
         design=design,
         encoder=encoder,
         dot=dot,
-    )  # fmt: skip
+    ).joined()  # fmt: skip
+
+
+def _learn_again(plan: Plan, scope: Scope, rows: np.ndarray) -> None:
+    """Take the centres and knots from these rows alone, so that each subject counts once."""
+    columns = {name: column.take(rows) for name, column in scope.columns.items()}
+    scope.learned.clear()
+    evaluate_right(plan, Scope(columns=columns, constants=scope.constants, learned=scope.learned))
 
 
 def _left_side(formula: str) -> Node:

@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..blend.intervals import BlendInference
 from ..caching import cached_property
+from ..censoring.weights import RULES
 from ..formula import Design
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
@@ -49,7 +50,9 @@ class Model:
 
     def doubts(self) -> list[Notice]:
         """Return what deserves a warning when the model is fitted."""
-        return [*notices.entry_gaps(self.problem, bridged=True), *self.pilot.doubts()]
+        problem = self.problem
+        gaps = notices.entry_gaps(problem, bridged=problem.method in RULES)
+        return [*notices.repeated_subjects(problem), *gaps, *self.pilot.doubts()]
 
     def remarks(self) -> list[Notice]:
         """Return what a summary should add."""
@@ -71,6 +74,15 @@ class Predictor(Model, ABC):
     def highest_derivative(self) -> int:
         """The highest order of derivative that the fit supports."""
         return self.problem.degree
+
+    def doubts(self) -> list[Notice]:
+        """Add a fit that lies before anyone's entry."""
+        problem = self.problem
+        if problem.sample.entry is None or isinstance(self, Windowed):  # those warn as they fit
+            return super().doubts()
+        rows = self.locate(problem.frame.design)
+        fitted = np.array([self.evaluate(rows, k)[0] for k in range(len(problem.tau))])
+        return [*super().doubts(), *notices.before_entry(problem, fitted)]
 
     @abstractmethod
     def locate(self, design: Design) -> Any:

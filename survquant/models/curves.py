@@ -26,9 +26,7 @@ from ..inference.curves import CurveInference, survival_limits
 from ..inference.joint import Request
 from ..inference.local import LocalInference
 from ..options import per_covariate
-from . import notices
 from .base import Axes, Inference, Parametric, Windowed
-from .notices import Notice
 from .pilot import Pilot
 from .problem import Covariates, Problem
 
@@ -45,7 +43,7 @@ def fit_curves(problem: Problem, bandwidth: Any) -> Curves:
         numeric, groups = covariates.split(problem.frame.design)
         rows = Points(numeric, strata_of(groups))
         search = beran_bandwidth(
-            rows, problem.sample, problem.kernel, undersmooth=False, clusters=problem.frame.cluster
+            rows, problem.sample, problem.kernel, undersmooth=False, clusters=problem.dependence.cluster
         )
     elif covariates.names:
         search = Search(per_covariate("bandwidth", bandwidth, covariates.names))
@@ -182,9 +180,6 @@ class Curves(Windowed):
             return np.array([estimate, error, *ends])
 
         return self._each(query, read, 4, len(times))
-
-    def doubts(self) -> list[Notice]:
-        return notices.entry_gaps(self.problem, bridged=False)
 
 
 class Marginal(Curves, Parametric):

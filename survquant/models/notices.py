@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..censoring.conditioning import strata_of
 from ..censoring.product_limit import product_limit
 from .problem import Covariates, Problem
 
@@ -24,20 +23,40 @@ class Notice:
 
 
 def entry_gaps(problem: Problem, bridged: bool) -> list[Notice]:
-    """Report a risk set that empties while later rows are still to enter."""
-    sample, frame = problem.sample, problem.frame
+    """Report a risk set that empties, overall or in a group, while rows are still to enter."""
+    sample, covariates = problem.sample, Covariates.of(problem.frame)
     if sample.entry is None:
         return []
-    strata = np.zeros(len(sample), dtype=np.int64)
-    if frame.kind == "local" or not bridged:
-        strata = strata_of(Covariates.of(frame).split(frame.design)[1])
-    for stratum in range(strata.max() + 1):
-        gaps = product_limit(sample.take(strata == stratum)).gaps
+    codes = covariates.split(problem.frame.design)[1]
+    groups = [("", np.ones(len(sample), dtype=bool)), *covariates.levels(codes)]
+    if codes.shape[1] > 1 and problem.method == "product-limit":  # each cell has its own curve
+        groups += covariates.cells(codes, range(codes.shape[1]))
+    for name, rows in groups:
+        gaps = product_limit(sample.take(rows)).gaps
         if len(gaps):
-            start = sample.entry[(strata == stratum) & (sample.entry >= gaps[-1])].min()
-            code = "bridged_gap" if bridged and problem.method != "peng-huang" else "entry_gap"
-            return [Notice(code, {"grouped": strata.any(), "time": gaps[-1], "start": start})]
+            start = sample.entry[rows & (sample.entry >= gaps[-1])].min()
+            facts = {"group": name, "time": gaps[-1], "start": start}
+            return [Notice("bridged_gap" if bridged else "entry_gap", facts)]
     return []
+
+
+def before_entry(problem: Problem, fitted: Floats) -> list[Notice]:
+    """Report fitted values (k, m) that lie before anyone is at risk."""
+    entry = problem.sample.entry
+    early = (fitted < (-np.inf if entry is None else entry.min())).any(axis=0)
+    if entry is None or not early.any():
+        return []
+    facts = {"count": int(early.sum()), "points": len(early), "time": entry.min()}
+    return [Notice("before_entry", facts)]
+
+
+def repeated_subjects(problem: Problem) -> list[Notice]:
+    """Report subjects whose covariates change, or who go on after an event."""
+    spells = problem.frame.spells()
+    if spells is None:
+        return []
+    counts = {"time_varying": spells.time_varying, "recurrent": spells.recurrent}
+    return [Notice(code, {"count": count}) for code, count in counts.items() if count]
 
 
 def few_groups(problem: Problem) -> list[Notice]:

@@ -70,7 +70,7 @@ class SplineFit:
 
 def fit_penalised_quantiles(problem: Problem, pilot_bandwidth: Any) -> PenalisedQuantiles:
     """Fit each level, starting from the exact fit in which every curve is straight."""
-    pilot, basis = Pilot.choose(problem, pilot_bandwidth), _basis(problem)
+    pilot, basis = Pilot.choose(problem, pilot_bandwidth, regression=True), _basis(problem)
     return PenalisedQuantiles(
         problem,
         pilot,

@@ -11,10 +11,12 @@ from ..arrays import Floats
 from ..bandwidth.beran import beran_bandwidth
 from ..caching import cached_property
 from ..censoring.beran import Beran
-from ..censoring.conditioning import Conditioning, choose_conditioning
+from ..censoring.conditioning import Conditioning, choose_conditioning, strata_of
+from ..censoring.hazards import Hazards
 from ..censoring.product_limit import product_limit
 from ..censoring.weights import RULES, Correction
 from ..censoring.windows import Points
+from ..inference.nuisance import cosine_basis
 from ..options import per_covariate
 from .notices import Notice
 from .problem import Covariates, Problem
@@ -32,7 +34,7 @@ class Pilot:
     Attributes
     ----------
     bandwidths : (1, d), or a row for each level
-    rule : "auto", "as given" or "LocalCV"
+    rule : "auto", "as given", "LocalCV", or "hazards" if a regression for them gives the weights
     """
 
     problem: Problem
@@ -41,8 +43,8 @@ class Pilot:
     rule: str = ""
 
     @classmethod
-    def choose(cls, problem: Problem, bandwidth: Any) -> Pilot:
-        """Return the pilot for the user's `pilot_bandwidth`."""
+    def choose(cls, problem: Problem, bandwidth: Any, regression: bool = False) -> Pilot:
+        """Return the pilot for the user's `pilot_bandwidth`; `regression` allows `Hazards`."""
         sample, method = problem.sample, problem.method
         if method != "location" and (sample.complete or method == "naive" or method not in RULES):
             return cls(problem)
@@ -62,9 +64,14 @@ class Pilot:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
         elif rows.values.shape[1]:
             widths = beran_bandwidth(
-                rows, sample, problem.kernel, undersmooth=True, clusters=problem.frame.cluster
+                rows, sample, problem.kernel, undersmooth=True, clusters=problem.dependence.cluster
             ).bandwidth
             widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
+        crossed = len(conditioning.strata) == groups.shape[1] and not conditioning.rare
+        exact = crossed and not numeric.shape[1]  # each cell has a product-limit curve of its own
+        late = method == "rdw" and sample.entry is not None
+        if regression and automatic and late and not exact:
+            rule = "hazards"
         return cls(problem, conditioning, widths[None], rule)
 
     @cached_property
@@ -85,9 +92,28 @@ class Pilot:
         ]
 
     @cached_property
+    def _hazards(self) -> Hazards | None:
+        if self.rule != "hazards" or self.conditioning is None:
+            return None
+        design, uneven = self.problem.frame.design, {k for k, _ in self.conditioning.rare}
+        curves = [
+            cosine_basis(smooth.values, self.problem.sample.weights) * (smooth.codes == code)[:, None]
+            for smooth in design.smooths
+            for code in range(smooth.codes.max() + 1)
+        ]
+        linear = np.hstack([design.linear, *(smooth.values for smooth in design.smooths)])
+        linear = linear[:, np.ptp(linear, axis=0) > 0]
+        # A rare level's indicator is scaled as an even split's would be.
+        ends = (linear == linear.min(axis=0)) | (linear == linear.max(axis=0))
+        linear = linear / np.where(ends.all(axis=0), np.ptp(linear, axis=0) / 2, linear.std(axis=0))
+        columns, groups = np.hstack([linear, *curves]), self.covariates.split(design)[1]
+        strata = strata_of(groups[:, [k for k in self.conditioning.strata if k not in uneven]])
+        return Hazards(self.problem.sample, columns - columns.mean(axis=0), strata)
+
+    @cached_property
     def corrections(self) -> list[Correction]:
         """The weights for each level."""
-        shared = [Correction(self.problem.method, estimate) for estimate in self.estimates]
+        shared = [Correction(self.problem.method, one, self._hazards) for one in self.estimates]
         return shared if len(shared) > 1 else shared * len(self.problem.tau)
 
     @property
@@ -114,7 +140,7 @@ class Pilot:
 
     def remarks(self) -> list[Notice]:
         """Report covariates that it does not condition on in full."""
-        if self.conditioning is None:
+        if self.conditioning is None or self.rule == "hazards":
             return []
         if self.conditioning.loadings is not None:
             return [Notice("pilot_indices")]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
+from ..censoring.conditioning import strata_of
 from ..censoring.sample import Sample
 from ..compiled.kernels import KERNELS, Kernel
 from ..formula import Design, ModelFrame
@@ -51,8 +53,10 @@ class Problem:
 
     @cached_property
     def dependence(self) -> Dependence:
-        """How the rows depend on each other."""
-        return Dependence(len(self.frame.weights), self.frame.cluster, self.block)
+        """How the rows depend on each other. Clusters of one row each are independent rows."""
+        cluster, rows = self.frame.cluster, len(self.frame.weights)
+        alone = cluster is not None and cluster.max() + 1 == rows
+        return Dependence(rows, None if alone else cluster, self.block)
 
     def limiting_tau(self, reach: float) -> tuple[str, float]:
         """Return which end of tau censoring limits, and the tau that a largest level stands for."""
@@ -112,3 +116,16 @@ class Covariates:
         ]
         groups = np.column_stack([design.factors, *codes]).astype(np.int64)
         return design.numeric[:, self.continuous], groups
+
+    def cells(self, codes: Ints, variables: Iterable[int]) -> Iterator[tuple[str, Bools]]:
+        """Yield the name and the rows of each combination of the chosen group variables."""
+        chosen = list(variables)
+        strata = strata_of(codes[:, chosen])
+        for stratum, row in enumerate(np.unique(strata, return_index=True)[1]):
+            parts = (f"{self.group_names[j]} = {self.group_levels[j][codes[row, j]]}" for j in chosen)
+            yield " and ".join(parts), strata == stratum
+
+    def levels(self, codes: Ints) -> Iterator[tuple[str, Bools]]:
+        """Yield the name and the rows of each level of each group variable."""
+        for j in range(codes.shape[1]):
+            yield from self.cells(codes, [j])

@@ -35,7 +35,7 @@ def fit_reduction(problem: Problem, dimension: int | None, pilot_bandwidth: Any)
         raise SurvquantError("sdr() takes no by=. List the group as a covariate: ~ x1 + x2 + g.")
     sample, kernel, control = problem.sample, problem.kernel, problem.control
     pilot = Pilot.choose(problem, pilot_bandwidth)
-    start = pilot.estimates[0]
+    start, cluster = pilot.estimates[0], problem.dependence.cluster
     refined = problem.method == "rdw" and isinstance(pilot_bandwidth, str)
 
     def correction(rows: Ints, reduced: Floats | None) -> Correction:
@@ -44,7 +44,8 @@ def fit_reduction(problem: Problem, dimension: int | None, pilot_bandwidth: Any)
         if reduced is None or not refined or sample.complete:
             return Correction(problem.method, start.restricted(rows))
         points = Points.of(reduced)
-        widths = beran_bandwidth(points, part, kernel, undersmooth=False).bandwidth
+        clusters = None if cluster is None else cluster[rows]
+        widths = beran_bandwidth(points, part, kernel, False, clusters).bandwidth
         return Correction(problem.method, Beran(part, points, widths, kernel, control))
 
     matrix = covariate_columns(problem.frame.design)[0]

@@ -18,7 +18,7 @@ class RightCensored(Response):
         "linear": ("peng-huang", "portnoy", *_SMOOTH),
         "local": _SMOOTH,
         "additive": _SMOOTH,
-        "single_index": ("ipcw", "rdw", "naive"),
+        "single_index": ("rdw", "ipcw", "naive"),
     }
 
 

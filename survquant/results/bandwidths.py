@@ -111,6 +111,8 @@ def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
     problem, conditioning, groups = pilot.problem, pilot.conditioning, pilot.covariates.group_names
     if conditioning is None:
         return []
+    if pilot.rule == "hazards":
+        return [("Pilot", "Cox regression, with a baseline and effects that may vary")]
     text = "Kaplan-Meier" if problem.sample.entry is None else "product-limit, without smoothing"
     if np.isfinite(pilot.bandwidths).any():
         widths = in_words(pilot.bandwidths, pilot.names, problem.tau)
@@ -118,6 +120,8 @@ def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
         text = f"Beran over {over}, bandwidth {widths} ({pilot.rule})"
     if conditioning.strata:
         text += f", within {', '.join(groups[k] for k in conditioning.strata)}"
+    if conditioning.rare:
+        text += "; each rare level by itself, in wider windows"
     if problem.method == "lynden-bell":
         return [("Pilot", text), ("Chance of being observed", f"{pilot.chance_observed():.3f}")]
     return [("Pilot", text)]

@@ -98,7 +98,7 @@ class Result(ABC):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return len(self._problem.sample)
+        return len(self._problem.frame.as_given.index)
 
     @property
     def n_events(self) -> int:
@@ -114,7 +114,7 @@ class Result(ABC):
     def pilot_bandwidth(self) -> float | pd.Series | pd.DataFrame | None:
         """The bandwidth behind the weights: infinite for Kaplan-Meier; None if unused."""
         pilot = self._model.pilot
-        if pilot.conditioning is None:
+        if pilot.conditioning is None or pilot.rule == "hazards":
             return None
         if np.isinf(pilot.bandwidths).all():
             return np.inf
@@ -129,6 +129,8 @@ class Result(ABC):
         if frame.dropped:
             reasons = ", ".join(f"{reason}: {count:,}" for reason, count in frame.dropped.items())
             rows += f", {sum(frame.dropped.values()):,} dropped ({reasons})"
+        if frame.split is not None:
+            rows += f"; joined into {len(frame.index):,}, where they only split a subject's time"
         method = _METHODS.get(self.method, self.method)
         if problem.sample.complete and self.method != "location":
             method = f"{self.method} (nothing is censored, so no correction is made)"

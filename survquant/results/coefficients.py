@@ -69,7 +69,7 @@ class Coefficients(Regression):
     @property
     def df_resid(self) -> int:
         """The rows less the coefficients at each tau."""
-        return self.nobs - len(self._model.names)
+        return len(self._problem.sample) - len(self._model.names)
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:

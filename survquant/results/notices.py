@@ -24,6 +24,17 @@ _LOST = (
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
+    "before_entry": "The fit is below {time:g}, the earliest entry, at {count:,} of {points:,} "
+    "points. Nobody is at risk there, so those values rest on the model's form alone. Check the "
+    "terms, or set start_time to where enough rows are at risk.",
+    "time_varying": "The covariates are time-varying: they change within {count:,} subjects. Each "
+    "row counts as a late entry, so the fit is the quantile for someone who held its covariates "
+    "throughout, and only if the risk depends on nothing but their current values. To predict "
+    "from a given time, take the values at that time, for the subjects still at risk.",
+    "recurrent": "The events are recurrent: {count:,} subjects go on after an event. Each row "
+    "counts as a late entry, so the fit pools first and later events, and is the quantile of the "
+    "first only if an event leaves the risk unchanged. For the time to the first event, keep the "
+    "rows up to it.",
     "few_blocks": "With only {count} blocks, the standard errors and intervals are rough.",
     "few_clusters": "With only {count} clusters, the standard errors and intervals are rough.",
     "thin_columns": "Fewer than {fewest} events bear on {names}. Resampling cannot gauge so few, "
@@ -66,7 +77,7 @@ def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
         facts = notice.facts | {"response": problem.frame.response.label}
         facts["names"] = ", ".join(facts.get("names", ()))
         facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
-        facts["among"] = " in a group" if facts.get("grouped") else ""
+        facts["among"] = f" where {facts['group']}" if facts.get("group") else ""
         facts["end"], facts["limit"] = problem.limiting_tau(notice.facts.get("reach", 1.0))
         messages.append(_WORDS[notice.code].format(**facts))
     return messages

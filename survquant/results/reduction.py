@@ -52,7 +52,7 @@ class ReductionResult(Result, presents=Reduction):
     def transform(self, newdata: Any = None) -> pd.DataFrame:
         """Return each row's covariates times `directions`; NaN where input is missing."""
         frame = self._problem.frame
-        design = frame.design if newdata is None else frame.encode(newdata)
+        design = frame.as_given.design if newdata is None else frame.encode(newdata)
         return pd.DataFrame(
             covariate_columns(design)[0] @ self._model.directions,
             design.index.copy(),

@@ -15,7 +15,7 @@ from ..estimators.status import MISSING
 from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
 from ..models.base import Axes, Predictor, in_order
-from ..models.notices import below_zero
+from ..models.notices import before_entry, below_zero
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
 from .base import Result
@@ -81,7 +81,7 @@ class Regression(Result):
 
     def _target(self, newdata: Any) -> Target:
         frame = self._problem.frame
-        design = frame.design if newdata is None else frame.encode(newdata)
+        design = frame.as_given.design if newdata is None else frame.encode(newdata)
         return Target(design.index.copy(), design.complete, self._model.locate(design))
 
     def _derivatives(self, deriv: Any) -> dict[str, Axes]:
@@ -121,7 +121,7 @@ class Regression(Result):
             self._smooth,
         )
         if not axes and not target.partial:
-            messages += notices.worded(problem, below_zero(problem, fitted))
+            messages += notices.worded(problem, below_zero(problem, fitted) + before_entry(problem, fitted))
         return fitted, messages
 
     def _by_tau(self, values: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
@@ -354,7 +354,7 @@ class Regression(Result):
     @property
     def resid(self) -> pd.Series | pd.DataFrame:
         """The observed times less the fit. A censored row's is a bound on its true residual."""
-        return self.predict().rsub(self._problem.frame.response.time, axis=0)
+        return self.predict().rsub(self._problem.frame.as_given.response.time, axis=0)
 
 
 def warned(frame: Any, messages: list[str]) -> Any:

@@ -49,6 +49,7 @@ def write(model: Model) -> State:
     estimates["pilot"] = pilot.conditioning and {
         "strata": pilot.conditioning.strata,
         "loadings": pilot.conditioning.loadings,
+        "rare": pilot.conditioning.rare,
         "bandwidths": pilot.bandwidths,
         "rule": pilot.rule,
     }
@@ -70,7 +71,7 @@ def write(model: Model) -> State:
 def _pilot(problem: Problem, state: State | None) -> Pilot:
     if state is None:
         return Pilot(problem)
-    conditioning = Conditioning(state["strata"], state["loadings"])
+    conditioning = Conditioning(state["strata"], state["loadings"], state.get("rare", ()))
     return Pilot(problem, conditioning, state["bandwidths"], state["rule"])
 
 

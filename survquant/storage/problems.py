@@ -30,11 +30,13 @@ _CONTROL = (
 
 def write_frame(frame: ModelFrame) -> State:
     """Describe the rows in use."""
+    joined, frame = frame.split is not None, frame.as_given
     encoder = frame.encoder
     state = {key: getattr(frame.response, field) for key, field in _RESPONSE.items()}
     state |= {key: getattr(frame, key) for key in _FRAME}
     state |= {
         "format": 1,
+        "joined": joined,
         "censoring": frame.response.kind,
         "weights": frame.weights if frame.weighted else None,
         "index": index_to_state(frame.index),
@@ -67,7 +69,7 @@ def read_frame(state: State) -> ModelFrame:
         logged=is_logged(state["response"]),
     )
     index, weighted = index_from_state(state["index"]), state["weights"] is not None
-    return ModelFrame(
+    frame = ModelFrame(
         **{key: state[key] for key in _FRAME},
         kind=plan.kind,
         response=response,
@@ -77,6 +79,7 @@ def read_frame(state: State) -> ModelFrame:
         design=encoder.encode_columns(columns, index, notes=[]),
         encoder=encoder,
     )
+    return frame.joined() if state.get("joined") else frame
 
 
 def write_problem(problem: Problem) -> State:
