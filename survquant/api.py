@@ -8,6 +8,7 @@ import pickle
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from .errors import SurvquantError, check_choice, warn
 from .formula import ModelFrame, read_frame
 from .models.additive import fit_additive_quantiles
 from .models.base import Model
-from .models.blended import BlendedCurves, BlendedIndex, fit_blended_quantiles
-from .models.curves import Marginal, fit_curves
+from .models.blended import BlendedIndex, fit_beran, fit_blended_quantiles
+from .models.curves import Marginal
 from .models.index import fit_index_quantiles
 from .models.linear import fit_linear_quantiles
 from .models.local import fit_local_quantiles
@@ -42,6 +43,7 @@ from .results import BeranResult, LocationResult, QuantileResult, ReductionResul
 
 _DEFAULTS = Control()
 _TRIM = (0.1, 0.7)
+_FEW_VALUES = 10
 
 
 def _callers_variables() -> Mapping[str, object]:
@@ -94,12 +96,13 @@ def cqr(
     tau
         The probability of the event by that time; one number or several.
     method
-        How to correct for censoring. By default "rdw" for smooth terms, "peng-huang" for a linear
-        model, and "ipcw" for a single index or for smooth terms with delayed entry. The others
-        are "portnoy", "lbt", "lynden-bell" and "naive".
+        How to correct for censoring. By default "peng-huang" for a linear model without delayed
+        entry, and "rdw" otherwise. The others are "ipcw", "portnoy", "lbt", "lynden-bell" and
+        "naive".
     bandwidth
-        The windows' half-width in the covariate's units: a number, one for each covariate,
-        "auto", "cv", "yu-jones", "median-cv" or a `LocalCV`.
+        "auto" gives a smooth blend of local fits, or penalised splines in an additive model. The
+        published estimators take the windows' half-width in the covariate's units: a number, one
+        for each covariate, "cv", "yu-jones", "median-cv" or a `LocalCV`.
     pilot_bandwidth
         That of the Beran estimate behind the weights, or "auto". Infinity gives Kaplan-Meier.
     kernel
@@ -208,9 +211,10 @@ def beran(
     """Estimate survival curves given covariates, by Beran's (1981) product-limit estimate.
 
     The right side lists covariates, with or without ``s()``. Continuous ones are smoothed over
-    jointly. Factors, and numbers with two values, get a curve for each combination, as in R's
-    `survfit`; ``~ 1`` gives Kaplan-Meier. `tau` is the level for `predict`, `confint` and the
-    summary, and `bandwidth` is "auto" or numbers. The other arguments are those of `cqr`.
+    jointly. Factors get a curve for each combination, as in R's `survfit`, and so do bare numbers
+    with at most ten values (two, if a bandwidth is given); ``~ 1`` gives Kaplan-Meier. `tau` is the
+    level for `predict`, `confint` and the summary, and `bandwidth` is "auto" or numbers. The other
+    arguments are those of `cqr`.
 
     Examples
     --------
@@ -234,17 +238,17 @@ def beran(
         raise SurvquantError("beran() takes covariates, as in ~ s(x1, x2). For si(...) use cqr().")
     if any(smooth.spline for smooth in frame.design.smooths):
         raise SurvquantError("beran() smooths by a kernel. Write plain s(x), or use cqr().")
+    if isinstance(bandwidth, str):
+        frame = replace(frame, few_values=_FEW_VALUES)
     covariates = Covariates.of(frame)
     check_size("beran()", len(covariates.names), 0, 10)
-    unused = covariates.binary and not covariates.names and not isinstance(bandwidth, str)
+    unused = covariates.coded and not covariates.names and not isinstance(bandwidth, str)
     if unused and np.isfinite(check_numbers("bandwidth", bandwidth)).any():
         warn(
             f"bandwidth is not used: {', '.join(covariates.group_names)} has so few values that "
             "each gets its own curve. Put it inside s() to smooth over it."
         )
-    curves = fit_curves(make_problem(frame, "product-limit"), bandwidth)
-    automatic = covariates.names and isinstance(bandwidth, str)
-    return _presented(BlendedCurves.of(curves) if automatic else curves)
+    return _presented(fit_beran(make_problem(frame, "product-limit"), bandwidth))
 
 
 def location_reg(
@@ -355,7 +359,7 @@ def sdr(
     tau
         The levels to combine. Those that are not identified are left out.
     method
-        "rdw" by default, or "ipcw" with delayed entry; also "lbt" and "naive".
+        "rdw" by default; also "ipcw", "lbt" and "naive".
 
     The other arguments are those of `cqr`.
     """

@@ -7,17 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..bandwidth.cells import cell_means, partition
+from ..bandwidth.fields import Cells, Field, in_parts, softmax
 from ..censoring.windows import Points, Polynomial
 from ..compiled.kernels import KERNELS
-from .design import Cells, Field, half_widths, softmax
+from ..estimators.reach import Reach
+from .design import half_widths
 from .scales import Scale
 
 _VARIANCE = 0.2  # that of Epanechnikov's kernel, at which the blend cancels the lines' bias
 _SPACING = 0.3  # of a window's half-width, between anchors along one covariate
 _ANCHORS = 6, 150
-_PART = 1000  # points that are evaluated at once
 _STEP = 0.02  # of a window's half-width, for a derivative by differences
 
 
@@ -77,16 +78,6 @@ def place_anchors(windows: Field, cells: Cells, bandwidth: Floats) -> Layer:
             group = partition(Points.of(anchors), _ANCHORS[1])
             anchors = cell_means(group, anchors, np.ones(len(group)))
     return Layer(bandwidth, anchors, half_widths(windows.at(anchors), bandwidth), np.empty((0, 0)))
-
-
-def in_parts(function: Callable[[Floats], Floats], x: Floats) -> Floats:
-    """Return a smooth `function` of many points; along one covariate, by interpolation."""
-    if len(x) > 5 * _PART and x.shape[1] == 1:
-        spaced = np.linspace(x.min(), x.max(), _PART)
-        grid = np.union1d(np.sort(x[:: len(x) // _PART, 0]), spaced)
-        table = in_parts(function, grid[:, None])
-        return np.column_stack([np.interp(x[:, 0], grid, column) for column in table.T])
-    return np.vstack([function(x[k : k + _PART]) for k in range(0, len(x), _PART)])
 
 
 @dataclass(frozen=True)
@@ -166,7 +157,7 @@ class BlendedCurve:
 
         return in_parts(lambda part: self.differences(times, part, axes), x)[:, 0]
 
-    def hidden(self, x: Floats, times: Floats, level: float) -> tuple[Bools, Bools]:
-        """Say where censoring hides the fitted `times`, and where it hides their upper limit."""
+    def reach_at(self, x: Floats) -> Reach:
+        """Return what the data show at `x`."""
         reached, passed = in_parts(self.reach.at, x).T
-        return (reached < level - 1e-9) | (times > self.end), passed < level - 1e-9
+        return Reach(reached, passed, self.end)

@@ -1,86 +1,17 @@
-"""Where the rows lie: small cells of them, and windows that follow their density."""
+"""Windows that follow the density of the rows."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..bandwidth.cells import cell_means, partition
-from ..censoring.windows import Points
+from ..arrays import Floats
+from ..bandwidth.fields import Cells, Field, holding, node_distances, place_nodes
 
 _CROWD = 0.3  # a window grows with the root of the distance that holds this share of the rows
 _EVENTS_PER_TERM = 6
 _CLEARANCE = 1.25  # a window reaches this far past the distinct values it needs
 _GAPS, _BRIDGE = 30, 1.5  # so many of the widest gaps are spanned so many times
 _FIELD_WIDTH = 0.25  # of the distance that holds the crowd: how far a node's value carries
-
-
-def softmax(logs: Floats) -> Floats:
-    """Return weights that add up to 1 along the last axis, from their logarithms."""
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Rows pooled so finely that no window tells those of one cell apart.
-
-    Attributes
-    ----------
-    of_row : (n,) each row's cell
-    centres : (c, d)
-    """
-
-    of_row: Ints
-    centres: Floats
-
-    @classmethod
-    def of(cls, values: Floats) -> Cells:
-        """Return the cells of rows (n, d)."""
-        n, d = values.shape
-        cell = partition(Points.of(values), 512 if d > 1 else 256 if n > 2000 else 128)
-        return cls(cell, cell_means(cell, values, np.ones(n)))
-
-    def sums(self, values: np.ndarray) -> Floats:
-        """Return each cell's sum of a value per row."""
-        return np.bincount(self.of_row, values, len(self.centres)).astype(np.float64)
-
-
-@dataclass(frozen=True)
-class Field:
-    """A smooth function through `values` (k, q) at `nodes` (k, d), each felt over its `width`."""
-
-    nodes: Floats
-    widths: Floats
-    values: Floats
-
-    def at(self, x: Floats) -> Floats:
-        """Return the function (m, q) at points (m, d)."""
-        squares = ((x[:, None, :] - self.nodes) ** 2).sum(axis=2)
-        return softmax(-0.5 * squares / self.widths**2) @ self.values
-
-
-def holding(distances: Floats, counts: Floats, wanted: float) -> Floats:
-    """Return, for each row of `distances` (k, c), the distance that holds so many `counts`."""
-    order = np.argsort(distances, axis=1)
-    short = np.cumsum(counts[order], axis=1) < min(wanted, counts.sum()) * (1 - 1e-9)
-    return np.take_along_axis(distances, order, axis=1)[np.arange(len(order)), short.sum(axis=1)]
-
-
-def node_distances(nodes: Floats, cells: Cells) -> Floats:
-    """Return the half-width (k, c) of the square window around each node that meets each cell."""
-    return np.abs(nodes[:, None, :] - cells.centres).max(axis=2)
-
-
-def _nodes(values: Floats, cells: Cells) -> Floats:
-    if values.shape[1] > 1:
-        group = partition(Points.of(cells.centres), 128)
-        return cell_means(group, cells.centres, np.ones(len(group)))
-    shares = (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
-    marks = np.union1d(np.quantile(values, shares), np.linspace(values.min(), values.max(), 25))
-    return np.unique(marks.round(9))[:, None]
 
 
 def _bridges(nodes: Floats, values: Floats, side: float) -> Floats:
@@ -106,7 +37,7 @@ def design_windows(
     holds 6 events for each of the polynomial's `terms`, or ``1 / min(tau, 1 - tau)`` if that is
     more, and enough distinct values to determine them.
     """
-    nodes, d = _nodes(values, cells), values.shape[1]
+    nodes, d = place_nodes(values, cells), values.shape[1]
     distances, rows = node_distances(nodes, cells), cells.sums(np.ones(len(values)))
     events = max(terms, 2) * max(_EVENTS_PER_TERM, 1 / min(level, 1 - level))
     floor = np.tile(holding(distances, cells.sums(event), events)[:, None], d)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..bandwidth.fields import in_parts
 from ..censoring.windows import Points
 from ..estimators.status import OUTSIDE
 from ..inference.joint import Joint, Request
 from ..inference.likelihood import Profile
 from ..inference.resampling import resample
 from ..parallel import with_progress
-from .curve import in_parts, place_anchors
+from .curve import place_anchors
 from .scales import Scale
 from .smoother import Smoother
 
@@ -167,11 +168,9 @@ class BlendInference:
         if request.method == "el":
             for j, profile in self._profiles(joint, np.arange(m)):
                 limits[:, j] = profile.limits(confidence)
-        for _, chosen, curve, x in () if self.axes else self.smoother.each(self.points):
+        for _, chosen, curve, _ in () if self.axes else self.smoother.each(self.points):
             centres, (lower, upper) = self.centres[chosen], limits[:, chosen]
-            is_open = curve.hidden(x, centres, self.smoother.level)[1] | (upper > curve.end)
-            upper = np.where(is_open & ~np.isnan(upper), np.inf, np.fmax(upper, centres))
-            lower = np.fmin(lower, centres)
+            lower, upper = np.fmin(lower, centres), np.fmax(upper, centres)
             limits[:, chosen] = (
                 np.maximum(lower, 0) if curve.scale.sign > 0 else lower,
                 (np.minimum(upper, 0) if curve.scale.sign < 0 else upper),

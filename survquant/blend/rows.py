@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..bandwidth.fields import Cells, Field
 from ..caching import cached_property
 from ..censoring.weights import Loss
 from ..censoring.windows import Points, Smoothing, Windows
@@ -17,7 +18,6 @@ from ..inference.dependence import Dependence
 from ..inference.nuisance import Nuisance, Scores, cosine_basis, estimate_nuisance
 from ..options import Control
 from .curve import Layer
-from .design import Cells, Field
 from .scales import Scale
 
 

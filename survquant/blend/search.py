@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..bandwidth.fields import softmax
 from ..bandwidth.search import Search, extent, walk
 from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import CheckLoss
 from ..censoring.windows import Points, Polynomial
 from ..compiled.kernels import KERNELS
+from ..estimators.reach import reach_field
 from ..inference.nuisance import Scores
 from .curve import BlendedCurve, Layer, place_anchors
-from .design import design_windows, softmax
-from .reach import reach_field
+from .design import design_windows
 from .rows import Settings, Stratum
 from .scales import Scale
 

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..bandwidth.fields import in_parts
 from ..bandwidth.search import Search
 from ..caching import cached_property
 from ..censoring.weights import Correction
 from ..censoring.windows import Points, Windows
+from ..estimators.reach import Reach
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.nuisance import Scores
 from ..parallel import with_progress
-from .curve import BlendedCurve, in_parts
+from .curve import BlendedCurve
 from .rows import Settings, Stratum
 from .search import fit_curve
 from .variance import CurveVariance
@@ -70,15 +72,22 @@ class Smoother:
         inside = np.flatnonzero(~outside)
         for _, chosen, curve, x in self.each(points.take(inside)):
             times = curve.scale.back(curve.at(x)) if curve.layers else np.full(len(x), np.nan)
-            hidden = curve.hidden(x, times, self.level)[0]
+            hidden = curve.reach_at(x).hides(self.level, times)
             status[inside[chosen]] = np.where(hidden, CENSORED, FOUND if curve.layers else SPARSE)
             values[inside[chosen]] = curve.derivative(x, axes) if axes and curve.layers else times
         status[outside] = OUTSIDE
         return np.where(status == FOUND, values, np.nan), status
 
+    def reach(self, points: Points) -> Reach:
+        """Return what the data show at the points."""
+        found = np.empty((3, len(points)))
+        for _, chosen, curve, x in self.each(points):
+            found[:2, chosen], found[2, chosen] = in_parts(curve.reach.at, x).T, curve.end
+        return Reach(*found)
+
     def largest_level(self, points: Points) -> float:
         """Return, to 0.01, a lower level that the data reach at all the points."""
-        reach = min(in_parts(curve.reach.at, x)[:, 0].min() for *_, curve, x in self.each(points))
+        reach = self.reach(points).reached.min()
         return float(np.floor(100 * min(reach, self.level - 0.01) + 1e-9)) / 100
 
     def flattened(self, points: Points, axis: int) -> Bools:

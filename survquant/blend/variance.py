@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..bandwidth.fields import softmax
 from ..caching import cached_property
 from ..censoring.product_limit import product_limit
 from ..censoring.sample import Sample
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
+from ..estimators.reach import reach_windows
 from ..inference.evidence import curve_evidence
 from ..inference.joint import Request
 from ..inference.likelihood import Profile, censored_profile
 from ..inference.local import pilot_overlaps
 from ..inference.nuisance import Nuisance, Scores
 from .curve import BlendedCurve, Layer, place_anchors
-from .design import softmax
-from .reach import reach_windows
 from .rows import Stratum
 
 # Empirical, from the tuning models of replications/lifetimes.py.
@@ -51,7 +51,9 @@ class CurveVariance:
     @cached_property
     def _seen(self) -> np.ndarray:
         curve, centres = self.curve, self.rows.cells.centres
-        return ~curve.hidden(centres, curve.scale.back(curve.at(centres)), self.scores.level)[0]
+        return ~curve.reach_at(centres).hides(
+            self.scores.level, curve.scale.back(curve.at(centres))
+        )
 
     @cached_property
     def nuisance(self) -> Nuisance:

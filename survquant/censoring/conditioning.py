@@ -49,7 +49,9 @@ class Conditioning:
     def points(self, numeric: Floats, groups: Ints) -> Points:
         """Return the rows as the pilot sees them."""
         strata = strata_of(groups[:, list(self.strata)])
-        values = numeric if self.loadings is None else self._columns(numeric, groups) @ self.loadings
+        values = (
+            numeric if self.loadings is None else self._columns(numeric, groups) @ self.loadings
+        )
         if not self.rare:
             return Points(values, strata)
         common = strata.max() + 1

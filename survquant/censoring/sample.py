@@ -40,7 +40,7 @@ class Sample:
         whole = np.array_equal(self.weights, np.rint(self.weights))
         return self.weights if whole else np.ones(len(self))
 
-    def take(self, rows: Ints | Bools) -> Sample:
+    def take(self, rows: Ints | Bools | slice) -> Sample:
         """Return the chosen rows."""
         entry = None if self.entry is None else self.entry[rows]
         return Sample(self.time[rows], self.event[rows], entry, self.weights[rows])

@@ -90,6 +90,10 @@ class WeightedLinear:
         """Return the model, pilot included, under random case weights."""
         return replace(self, correction=self.correction.reweighted(factors))
 
+    def restricted(self, matrix: Floats, rows: Ints) -> WeightedLinear:
+        """Return the model for the chosen rows, whose design is `matrix`."""
+        return WeightedLinear(Columns.of(matrix), self.correction.restricted(rows), self.control)
+
     def _identified(self, coef: Floats, level: float) -> bool:
         """Say whether a minimum that exists is also the quantile.
 
@@ -126,9 +130,15 @@ class WeightedLinear:
                 coefs[k] = self.columns.transform @ coef
         return LinearFit(coefs, statuses)
 
-    def largest_level(self) -> float:
+    def largest_level(self, below: float = 1.0) -> float:
         """Return the largest identified level, to 0.01."""
         if self.correction.sample.complete:
             return 1.0
         exact = replace(self, control=replace(self.control, solver="exact"))
-        return largest_level(lambda level: exact.fit(np.array([level])).status[0] == FOUND)
+        return largest_level(
+            lambda level: exact.fit(np.array([level])).status[0] == FOUND, int(np.ceil(100 * below))
+        )
+
+    def last_fit(self, below: float) -> Floats:
+        """Return the coefficients at the largest identified level under `below`, or NaN."""
+        return self.fit(np.array([max(self.largest_level(below), 1e-3)])).coefs[0]

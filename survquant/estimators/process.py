@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
 from ..compiled.process import advance
@@ -38,7 +38,7 @@ class ProcessLinear:
     method: str
     grid: Floats
     control: Control
-    _ends: list[float] = field(default_factory=list, init=False)  # once a path has found its end
+    _ends: list[tuple[float, Floats]] = field(default_factory=list, init=False)  # once found
 
     @classmethod
     def of(cls, matrix: Floats, sample: Sample, method: str, control: Control) -> ProcessLinear:
@@ -53,6 +53,11 @@ class ProcessLinear:
         if self.control.grid is None and len(grid) > _RESAMPLING_STEPS:
             grid = np.arange(_RESAMPLING_STEPS) / _RESAMPLING_STEPS
         return replace(self, sample=self.sample.times_weights(factors[self.order]), grid=grid)
+
+    def restricted(self, matrix: Floats, rows: Ints) -> ProcessLinear:
+        """Return the model for the chosen rows, whose design is `matrix`."""
+        sample = self.sample.take(np.argsort(self.order)[rows])
+        return replace(self.of(matrix, sample, self.method, self.control), grid=self.grid)
 
     def _lowest_fit(self) -> Floats:
         """Return a fit at level 0: the highest, on average, that no event lies below."""
@@ -81,9 +86,10 @@ class ProcessLinear:
             done += steps
             if status != FOUND:
                 break
+        path = coefs[: done + 1] @ self.columns.transform.T
         if status != FOUND or len(levels) == len(self.grid):
-            self._ends.append(float(levels[done]))
-        return levels[: done + 1], coefs[: done + 1] @ self.columns.transform.T, status
+            self._ends.append((float(levels[done]), path[-1] if done else path[-1] * np.nan))
+        return levels[: done + 1], path, status
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
         """Return the fits at `levels`, interpolated between those of the grid as R's are.
@@ -98,4 +104,11 @@ class ProcessLinear:
 
     def largest_level(self) -> float:
         """Return the last level of the grid at which the estimating equation has a solution."""
-        return self._ends[0] if self._ends else float(self.path()[0][-1])
+        if not self._ends:
+            self.path()
+        return self._ends[0][0]
+
+    def last_fit(self, below: float) -> Floats:
+        """Return the coefficients at the largest identified level, or NaN if there is none."""
+        self.largest_level()
+        return self._ends[0][1]

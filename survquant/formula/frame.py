@@ -40,6 +40,8 @@ class ModelFrame:
         The columns that `.` stands for.
     split : ModelFrame or None
         The rows as given, if some of them were `joined`.
+    few_values : int
+        A number outside `s(...)` with at most so many values marks groups.
     """
 
     formula: str
@@ -55,6 +57,7 @@ class ModelFrame:
     encoder: Encoder = field(repr=False)
     dot: tuple[str, ...] = field(repr=False)
     split: ModelFrame | None = field(default=None, repr=False)
+    few_values: int = 2
 
     @property
     def as_given(self) -> ModelFrame:

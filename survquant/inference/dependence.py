@@ -48,6 +48,15 @@ class Dependence:
             return 1.0 + 1.0 / self.freedom
         return self.rows / (self.rows - self.block) if self.block else 1.0
 
+    def take(self, rows: Ints | slice) -> Dependence:
+        """Return the dependence among the chosen rows."""
+        if isinstance(rows, slice):
+            return self
+        cluster = (
+            None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
+        )
+        return Dependence(len(rows), cluster, self.block)
+
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return standard exponential case weights that are as dependent as the rows.
 

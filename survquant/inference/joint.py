@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..errors import SurvquantError
 from . import resampling
@@ -52,6 +52,8 @@ class Joint:
     covariance : gives that of the chosen entries, so that no (m, m) matrix need be formed
     draws : gives (b, c) copies of the chosen entries that vary as the estimate does
     shortfall : the estimate's variance over that of the draws
+    hidden : (m,) the larger share of the draws that are infinite on one side, if that is known
+    untestable : (m,) which entries have no p-value, and no closed interval
     """
 
     estimate: Floats
@@ -60,6 +62,8 @@ class Joint:
     covariance: Callable[[Ints], Floats]
     draws: Callable[[Ints], Floats]
     shortfall: float = 1.0
+    hidden: Floats | None = None
+    untestable: Bools | None = None
 
     @classmethod
     def from_covariance(
@@ -118,6 +122,14 @@ class Joint:
             covariance=covariance, draws=draws, shortfall=dependence.shortfall,
         )  # fmt: skip
 
+    def with_hidden_draws(self) -> Joint:
+        """Return the estimates, with limits that are infinite where enough of their draws are."""
+        shares = [
+            np.maximum((draws == np.inf).mean(axis=0), (draws == -np.inf).mean(axis=0))
+            for draws in map(self.draws, _parts(len(self.estimate)))
+        ]
+        return replace(self, hidden=np.where(np.isnan(self.estimate), 0, np.hstack(shares)))
+
     def take(self, rows: Ints) -> Joint:
         """Return the chosen entries."""
         return replace(
@@ -125,6 +137,8 @@ class Joint:
             freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
             covariance=lambda part: self.covariance(rows[part]),
             draws=lambda part: self.draws(rows[part]),
+            hidden=None if self.hidden is None else self.hidden[rows],
+            untestable=None if self.untestable is None else self.untestable[rows],
         )  # fmt: skip
 
     def mapped(self, values: Floats, slopes: Floats) -> Joint:
@@ -143,13 +157,17 @@ class Joint:
             loadings @ self.estimate[used], loadings, self.covariance(used), freedom[used].min()
         )
         return replace(
-            found, draws=lambda rows: self.draws(used) @ loadings[rows].T, shortfall=self.shortfall
-        )
+            found, draws=lambda rows: self.draws(used) @ loadings[rows].T, shortfall=self.shortfall,
+            untestable=None if self.untestable is None else (matrix != 0) @ self.untestable,
+        )  # fmt: skip
 
     @cached_property
     def statistic(self) -> Floats:
         """Each estimate over its standard error."""
-        return self.estimate / np.where(self.std_error > 0, self.std_error, np.nan)
+        return self._tested(self.estimate / np.where(self.std_error > 0, self.std_error, np.nan))
+
+    def _tested(self, values: Floats) -> Floats:
+        return values if self.untestable is None else np.where(self.untestable, np.nan, values)
 
     @property
     def pvalue(self) -> Floats:
@@ -157,10 +175,17 @@ class Joint:
         return two_sided_pvalue(self.statistic, self.freedom)
 
     def wald(self, confidence: float) -> Floats:
-        """Return the limits (2, m): the estimate, less and plus t times its standard error."""
+        """Return the limits (2, m): the estimate, less and plus t times its standard error.
+
+        Where a whole tail of the draws is infinite the rest understate the error, so the
+        percentiles stand in.
+        """
         distinct, position = np.unique(self.freedom, return_inverse=True)
         margin = np.array([critical_value(confidence, df) for df in distinct])[position.ravel()]
-        return self.estimate + np.outer((-1, 1), margin * self.std_error)
+        limits = self._tested(self.estimate + np.outer((-1, 1), margin * self.std_error))
+        if self.hidden is not None and np.any(opened := self.hidden > (1 - confidence) / 2):
+            limits[:, opened] = self.take(np.flatnonzero(opened)).percentiles(confidence)
+        return limits
 
     def percentiles(self, confidence: float) -> Floats:
         """Return the draws' percentile limits (2, m), widened as t limits are for few clusters.
@@ -222,6 +247,8 @@ class Joint:
                 "The test involves coefficients that are not identified, or have no standard "
                 "error. Choose a level that is, with tau=."
             )
+        if self.untestable is not None and self.untestable.any():
+            return WaldTest(np.nan, q, freedom - q + 1)
         sizes = np.where(self.std_error > 0, self.std_error, 1.0)
         correlation = self.covariance(np.arange(q)) / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(correlation)[0] < 1e-10:

@@ -39,7 +39,7 @@ class Scores:
         loss = correction.loss(level)
         return cls(correction.sample, loss, correction.inverse, correction.rule, level)
 
-    def take(self, rows: Ints | Bools) -> Scores:
+    def take(self, rows: Ints | Bools | slice) -> Scores:
         """Return the chosen rows."""
         sample, loss = self.sample.take(rows), self.loss.take(rows)
         return replace(self, sample=sample, loss=loss, inverse=self.inverse[rows])

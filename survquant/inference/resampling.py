@@ -57,11 +57,23 @@ def _without_runaways(draws: Floats) -> Floats:
 
 
 def covariance(draws: Floats, dependence: Dependence) -> Floats:
-    """Return the covariance of the finite draws (b, p), less runaways; NaN unless most remain."""
-    finite = draws[np.isfinite(_without_runaways(draws)).all(axis=1)]
-    if 2 * len(finite) <= len(draws):
-        return np.full((draws.shape[1],) * 2, np.nan)
-    return np.atleast_2d(np.cov(finite, rowvar=False)) * dependence.shortfall
+    """Return the covariance of the finite draws (b, p), less runaways; NaN unless most remain.
+
+    A draw in which only some entries are hidden still counts in the others' variances.
+    """
+    kept, matrix = np.isfinite(_without_runaways(draws)), np.full((draws.shape[1],) * 2, np.nan)
+    lost = ~np.isfinite(draws)
+    partly = bool((lost.any(axis=1) & ~lost.all(axis=1)).any())
+    usable = 2 * kept.sum(axis=0) > len(draws)
+    complete = draws[np.ix_(kept[:, usable].all(axis=1), usable)]
+    if not usable.any() or len(complete) <= (2 if partly else len(draws) / 2):
+        return matrix
+    block = np.atleast_2d(np.cov(complete, rowvar=False)) * dependence.shortfall
+    if partly:
+        ratios = standard_errors(draws[:, usable], dependence) / np.sqrt(np.diag(block) + 1e-300)
+        block *= np.outer(ratios, ratios)
+    matrix[np.ix_(usable, usable)] = block
+    return matrix
 
 
 def standard_errors(draws: Floats, dependence: Dependence) -> Floats:

@@ -20,8 +20,10 @@ from ..inference.correction import corrected
 from ..inference.joint import Joint, Request
 from ..inference.resampling import resample
 from ..options import per_covariate
-from .base import Axes, Parametric
+from .base import Axes
 from .local import smooth_points
+from .notices import Notice
+from .parametric import Parametric
 from .pilot import Pilot
 from .problem import Problem
 
@@ -111,6 +113,10 @@ class Additive(Parametric):
 
     def locate(self, design: Design) -> Parts:
         return Parts.of(design)
+
+    def obstacles(self) -> list[Notice]:
+        """Return what keeps coefficients from being estimated."""
+        return []
 
     def own_axes(self, term: int, axes: Axes) -> Axes | None:
         """Return `axes` among a term's own covariates, or None if it lacks any of them."""

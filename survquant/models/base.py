@@ -7,8 +7,7 @@ complete rows of a design, in the model's own form.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,10 +16,11 @@ from ..arrays import Bools, Floats, Ints
 from ..blend.intervals import BlendInference
 from ..caching import cached_property
 from ..censoring.weights import RULES
+from ..censoring.windows import Points
+from ..estimators.reach import Reach, ReachMap
 from ..formula import Design
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
-from ..inference.resampling import RESAMPLES, covariance, resample
 from . import notices
 from .notices import Notice
 from .pilot import Pilot
@@ -29,7 +29,6 @@ from .problem import Problem
 Axes = tuple[int, ...]
 """The covariates along which to differentiate, one for each order."""
 Inference = WindowInference | BlendInference
-_TOLERATED_LOSS = 0.05  # of the resamples: more, and the survivors understate the variance
 
 
 def in_order(values: Floats, levels: Floats) -> Floats:
@@ -100,6 +99,46 @@ class Predictor(Model, ABC):
         """Return the standard errors, lower limits and upper limits (3, m) of `values`."""
         return self.joint(query, k, axes, request).limits(request)
 
+    def points(self, query: Any, k: int) -> Points:
+        """Return the query in the coordinates by which rows are alike: here, the fit itself."""
+        return Points.of(np.nan_to_num(self.evaluate(query, k)[0], nan=np.inf)[:, None])
+
+    def judged_level(self, k: int) -> float:
+        """Return the level that the data must reach for an estimate."""
+        return float(self.problem.levels[k])
+
+    @cached_property
+    def _maps(self) -> dict[int, ReachMap]:
+        return {}
+
+    def reach_at(self, query: Any, k: int) -> Reach:
+        """Return how much of the distribution the data show at the query."""
+        problem, points = self.problem, self.points(query, k)
+        if problem.method == "naive" or problem.sample.event.all():
+            return Reach(np.ones(len(points)), np.ones(len(points)), np.inf)
+        if k not in self._maps:
+            rows = self.points(self.locate(problem.frame.design), k)
+            self._maps[k] = ReachMap(rows, problem.sample, self.judged_level(k))
+        return self._maps[k].at(points)
+
+    def unseen(self, query: Any, k: int, values: Floats) -> Bools:
+        """Say which `values` are given although the data do not show them. A default has none."""
+        known = ~np.isnan(values)
+        if self.adaptive or not known.any():
+            return np.zeros(len(values), dtype=bool)
+        return known & self.reach_at(query, k).hides(self.judged_level(k), values)
+
+    def opened(self, query: Any, k: int, axes: Axes, limits: Floats) -> Floats:
+        """Return `limits`, infinite wherever follow-up or a plateau hides them."""
+        given = ~np.isnan(limits[2])
+        if axes and not self.adaptive:
+            unseen = given & self.unseen(query, k, self.evaluate(query, k)[0])
+            limits[1:, unseen] = [[-np.inf], [np.inf]]
+        elif given.any() and not axes:
+            reach = self.reach_at(query, k)
+            limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
+        return limits
+
     def largest_level(self, query: Any, k: int, chosen: Bools) -> float:
         """Return the largest level that is identified at the chosen points, where `k` is not."""
         raise NotImplementedError
@@ -124,6 +163,10 @@ class Windowed(Predictor):
         """Say whether there is any fit at level `k`."""
         return True
 
+    def points(self, query: Any, k: int) -> Points:
+        """Return the query as values of what is smoothed over."""
+        return query
+
     def joint(self, query: Any, k: int, axes: Axes, request: Request) -> Joint:
         """Return the centres of the intervals, with their covariance."""
         return self.inference(query, k, axes, request).joint(request)
@@ -133,88 +176,3 @@ class Windowed(Predictor):
         if not self.fitted(k):
             return np.full((3, len(values)), np.nan)
         return self.inference(query, k, axes, request).limits(values, request)
-
-
-class Parametric(Predictor):
-    """A model with `coefs` (k, p), which are for the response as it was written."""
-
-    coefs: Floats
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The coefficients' names."""
-        return self.problem.frame.design.names
-
-    def refit(self, factors: Floats) -> Floats:
-        """Return `coefs` with the case weights, the pilot's included, multiplied by `factors`."""
-        raise NotImplementedError
-
-    @cached_property
-    def _drawn(self) -> dict[int, Floats]:
-        return {}
-
-    def draws(self, count: int = RESAMPLES) -> Floats:
-        """Return `count` refits (b, k, p) under random case weights."""
-        problem, drawn = self.problem, self._drawn
-        if count > max(drawn, default=0):
-            drawn[count] = resample(
-                self.refit, problem.dependence, count, problem.seed, problem.control
-            )
-        return drawn[max(drawn)][:count]
-
-    def _flat_draws(self, chosen: Ints) -> Floats:
-        return self.draws().reshape(RESAMPLES, self.coefs.size)[:, chosen]
-
-    def covariance(self, chosen: Ints) -> Floats:
-        """Return the covariance of the chosen entries of the flattened `coefs`."""
-        if not len(chosen) or np.isnan(self.coefs.ravel()[chosen]).any():
-            return np.full((len(chosen), len(chosen)), np.nan)
-        return covariance(self._flat_draws(chosen), self.problem.dependence)
-
-    @cached_property
-    def _blocks(self) -> list[Floats]:
-        positions = np.arange(self.coefs.size).reshape(self.coefs.shape)
-        return [self.covariance(row) for row in positions]
-
-    @cached_property
-    def coefficients(self) -> Joint:
-        """The flattened `coefs`."""
-        dependence = self.problem.dependence
-        errors = np.sqrt(np.hstack([np.diag(block) for block in self._blocks]))
-        joint = Joint.from_draws(self.coefs.ravel(), self._flat_draws, dependence, errors)
-        return replace(joint, covariance=self.covariance)
-
-    def full_covariance(self) -> Floats:
-        """Return it for all levels, pair by pair, so that a hidden level spoils no other."""
-        levels, p = self.coefs.shape
-        full = np.empty((levels, p, levels, p))
-        for j, k in combinations_with_replacement(range(levels), 2):
-            pair = np.append(j * p + np.arange(p), k * p + np.arange(p))
-            block = self._blocks[j] if j == k else self.covariance(pair)[:p, p:]
-            full[j, :, k], full[k, :, j] = block, block.T
-        return full.reshape(levels * p, levels * p)
-
-    def combination(self, matrix: Floats, k: int, request: Request) -> Joint:
-        """Return `matrix` (m, p) times the coefficients, for the right-censored response."""
-        dependence, matrix = self.problem.dependence, self.problem.sign * matrix
-        estimate = matrix @ self.coefs[k]
-        if np.isnan(self.coefs[k]).any():
-            return Joint.from_draws(estimate, lambda part: estimate[None, part], dependence)
-        if request.method == "wald" and not request.simultaneous and request.resamples == RESAMPLES:
-            return Joint.from_covariance(estimate, matrix, self._blocks[k], dependence.freedom)
-        draws = self.draws(request.resamples)[:, k]
-        return Joint.from_draws(estimate, lambda part: draws @ matrix[part].T, dependence)
-
-    def resampling_remarks(self) -> list[Notice]:
-        """Return notices of standard errors that resampling cannot be trusted with."""
-        found = notices.thin_columns(self.problem)
-        for k, (tau, coef) in enumerate(zip(self.problem.tau, self.coefs, strict=True)):
-            if not coef.size or np.isnan(coef).any():
-                continue
-            lost = np.isnan(self.draws()[:, k]).any(axis=1).mean()
-            if lost > _TOLERATED_LOSS:
-                code = "most_resamples_lost" if 2 * lost >= 1 else "resamples_lost"
-                found.append(Notice(code, {"tau": tau, "lost": lost}))
-            elif np.any(np.sqrt(np.diag(self._blocks[k])) <= 1e-10 * np.abs(coef)):
-                found.append(Notice("constant_draws", {"tau": tau}))
-        return found

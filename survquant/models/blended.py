@@ -21,9 +21,10 @@ from ..censoring.beran import Beran
 from ..censoring.subsets import dense_rows, thinned
 from ..censoring.weights import Correction
 from ..censoring.windows import Points
+from ..estimators.reach import Reach
 from ..inference.joint import Joint, Request
 from .base import Axes, Inference, Windowed, in_order
-from .curves import Curves
+from .curves import Curves, choose_curves
 from .index import IndexQuantiles, IndexRows
 from .local import LocalQuantiles, local_estimators, smooth_points
 from .pilot import Pilot
@@ -54,10 +55,6 @@ class Blended(Windowed):
     def degree(self) -> int:
         """That of the local polynomials."""
         return self.problem.degree
-
-    def points(self, query: Any, k: int) -> Points:
-        """Return the query as values of what is smoothed over."""
-        return query
 
     @classmethod
     def of(cls, model: Windowed) -> Any:
@@ -112,6 +109,11 @@ class Blended(Windowed):
         for j, smoother in self.smoothers.items():
             table[j] = values if j == k else smoother.predict(self.points(query, j))[0]
         return in_order(table, self.problem.levels)[k], status
+
+    def reach_at(self, query: Any, k: int) -> Reach:
+        if not self.fitted(k):
+            return super().reach_at(query, k)
+        return self.smoothers[k].reach(self.points(query, k))
 
     def largest_level(self, query: Any, k: int, chosen: Bools) -> float:
         if not self.fitted(k):
@@ -182,8 +184,6 @@ class BlendedIndex(Blended, IndexQuantiles):
     curves: Sequence[Sequence[BlendedCurve]]
     trials: Sequence[Sequence[Search]]
 
-    points = IndexQuantiles.points
-
     def _data(self, k: int) -> tuple[Points, Correction]:
         return self.points(IndexRows(self.problem.frame.design.linear), k), self.pilot.corrections[
             0
@@ -207,6 +207,16 @@ class BlendedIndex(Blended, IndexQuantiles):
             axes, self.problem.seed,
             added=None if query.are_index or axes else self._direction_variance(query, k),
         )  # fmt: skip
+
+
+def fit_beran(problem: Problem, bandwidth: Any) -> Curves:
+    """Return Beran's estimate; with an automatic bandwidth its quantiles are blended curves."""
+    curves = choose_curves(problem, bandwidth)
+    return (
+        BlendedCurves.of(curves)
+        if curves.covariates.names and isinstance(bandwidth, str)
+        else curves
+    )
 
 
 @dataclass(frozen=True, eq=False)

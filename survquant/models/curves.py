@@ -26,7 +26,8 @@ from ..inference.curves import CurveInference, survival_limits
 from ..inference.joint import Request
 from ..inference.local import LocalInference
 from ..options import per_covariate
-from .base import Axes, Inference, Parametric, Windowed
+from .base import Axes, Inference, Windowed
+from .parametric import Parametric
 from .pilot import Pilot
 from .problem import Covariates, Problem
 
@@ -36,14 +37,18 @@ Reader = Callable[[Points, Floats, Ints, Curve], Any]
 """Takes a point, its bandwidths, the rows of its window and their curve."""
 
 
-def fit_curves(problem: Problem, bandwidth: Any) -> Curves:
+def choose_curves(problem: Problem, bandwidth: Any) -> Curves:
     """Choose the bandwidth. The curves themselves are computed when they are asked for."""
     covariates, search = Covariates.of(problem.frame), Search(np.empty(0))
     if covariates.names and isinstance(bandwidth, str):
         numeric, groups = covariates.split(problem.frame.design)
         rows = Points(numeric, strata_of(groups))
         search = beran_bandwidth(
-            rows, problem.sample, problem.kernel, undersmooth=False, clusters=problem.dependence.cluster
+            rows,
+            problem.sample,
+            problem.kernel,
+            undersmooth=False,
+            clusters=problem.dependence.cluster,
         )
     elif covariates.names:
         search = Search(per_covariate("bandwidth", bandwidth, covariates.names))
@@ -93,8 +98,41 @@ class Curves(Windowed):
         """Return the estimate at another problem's levels."""
         return replace(self, problem=problem)
 
+    def nearest_groups(self, design: Design) -> tuple[Ints, int]:
+        """Return the complete rows' groups, and how many of them were moved to the nearest one.
+
+        Only a number with more than two values has a nearest one.
+        """
+        covariates, known = self.covariates, self.combinations
+        groups = covariates.split(design)[1][design.complete]
+        first = groups.shape[1] - len(covariates.coded)
+        graded = [
+            (first + j, k, v) for j, (k, v) in enumerate(covariates.coded.items()) if len(v) > 2
+        ]
+        if not graded or not len(groups):
+            return groups, 0
+        codes = strata_of(np.vstack((known, groups)) + 1)
+        unseen = np.flatnonzero(~np.isin(codes[len(known) :], codes[: len(known)]))
+        exact, numeric = (
+            np.delete(np.arange(groups.shape[1]), [j for j, *_ in graded]),
+            design.numeric[design.complete],
+        )
+        for row in unseen:
+            distance = sum(
+                np.abs(v[known[:, j]] - numeric[row, k]) / np.ptp(v) for j, k, v in graded
+            )
+            alike = (known[:, exact] == groups[row, exact]).all(axis=1)
+            if alike.any():
+                groups[row] = known[np.argmin(np.where(alike, distance, np.inf))]
+        return groups, len(unseen)
+
+    def unseen(self, query: Points, k: int, values: Floats) -> Bools:
+        """Say none: a product-limit curve has a quantile only where it reaches the level."""
+        return np.zeros(len(values), dtype=bool)
+
     def locate(self, design: Design) -> Points:
-        numeric, groups = (part[design.complete] for part in self.covariates.split(design))
+        numeric = self.covariates.split(design)[0][design.complete]
+        groups = self.nearest_groups(design)[0]
         known = len(self.combinations)
         codes = strata_of(np.vstack((self.combinations, groups)) + 1)
         if codes.max() >= known:
@@ -159,6 +197,12 @@ class Curves(Windowed):
         """Return the curves (m, t), and their statuses."""
         return self._each(query, lambda *found: self._exceedance(found[3], times), len(times))
 
+    def open_ends(self, query: Points) -> Floats:
+        """Return each curve's last time, or infinity if it has come down to zero by then."""
+        points = query.distinct()[0]
+        points = points.take(slice(None, None, len(points) // _PROBES + 1))
+        return self._each(points, lambda *at: at[3].times[-1] if at[3].reach < 1 else np.inf)[0]
+
     def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
         """Return the curves, their standard errors and both limits, (m, 4, t), and the statuses."""
         problem = self.problem
@@ -184,6 +228,8 @@ class Curves(Windowed):
 
 class Marginal(Curves, Parametric):
     """The quantiles of the product-limit estimate. Each is the coefficient "Intercept"."""
+
+    resampled = False
 
     @property
     def names(self) -> tuple[str, ...]:

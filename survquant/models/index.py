@@ -27,8 +27,9 @@ from ..inference.local import LocalInference
 from ..inference.resampling import covariance
 from ..options import per_covariate
 from ..parallel import distribute
-from .base import Axes, Inference, Parametric, Windowed
+from .base import Axes, Inference, Windowed
 from .notices import Notice
+from .parametric import Parametric
 from .pilot import Pilot
 from .problem import Problem
 

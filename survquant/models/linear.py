@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +11,18 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..errors import SurvquantError
+from ..estimators.hidden import Estimator, Groups, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
+from ..estimators.status import CENSORED, FOUND, SPARSE
 from ..formula import Design
 from ..inference.joint import Joint, Request
-from .base import Axes, Parametric
+from . import notices
+from .base import Axes
+from .notices import Notice
+from .parametric import Parametric, finite
 from .pilot import Pilot
-from .problem import Problem
-
-Estimator = WeightedLinear | ProcessLinear
+from .problem import Covariates, Problem
 
 
 def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
@@ -39,38 +43,83 @@ def fit_linear_quantiles(problem: Problem, pilot_bandwidth: Any) -> LinearQuanti
             f"The {end} tau on the grid of levels is {tau:g}. Choose a tau within it, or give a "
             "longer grid in Control(grid=...)."
         )
-    fit = estimator.fit(problem.levels)
-    return LinearQuantiles(problem, pilot, estimator, problem.sign * fit.coefs, fit.status)
+    blank = np.empty(0)
+    return LinearQuantiles(problem, pilot, estimator, blank, np.empty(0, int), blank, []).fitted()
 
 
 @dataclass(frozen=True, eq=False)
 class LinearQuantiles(Parametric):
-    """Coefficients (k, p), with a `status` for each level."""
+    """Coefficients (k, p), with a `status` for each level.
+
+    Attributes
+    ----------
+    solutions : (k, 3, p) as `hidden.read` takes them, for the right-censored response
+    hidden : for each level, the groups that its fit leaves out
+    """
 
     estimator: Estimator
     coefs: Floats
     status: Ints
+    solutions: Floats
+    hidden: Sequence[Sequence[str]]
+
+    @cached_property
+    def _groups(self) -> Groups:
+        frame = self.problem.frame
+        return Groups(frame.design.linear, Covariates.of(frame).subgroups(frame.design))
+
+    def _solve(self, factors: Floats | None) -> tuple[Floats, Ints, list[list[str]]]:
+        """Return the solutions, statuses and hidden groups: of the fit, or else of a refit."""
+        estimator, sample, levels = self.estimator, self.problem.sample, self.problem.levels
+        hidden: list[list[str]] = [[] for _ in levels]
+        plain, start = np.ones(len(levels), dtype=bool), None
+        if factors is not None:
+            estimator, sample = estimator.reweighted(factors), sample.times_weights(factors)
+            hidden = [list(names) for names in self.hidden]
+            plain = np.array([not names for names in hidden]) & (self.status == FOUND)
+            start = self.solutions[plain, 0]
+        solutions = whole(np.full((len(levels), len(self.names)), np.nan))
+        status = np.full(len(levels), CENSORED)
+        if plain.any():
+            fit = estimator.fit(levels[plain], start)
+            solutions[plain], status[plain] = whole(fit.coefs), fit.status
+        blocked = np.isin(status, (CENSORED, SPARSE)) & (factors is None or self.status == FOUND)
+        for k in np.flatnonzero(blocked):
+            found = self._groups.fit(estimator, sample, levels[k], hidden[k])
+            solutions[k], status[k], hidden[k] = found.solution, found.status, found.hidden
+        return solutions, status, hidden
+
+    def fitted(self) -> LinearQuantiles:
+        """Return the model with its fits."""
+        solutions, status, hidden = self._solve(None)
+        coefs = self.problem.sign * finite(read(solutions, np.eye(len(self.names))))
+        return replace(self, coefs=coefs, status=status, solutions=solutions, hidden=hidden)
 
     def at(self, tau: Floats) -> LinearQuantiles:
         """Return the fit at other levels."""
-        problem = replace(self.problem, tau=tau, scalar=False)
-        fit = self.estimator.fit(problem.levels)
-        return replace(self, problem=problem, coefs=problem.sign * fit.coefs, status=fit.status)
+        return replace(self, problem=replace(self.problem, tau=tau, scalar=False)).fitted()
 
-    def refit(self, factors: Floats) -> Floats:
-        sign, estimator = self.problem.sign, self.estimator.reweighted(factors)
-        return sign * estimator.fit(self.problem.levels, sign * self.coefs).coefs
+    def solved(self, factors: Floats | None = None) -> Floats:
+        return self.problem.sign * (self.solutions if factors is None else self._solve(factors)[0])
 
     @cached_property
     def reach(self) -> float:
-        """The largest level that is identified."""
+        """The largest level at which every coefficient is identified."""
         return self.estimator.largest_level()
+
+    def obstacles(self) -> list[Notice]:
+        """Return what keeps coefficients from being estimated."""
+        return notices.obstacles(
+            self.problem, self.hidden, self.status, self.estimator, self._groups.matrix
+        )
 
     def locate(self, design: Design) -> Floats:
         return design.linear if design.complete.all() else design.linear[design.complete]
 
     def evaluate(self, query: Floats, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
-        return self.problem.sign * (query @ self.coefs[k]), np.full(len(query), self.status[k])
+        values = finite(read(self.solutions[k], query))
+        lacking = CENSORED if self.status[k] == FOUND else self.status[k]
+        return values, np.where(np.isnan(values), lacking, FOUND)
 
     def joint(self, query: Floats, k: int, axes: Axes, request: Request) -> Joint:
         return self.combination(query, k, request)

@@ -52,12 +52,16 @@ def fit_local_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) 
     if not isinstance(bandwidth, LocalCV):
         searches = [select(one, bandwidth, problem.dependence.groups) for one in estimators]
     elif pilot.rule == "auto" and problem.method != "lynden-bell":
-        searches = [local_cv(one, bandwidth, None, problem.dependence.cluster) for one in estimators]
+        searches = [
+            local_cv(one, bandwidth, None, problem.dependence.cluster) for one in estimators
+        ]
         pilot = replace(pilot, bandwidths=np.array([[s.pilot] for s in searches]), rule="LocalCV")
         estimators = local_estimators(problem, pilot)
     else:
         fixed = np.array([np.inf]) if pilot.conditioning is None else pilot.bandwidths[0]
-        searches = [local_cv(one, bandwidth, fixed, problem.dependence.cluster) for one in estimators]
+        searches = [
+            local_cv(one, bandwidth, fixed, problem.dependence.cluster) for one in estimators
+        ]
     return LocalQuantiles(problem, pilot, estimators, searches)
 
 

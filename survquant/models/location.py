@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from ..estimators.location import Score, Synthetic
 from ..estimators.status import FOUND
 from ..formula import Design
 from ..inference.joint import Joint, Request
-from .base import Axes, Parametric
+from .base import Axes
 from .notices import Notice
+from .parametric import Parametric
 from .pilot import Pilot
 from .problem import Problem
 
@@ -88,12 +89,25 @@ class Location(Parametric):
     sandwich: Floats
     unreached: Unreached
 
+    resampled = False
+
     @property
     def names(self) -> tuple[str, ...]:
         return self.problem.frame.encoder.plan.parameters or self.problem.frame.design.names
 
     def covariance(self, chosen: Ints) -> Floats:
         return self.sandwich[np.ix_(chosen, chosen)]
+
+    def _judged(self, joint: Joint) -> Joint:
+        return replace(joint, untestable=np.full(len(joint.estimate), bool(self.untested())))
+
+    def untested(self) -> list[Notice]:
+        return [Notice("score_hidden", vars(self.unreached))] if self.unreached.mass > 0.5 else []
+
+    def judged_level(self, k: int) -> float:
+        """Return the level that has half of the score's weight on either side."""
+        middle = float(np.interp(0.5, self.score.integral, self.score.levels))
+        return middle if self.problem.sign > 0 else 1 - middle
 
     def refit(self, factors: Floats) -> Floats:
         pilot = self.pilot.estimates[0].reweighted(factors)
@@ -127,7 +141,7 @@ class Location(Parametric):
 
     def _past_reach(self, tolerated: float) -> list[Notice]:
         notice = Notice("score_unreached", vars(self.unreached))
-        return [notice] if self.unreached.mass > tolerated else []
+        return self.untested() or ([notice] if self.unreached.mass > tolerated else [])
 
     def doubts(self) -> list[Notice]:
         return [*super().doubts(), *self._past_reach(_TOLERATED)]

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..censoring.product_limit import product_limit
+from ..estimators.hidden import Estimator
+from ..estimators.status import CENSORED
 from .problem import Covariates, Problem
 
 _FEW_GROUPS, _FEW_EVENTS = 20, 5
@@ -46,7 +49,7 @@ def before_entry(problem: Problem, fitted: Floats) -> list[Notice]:
     early = (fitted < (-np.inf if entry is None else entry.min())).any(axis=0)
     if entry is None or not early.any():
         return []
-    facts = {"count": int(early.sum()), "points": len(early), "time": entry.min()}
+    facts = {"count": int(early.sum()), "points": fitted.shape[1], "time": entry.min()}
     return [Notice("before_entry", facts)]
 
 
@@ -57,6 +60,41 @@ def repeated_subjects(problem: Problem) -> list[Notice]:
         return []
     counts = {"time_varying": spells.time_varying, "recurrent": spells.recurrent}
     return [Notice(code, {"count": count}) for code, count in counts.items() if count]
+
+
+def _longest_lived(problem: Problem, fitted: Floats) -> list[str]:
+    """Describe the tenth of the rows with the highest fit, by the variables that set them apart."""
+    covariates, top = Covariates.of(problem.frame), fitted >= np.quantile(fitted, 0.9)
+    numeric, codes = covariates.split(problem.frame.design)
+    found = [
+        (np.mean((column >= low) & (column <= high)), f"{name} from {low:.4g} to {high:.4g}")
+        for name, column in zip(covariates.names, numeric.T, strict=True)
+        for low, high in [np.quantile(column[top], [0.05, 0.95], method="nearest")]
+    ]
+    found += [
+        (rows.mean(), name) for name, rows in covariates.levels(codes) if rows[top].mean() > 0.9
+    ]
+    return [text for share, text in sorted(found)[:3] if share < 0.8]
+
+
+def obstacles(
+    problem: Problem,
+    hidden: Sequence[Sequence[str]],
+    status: Ints,
+    estimator: Estimator,
+    matrix: Floats,
+) -> list[Notice]:
+    """Report the groups that each level leaves out, and the region that blocks a whole fit."""
+    found = []
+    for names in dict.fromkeys(tuple(names) for names in hidden if names):
+        levels = problem.tau[[tuple(one) == names for one in hidden]]
+        facts = {"levels": levels, "names": names, "reach": estimator.largest_level()}
+        found.append(Notice("hidden_groups", facts))
+    if np.any(status == CENSORED):
+        fitted = matrix @ estimator.last_fit(1.0)
+        region = [] if np.isnan(fitted).any() else _longest_lived(problem, fitted)
+        found += [Notice("blocking_region", {"names": region})] if region else []
+    return found
 
 
 def few_groups(problem: Problem) -> list[Notice]:
@@ -83,3 +121,10 @@ def below_zero(problem: Problem, fitted: Floats) -> list[Notice]:
     if np.nanmin(fitted) > -1e-9 * response.time.max():
         return []
     return [Notice("below_zero", {"count": count, "points": fitted.shape[1]})]
+
+
+def unseen_points(problem: Problem, unseen: Bools) -> list[Notice]:
+    """Report the values (k, m) that a model gives beyond what the data show."""
+    facts = {"count": int(unseen.any(axis=0).sum()), "points": unseen.shape[1]}
+    levels = problem.tau[unseen.any(axis=1)]
+    return [Notice("unseen", facts | {"levels": levels})] if len(levels) else []

@@ -11,13 +11,14 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..bandwidth.search import Search, extent
 from ..caching import cached_property
-from ..censoring.product_limit import product_limit
-from ..censoring.windows import Windows
+from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
+from ..estimators.hidden import Groups, PartialFit, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
+from ..estimators.reach import any_nearby
 from ..estimators.splines import SplineBasis, SplineBlock
-from ..estimators.status import CENSORED, FOUND, OUTSIDE
+from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.joint import Joint, Request
 from ..inference.nuisance import Scores, cosine_basis
 from ..inference.penalised import Working
@@ -26,6 +27,7 @@ from . import notices
 from .additive import Additive, Parts
 from .base import Axes, in_order
 from .notices import Notice
+from .parametric import finite
 from .pilot import Pilot
 from .problem import Covariates, Problem
 
@@ -61,11 +63,15 @@ def _equivalent(freedom: Floats, values: Floats, kernel: float) -> Floats:
 
 @dataclass(frozen=True)
 class SplineFit:
-    """One level's coefficients (q,) and each block's penalty and degrees of freedom."""
+    """One level's coefficients (q,) and each block's penalty and degrees of freedom.
+
+    It leaves out the rows of the `hidden` groups.
+    """
 
     coef: Floats
     penalties: Floats
     freedom: Floats
+    hidden: Sequence[str] = ()
 
 
 def fit_penalised_quantiles(problem: Problem, pilot_bandwidth: Any) -> PenalisedQuantiles:
@@ -89,7 +95,7 @@ class PenalisedQuantiles(Additive):
     basis: SplineBasis
     fits: Sequence[SplineFit]
 
-    adaptive = True
+    adaptive, resampled = True, False
 
     @property
     def highest_derivative(self) -> int:
@@ -121,16 +127,35 @@ class PenalisedQuantiles(Additive):
             Columns.of(self._matrix[:, free]), self.pilot.corrections[0], control
         ), free
 
+    @cached_property
+    def _groups(self) -> Groups:
+        frame, matrix = self.problem.frame, self._matrix[:, self._straight[1]]
+        return Groups(matrix, Covariates.of(frame).subgroups(frame.design))
+
+    def _used(self, fit: SplineFit) -> tuple[Ints | slice, Ints]:
+        """Return the rows behind a fit, and the columns without a penalty that they determine."""
+        if not fit.hidden:
+            return slice(None), self._straight[1]
+        rest = self._groups.remainder(fit.hidden)
+        return rest.rows, self._straight[1][rest.columns]
+
+    def _solution(self, fit: SplineFit) -> Floats:
+        solution = whole(fit.coef)
+        if fit.hidden:
+            solution[1:, self._straight[1]] = self._groups.remainder(fit.hidden).changes
+        return solution
+
     def _working(self, k: int, fit: SplineFit) -> Working:
-        correction, free = self.pilot.corrections[0], len(self._straight[1])
-        scores = Scores.of(correction, float(self.problem.levels[k]))
+        correction, (rows, free) = self.pilot.corrections[0], self._used(fit)
+        scores, matrix = Scores.of(correction, float(self.problem.levels[k])), self._matrix[rows]
         return Working.of(
-            self._matrix, scores, self._matrix @ fit.coef,
-            basis=self._cosines, horizon=correction.horizon, freedom=free + fit.freedom.sum(),
-            unshared=0.5 if correction.pilot.local else 1.0, dependence=self.problem.dependence,
+            matrix, scores.take(rows), matrix @ fit.coef, basis=self._cosines[rows],
+            horizon=correction.horizon[rows], freedom=len(free) + fit.freedom.sum(),
+            unshared=0.5 if correction.pilot.local else 1.0,
+            dependence=self.problem.dependence.take(rows),
         )  # fmt: skip
 
-    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
+    def _fit(self, k: int, start: PartialFit) -> tuple[SplineFit, list[Profile]]:
         smooths, blocks, owner = (
             self.problem.frame.design.smooths,
             self.basis.blocks,
@@ -141,24 +166,24 @@ class PenalisedQuantiles(Additive):
             spline.freedom - free if spline and spline.freedom else None for spline, free in asked
         ]
         coef = np.zeros(len(owner))
-        coef[self._straight[1]] = start
-        fit = SplineFit(coef, np.ones(len(blocks)), np.zeros(len(blocks)))
+        coef[self._straight[1]] = start.solution[0]
+        fit = SplineFit(coef, np.ones(len(blocks)), np.zeros(len(blocks)), start.hidden)
         for _ in range(_ROUNDS):
             working = self._working(k, fit)
-            loss, inflation = working.loss(), working.inflation(self._ridge(fit.penalties))
+            loss, inflation = working.loss(), working.inflation(self._ridge(fit))
             penalties, profiles = choose_penalties(
                 loss, fit.coef, owner, fit.penalties, wanted, inflation
             )
-            ridge = self._ridge(penalties)
+            ridge = self._ridge(replace(fit, penalties=penalties))
             leverage = np.diag(inverse(loss.information + np.diag(ridge)) @ loss.information)
             freedom = np.bincount(owner + 1, leverage, len(blocks) + 1)[1:].astype(np.float64)
-            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, freedom)
+            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, freedom, fit.hidden)
         return fit, profiles
 
-    def _ridge(self, penalties: Floats) -> Floats:
+    def _ridge(self, fit: SplineFit) -> Floats:
         """Return each column's penalty. One that repeats the free columns is held at zero."""
-        ridge = ridge_of(penalties, self.basis.owner)
-        ridge[np.setdiff1d(np.flatnonzero(self.basis.owner < 0), self._straight[1])] = 1e100
+        ridge = ridge_of(fit.penalties, self.basis.owner)
+        ridge[np.setdiff1d(np.flatnonzero(self.basis.owner < 0), self._used(fit)[1])] = 1e100
         return ridge
 
     def _search(self, term: int, fit: SplineFit, profiles: Sequence[Profile]) -> Search:
@@ -173,22 +198,29 @@ class PenalisedQuantiles(Additive):
 
     def fitted(self) -> PenalisedQuantiles:
         """Return the model with its fits."""
-        straight, blank = (
-            self._straight[0].fit(self.problem.levels),
-            np.full(len(self.basis.blocks), np.nan),
-        )
-        missing = SplineFit(np.full(len(self.basis.owner), np.nan), blank, blank)
-        found = [
-            self._fit(k, start) if straight.status[k] == FOUND else (missing, [])
-            for k, start in enumerate(straight.coefs)
+        problem, estimator, q = self.problem, self._straight[0], len(self.basis.owner)
+        straight, blank = estimator.fit(problem.levels), np.full(len(self.basis.blocks), np.nan)
+        starts = [
+            self._groups.fit(estimator, problem.sample, level)
+            if status in (CENSORED, SPARSE)
+            else PartialFit(whole(coef), [], status)
+            for level, coef, status in zip(
+                problem.levels, straight.coefs, straight.status, strict=True
+            )
         ]
+        missing = SplineFit(np.full(q, np.nan), blank, blank)
+        found = [
+            self._fit(k, start) if start.status == FOUND else (missing, [])
+            for k, start in enumerate(starts)
+        ]
+        solutions = np.array([self._solution(fit) for fit, _ in found])
         return replace(
             self,
             searches=[
                 [self._search(t, *one) for t in range(len(self._rows.terms))] for one in found
             ],
-            coefs=self.problem.sign * np.array([fit.coef[: self.basis.linear] for fit, _ in found]),
-            status=straight.status,
+            coefs=problem.sign * finite(read(solutions, np.eye(q)[: self.basis.linear])),
+            status=np.array([start.status for start in starts]),
             fits=[fit for fit, _ in found],
         )
 
@@ -205,7 +237,7 @@ class PenalisedQuantiles(Additive):
 
     def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
         working, penalties = self._workings[k], self.fits[k].penalties
-        ridge = self._ridge(penalties)
+        ridge = self._ridge(self.fits[k])
         if not request.bias_correct:
             return working.covariance(ridge)[0], np.zeros((len(ridge),) * 2)
         extra = _CAUTIOUS_EXTRA if request.cautious else _EXTRA
@@ -223,12 +255,15 @@ class PenalisedQuantiles(Additive):
             own, working = levels == k, self._workings[k]
             block = np.add(*self._covariances(k, Request()))
             matrix[np.ix_(own, own)] = block[np.ix_(columns[own], columns[own])]
-            bread = inverse(working.information + np.diag(self._ridge(self.fits[k].penalties)))
+            bread = inverse(working.information + np.diag(self._ridge(self.fits[k])))
             scores = working.nuisance.influence * working.precision
-            influence[:, own] = self._matrix @ bread[:, columns[own]] * scores[:, None]
+            rows = np.arange(n)[self._used(self.fits[k])[0]]
+            influence[np.ix_(rows, own)] = working.matrix @ bread[:, columns[own]] * scores[:, None]
         sandwich = self.problem.dependence.sandwich(influence)
         ratios = np.sqrt(np.diag(matrix) / (np.diag(sandwich) + 1e-300))
-        return np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
+        matrix = np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
+        lacking = np.isnan(self.coefs.ravel()[chosen])
+        return np.where(lacking[:, None] | lacking, np.nan, matrix)
 
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit, loss = (
@@ -237,14 +272,21 @@ class PenalisedQuantiles(Additive):
         )
         if k not in self._workings:
             return fit.coef
-        return self._workings[k].loss(loss).minimise(self._ridge(fit.penalties), fit.coef)
+        return (
+            self._workings[k]
+            .loss(loss.take(self._used(fit)[0]))
+            .minimise(self._ridge(fit), fit.coef)
+        )
 
     def refit(self, factors: Floats) -> Floats:
         coefs = [self._refit(k, factors)[: self.basis.linear] for k in range(len(self.fits))]
         return self.problem.sign * np.array(coefs)
 
-    def resampling_remarks(self) -> list[Notice]:
-        return notices.thin_columns(self.problem)
+    def obstacles(self) -> list[Notice]:
+        hidden, estimator = [fit.hidden for fit in self.fits], self._straight[0]
+        if not any(hidden) and np.all(self.status == FOUND):
+            return []
+        return notices.obstacles(self.problem, hidden, self.status, estimator, self._groups.matrix)
 
     def _columns(self, query: Parts, axes: Axes) -> Floats:
         if not axes:
@@ -268,12 +310,33 @@ class PenalisedQuantiles(Additive):
             return times
         return np.clip(times, 0 if time.min() >= 0 else -np.inf, 0 if time.max() <= 0 else np.inf)
 
+    def _table(self, query: Parts, axes: Axes = ()) -> Floats:
+        """Return every level's values (k, m), hidden or not."""
+        return read(
+            np.array([self._solution(fit) for fit in self.fits]), self._columns(query, axes)
+        )
+
+    def points(self, query: Parts, k: int) -> Points:
+        return Points.of(np.nan_to_num(self._table(query)[k], nan=np.inf)[:, None])
+
+    def _hidden(self, query: Parts, k: int) -> Bools:
+        """Say where the quantile is hidden; for one term, where that of every row nearby is."""
+        level = self.judged_level(k)
+        if query.linear is not None:
+            return self.reach_at(query, k).hides(level, self._table(query)[k])
+        hidden, seen = np.zeros(len(query), dtype=bool), ~self._hidden(self._rows, k)
+        for rows, points in zip(self._rows.terms, query.terms, strict=True):
+            if rows is not None and points is not None and not seen.all():
+                hidden |= ~any_nearby(rows, seen, points)
+        return hidden
+
     def evaluate(self, query: Parts, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
-        table = np.array([fit.coef for fit in self.fits]) @ self._columns(query, axes).T
-        values, status = table[k], np.full(len(query), self.status[k])
+        table, status = finite(self._table(query, axes)), np.full(len(query), self.status[k])
+        values = table[k]
         if query.linear is not None and not axes:
             values = self._bounded(in_order(table, self.problem.levels)[k])
-            status[values > self.pilot.corrections[0].sample.end] = CENSORED
+        if self.status[k] == FOUND:
+            status[np.isnan(values) | self._hidden(query, k)] = CENSORED
         for windows, points in zip(self._windows, query.terms, strict=True):
             if points is not None:
                 status[windows.outside(points, np.full(points.values.shape, np.inf))] = OUTSIDE
@@ -305,15 +368,12 @@ class PenalisedQuantiles(Additive):
         limits = super().limits(query, k, axes, request, values)
         if query.linear is not None and not axes:
             limits[1:] = self._bounded(limits[1:])
-            limits[2, limits[2] > self.pilot.corrections[0].sample.end] = np.inf
         return limits
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
-        if self.status[k] != FOUND:
+        if self.status[k] != FOUND or self.fits[k].hidden:
             return self._straight[0].largest_level()
-        # The share of the rows' residuals that fit below the end of follow-up.
-        sample, coef = self.pilot.corrections[0].sample, self.fits[k].coef
-        room = sample.end - (self._columns(query, ()) @ coef)[chosen].max()
-        return 1 - float(
-            product_limit(sample.minus(self._matrix @ coef), True).at(np.array([room]))[0]
-        )
+        whole_rows = query.linear is not None
+        reached = self.reach_at(query if whole_rows else self._rows, k).reached
+        least = reached[chosen].min() if whole_rows else reached.min()
+        return float(np.floor(100 * min(least, self.judged_level(k) - 0.01) + 1e-9)) / 100

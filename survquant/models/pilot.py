@@ -97,7 +97,8 @@ class Pilot:
             return None
         design, uneven = self.problem.frame.design, {k for k, _ in self.conditioning.rare}
         curves = [
-            cosine_basis(smooth.values, self.problem.sample.weights) * (smooth.codes == code)[:, None]
+            cosine_basis(smooth.values, self.problem.sample.weights)
+            * (smooth.codes == code)[:, None]
             for smooth in design.smooths
             for code in range(smooth.codes.max() + 1)
         ]
@@ -105,7 +106,9 @@ class Pilot:
         linear = linear[:, np.ptp(linear, axis=0) > 0]
         # A rare level's indicator is scaled as an even split's would be.
         ends = (linear == linear.min(axis=0)) | (linear == linear.max(axis=0))
-        linear = linear / np.where(ends.all(axis=0), np.ptp(linear, axis=0) / 2, linear.std(axis=0))
+        binary, linear = ends.all(axis=0), linear - linear.mean(axis=0)
+        linear = linear / np.where(binary, np.ptp(linear, axis=0) / 2, linear.std(axis=0))
+        curves.append(np.minimum(linear[:, ~binary] ** 2, 9) / 2)
         columns, groups = np.hstack([linear, *curves]), self.covariates.split(design)[1]
         strata = strata_of(groups[:, [k for k in self.conditioning.strata if k not in uneven]])
         return Hazards(self.problem.sample, columns - columns.mean(axis=0), strata)

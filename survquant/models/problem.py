@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -68,16 +69,17 @@ class Problem:
 class Covariates:
     """The right side as continuous covariates and groups, whatever its terms make of them.
 
-    A numeric variable with two values is a group, unless it is inside ``s()``.
+    A numeric variable with few values is a group, unless it is inside ``s()``.
 
     Attributes
     ----------
     names, group_names, group_levels : of the columns that `split` returns
+    coded : the values of each numeric variable that is a group, by its position
     """
 
     local: bool
     continuous: list[int]
-    binary: dict[int, Floats]
+    coded: dict[int, Floats]
     names: tuple[str, ...]
     group_names: tuple[str, ...]
     group_levels: tuple[tuple[str, ...], ...]
@@ -90,19 +92,19 @@ class Covariates:
             smooth = design.smooths[0]
             by, levels = ((smooth.by,), (smooth.levels,)) if smooth.by else ((), ())
             return cls(True, [], {}, smooth.names, by, levels)
-        smoothed, binary = {name for smooth in design.smooths for name in smooth.names}, {}
+        smoothed, coded = {name for smooth in design.smooths for name in smooth.names}, {}
         for k, (name, column) in enumerate(
             zip(design.numeric_names, design.numeric.T, strict=True)
         ):
-            if name not in smoothed and len(set(column[:20])) <= 2:
-                ends = np.array([column.min(), column.max()])
-                if np.all((column == ends[0]) | (column == ends[1])):
-                    binary[k] = ends
-        continuous = [k for k in range(len(design.numeric_names)) if k not in binary]
+            if name not in smoothed and len(values := np.unique(column[:200])) <= frame.few_values:
+                values = np.union1d(values, column[~np.isin(column, values)])
+                if len(values) <= frame.few_values:
+                    coded[k] = values
+        continuous = [k for k in range(len(design.numeric_names)) if k not in coded]
         return cls(
-            False, continuous, binary, tuple(design.numeric_names[k] for k in continuous),
-            (*design.factor_names, *(design.numeric_names[k] for k in binary)),
-            (*design.factor_levels, *(tuple(f"{v:g}" for v in ends) for ends in binary.values())),
+            False, continuous, coded, tuple(design.numeric_names[k] for k in continuous),
+            (*design.factor_names, *(design.numeric_names[k] for k in coded)),
+            (*design.factor_levels, *(tuple(f"{v:g}" for v in some) for some in coded.values())),
         )  # fmt: skip
 
     def split(self, design: Design) -> tuple[Floats, Ints]:
@@ -111,8 +113,8 @@ class Covariates:
             smooth = design.smooths[0]
             return smooth.values, smooth.codes[:, None][:, : len(self.group_names)].astype(np.int64)
         codes = [
-            (design.numeric[:, k] == low) + 2 * (design.numeric[:, k] == high) - 1
-            for k, (low, high) in self.binary.items()
+            sum((design.numeric[:, k] == value) * code for code, value in enumerate(values, 1)) - 1
+            for k, values in self.coded.items()
         ]
         groups = np.column_stack([design.factors, *codes]).astype(np.int64)
         return design.numeric[:, self.continuous], groups
@@ -122,10 +124,21 @@ class Covariates:
         chosen = list(variables)
         strata = strata_of(codes[:, chosen])
         for stratum, row in enumerate(np.unique(strata, return_index=True)[1]):
-            parts = (f"{self.group_names[j]} = {self.group_levels[j][codes[row, j]]}" for j in chosen)
+            parts = (
+                f"{self.group_names[j]} = {self.group_levels[j][codes[row, j]]}" for j in chosen
+            )
             yield " and ".join(parts), strata == stratum
 
     def levels(self, codes: Ints) -> Iterator[tuple[str, Bools]]:
         """Yield the name and the rows of each level of each group variable."""
         for j in range(codes.shape[1]):
             yield from self.cells(codes, [j])
+
+    def subgroups(self, design: Design) -> Iterator[tuple[str, Bools]]:
+        """Yield each level, and each cell of two variables where the model has an interaction."""
+        codes = self.split(design)[1]
+        yield from self.levels(codes)
+        for pair in combinations(range(codes.shape[1]), 2):
+            first, second = (self.group_names[j] for j in pair)
+            if any(":" in term and first in term and second in term for term in design.terms):
+                yield from self.cells(codes, pair)

@@ -62,7 +62,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         return notices.unanswered(
             model.problem, model.status[:, None], lambda _: "",
             lambda k, chosen: model.largest_level(nowhere, k, chosen), False,
-        )  # fmt: skip
+        ) + notices.worded(model.problem, model.obstacles())  # fmt: skip
 
     def _term_target(self, term: int, target: Target) -> Target:
         count = len(self._problem.frame.design.smooths)

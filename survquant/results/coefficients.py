@@ -13,11 +13,12 @@ from ..errors import SurvquantError, check_choice
 from ..formula.constraints import read_constraints
 from ..inference.joint import Joint, Request
 from ..inference.resampling import RESAMPLES
-from ..models.base import Axes, Parametric
+from ..models.base import Axes
+from ..models.parametric import Parametric
 from ..options import check_flag, check_probability
 from . import notices
 from .plots import coefficients as plots
-from .regression import Regression
+from .regression import Regression, warned
 from .text import interval_table
 
 RESAMPLED = ("Standard errors", f"{RESAMPLES} refits under random case weights")
@@ -84,12 +85,12 @@ class Coefficients(Regression):
     @property
     def tvalues(self) -> pd.Series | pd.DataFrame:
         """The coefficients over their standard errors."""
-        return self._labelled(self._model.coefficients.statistic, "statistic")
+        return self._with_caveats(self._labelled(self._model.coefficients.statistic, "statistic"))
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values for their being zero."""
-        return self._labelled(self._model.coefficients.pvalue, "pvalue")
+        return self._with_caveats(self._labelled(self._model.coefficients.pvalue, "pvalue"))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the coefficients' covariance; with several tau, the joint one, by tau and term."""
@@ -97,6 +98,13 @@ class Coefficients(Regression):
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficient table as a long frame indexed by term, with Wald intervals."""
+        return self._with_caveats(self._table(alpha))
+
+    def _with_caveats(self, answer: Any) -> Any:
+        """Return an answer that rests on tests, and warn of any that cannot be made."""
+        return warned(answer, notices.worded(self._problem, self._model.untested()))
+
+    def _table(self, alpha: float) -> pd.DataFrame:
         confidence, joint = 1 - check_probability("alpha", alpha), self._model.coefficients
         lower, upper = joint.wald(confidence)
         return self._long(
@@ -115,9 +123,14 @@ class Coefficients(Regression):
                 "'bootstrap'. Give newdata for those of the quantiles or their derivatives."
             )
         model, identity = self._model, np.eye(len(self._model.names))
+        untestable = model.coefficients.untestable
         joints = [model.combination(identity, k, request) for k in range(len(model.coefs))]
+        if untestable is not None:
+            pairs = zip(joints, untestable.reshape(model.coefs.shape), strict=True)
+            joints = [replace(joint, untestable=marks) for joint, marks in pairs]
         limits = np.array([joint.limits(request) for joint in joints])
-        return self._interval_frame(self._index, model.coefs, limits), self._unidentified()
+        messages = self._unidentified() + notices.worded(self._problem, model.untested())
+        return self._interval_frame(self._index, model.coefs, limits), messages
 
     def _restrictions(self, hypothesis: Any, tau: Any, equal_slopes: Any) -> tuple[Joint, Floats]:
         """Return the contrasts that a hypothesis names, and the values that it gives them."""
@@ -135,7 +148,9 @@ class Coefficients(Regression):
                 raise SurvquantError(f"tau={tau!r} is not among the levels that were fitted.")
         if 2 * len(across) * len(matrix) > RESAMPLES:
             raise SurvquantError(f"At most {RESAMPLES // 2} restrictions can be tested together.")
-        contrasts = self._model.coefficients.contrast(np.kron(across, matrix))
+        contrasts = self._model.contrast(np.kron(across, matrix))
+        if contrasts.untestable is not None and contrasts.untestable.any():
+            self._with_caveats(None)
         return contrasts, np.tile(wanted, len(across))
 
     def wald_test(
@@ -197,7 +212,7 @@ class Coefficients(Regression):
     ) -> list[tuple[str, pd.DataFrame]]:
         letter, p = "z" if self._problem.dependence.independent else "t", len(self._model.names)
         headings = {"statistic": letter, "pvalue": f"P>|{letter}|"}
-        table = interval_table(self.tidy(alpha), alpha).rename(columns=headings)
+        table = interval_table(self._table(alpha), alpha).rename(columns=headings)
         return [
             (f"{caption} at tau = {tau:g}", table.iloc[k * p : k * p + p].reset_index(drop=True))
             for k, tau in enumerate(self._problem.tau if p else ())
@@ -216,7 +231,7 @@ class Coefficients(Regression):
         return [k for name in wanted for k in known[check_choice("term", name, known)]]
 
     def _plot_coefficients(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
-        table, p = self.tidy(1 - check_probability("level", level)), len(self._model.names)
+        table, p = self._table(1 - check_probability("level", level)), len(self._model.names)
         chosen = {self._model.names[k]: table.iloc[k::p] for k in self._terms_to_plot(term)}
         if len(self._problem.tau) == 1:
             return plots.forest(ax, pd.concat(chosen.values()), level)

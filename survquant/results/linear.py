@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Bools
 from ..caching import cached_property
 from ..models.linear import LinearQuantiles
 from ..options import check_probability
@@ -37,7 +38,10 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         model = self._model
         return notices.unanswered(
             model.problem, model.status[:, None], lambda _: "", lambda *_: model.reach, False
-        )
+        ) + notices.worded(model.problem, model.obstacles())
+
+    def _where(self, query: Any, chosen: Bools) -> str:
+        return ", ".join(dict.fromkeys(name for names in self._model.hidden for name in names))
 
     def _report(self, alpha: float) -> Report:
         facts = [RESAMPLED]
@@ -61,8 +65,8 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
 
     def _plot_process(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
         chosen, process, names = self._terms_to_plot(term), self._process, self._model.names
-        table, p = process.tidy(1 - check_probability("level", level)), len(names)
-        frail = np.isnan(process._model.draws()[:, :, 0]).mean(axis=0) > _FRAIL
-        table = table[~np.repeat(frail & ~np.isin(process._problem.tau, self._problem.tau), p)]
-        panels = {names[k]: table.iloc[k::p] for k in chosen}
+        table, p = process._table(1 - check_probability("level", level)), len(names)
+        frail = (~np.isfinite(process._model.draws())).mean(axis=0) > _FRAIL
+        shown = ~frail | np.isin(process._problem.tau, self._problem.tau)[:, None]
+        panels = {names[k]: table.iloc[k::p][shown[:, k]] for k in chosen}
         return plots.against_tau(ax, panels, level, self._problem.tau)

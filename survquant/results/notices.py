@@ -17,10 +17,6 @@ _GAP = (
     "which takes the product-limit curve to 0. %s Set start_time past the gap, for example to "
     "{start:g}, to condition on surviving to then."
 )
-_LOST = (
-    "At tau = {tau:g} the fit is not identified in {lost:.0%%} of the resamples, so %s. Prefer a "
-    "tau nearer the observed end."
-)
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
@@ -39,8 +35,21 @@ _WORDS = {
     "few_clusters": "With only {count} clusters, the standard errors and intervals are rough.",
     "thin_columns": "Fewer than {fewest} events bear on {names}. Resampling cannot gauge so few, "
     "so the standard error and p-value are not to be trusted. Merge rare levels.",
-    "resamples_lost": _LOST % "the standard errors are too small",
-    "most_resamples_lost": _LOST % "there are no standard errors",
+    "resamples_lost": "At tau = {tau:g} the fit, or part of it, is not identified in {lost:.0%} of "
+    "the resamples, so some standard errors are too small. Prefer a tau nearer the observed end.",
+    "untestable": "At tau = {tau:g} the fit is not identified in {lost:.0%} of the resamples, so "
+    "there is no p-value or closed interval for {names}. Prefer a tau nearer the observed end.",
+    "score_hidden": "Censoring hides {mass:.0%} of the score's weight, so the coefficients say "
+    "more about follow-up than about the response, and have no p-values or intervals. The {end} "
+    "level identified for 95% of the rows is {limit:g}; keep trim or score within it.",
+    "hidden_groups": "Censoring hides the quantile for tau = {levels} where {names}: it is not "
+    "identified, so what depends on it is NaN. The rest is fitted to the other rows. The {end} "
+    "identified tau for all the rows is {limit:g}.",
+    "blocking_region": "The events run out first where {names}. Leave out or merge those rows, or "
+    "use s(...), which answers wherever it can.",
+    "unseen": "For tau = {levels}, follow-up does not reach the quantile at {count:,} of "
+    "{points:,} points. The values there are extrapolated by the model, and their intervals are "
+    "open.",
     "constant_draws": "At tau = {tau:g} a coefficient does not vary under resampling, as happens "
     "when many times tie. Its standard error says nothing.",
     "below_zero": "The fit is below zero at {count:,} of {points:,} points, although {response} "

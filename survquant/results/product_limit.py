@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.windows import Points
-from ..errors import SurvquantError
+from ..errors import SurvquantError, warn
 from ..estimators.status import FOUND
 from ..inference.joint import Auxiliary, Request
 from ..models.base import Axes
-from ..models.blended import Blended
+from ..models.blended import Blended, fit_beran
 from ..models.curves import Curves, Marginal
 from ..options import check_numbers, check_probabilities
 from . import bandwidths, notices
@@ -66,7 +66,27 @@ class BeranResult(Windowed, presents=Curves):
         empty = isinstance(newdata, dict) and not newdata
         if empty and not covariates.names and not covariates.group_names:
             return self._places.grid()
-        return super()._target(newdata)
+        target = super()._target(newdata)
+        if self._graded and newdata is not None:
+            moved = self._model.nearest_groups(self._problem.frame.encode(newdata))[1]
+            if moved:
+                warn(
+                    f"{moved:,} rows of newdata have values of {', '.join(covariates.group_names)} "
+                    "that no fitted row has, and get the curve of the nearest values. Put a number "
+                    "inside s() to smooth over it."
+                )
+        return target
+
+    @property
+    def _graded(self) -> bool:
+        """Whether a number with more than two values marks groups."""
+        return any(len(values) > 2 for values in self._model.covariates.coded.values())
+
+    @cached_property
+    def _smoothed(self) -> BeranResult:
+        """The fit that smooths over such numbers, for the plots that only a smooth has."""
+        frame = replace(self._problem.frame, few_values=2)
+        return BeranResult(fit_beran(replace(self._problem, frame=frame), "auto"))
 
     def _tested(self, newdata: Any) -> Target:
         if newdata is not None:
@@ -138,6 +158,8 @@ class BeranResult(Windowed, presents=Curves):
         values, messages = self._read_curves(
             target, partial(self._model.survival, times=at), at.shape
         )
+        if np.any(self._problem.sign * at > self._problem.sample.time.max()):
+            messages += self._past_the_data(target, at)
         return warned(pd.DataFrame(values, target.index, pd.Index(at, name="time")), messages)
 
     def _survival_band(
@@ -172,7 +194,22 @@ class BeranResult(Windowed, presents=Curves):
         each row of `newdata`.
         """
         request = self._request(level, bias_correct=bias_correct)
-        return warned(*self._survival_band(self._tested(newdata), self._times(times), request))
+        target, at = self._tested(newdata), self._times(times)
+        frame, messages = self._survival_band(target, at, request)
+        return warned(frame, messages + ([] if times is None else self._past_the_data(target, at)))
+
+    def _past_the_data(self, target: Target, times: Floats) -> list[str]:
+        """Return the warning for times past the end of a curve that has not come down to zero."""
+        sign = self._problem.sign
+        ends = self._model.open_ends(target.query) if target.complete.any() else np.empty(0)
+        beyond = sign * times[:, None] > ends
+        if not beyond.any():
+            return []
+        return [
+            f"The data end {'before' if sign > 0 else 'above'} {beyond.any(axis=1).sum():,} of the "
+            f"times: for some curves, at {sign * np.nanmin(ends):g}. A curve keeps its last value "
+            "past its end, which is only a bound."
+        ]
 
     @property
     def _usual_interval(self) -> str:
@@ -209,6 +246,13 @@ class BeranResult(Windowed, presents=Curves):
             "survival": self._plot_survival,
             "profile": self._plot_profile,
         }
+        if self._graded and not self._model.covariates.names:
+            return plots | {
+                "curve": wraps(self._plot_curve)(
+                    lambda ax, **how: self._smoothed._plot_curve(ax, **how)
+                ),
+                "bandwidth": lambda ax: self._smoothed._plot_bandwidth(ax),
+            }
         return plots | (smoothed if self._model.covariates.names else {})
 
     def _plot_survival(self, ax: Any, newdata: Any = None, level: float | None = 0.95) -> Any:

@@ -15,7 +15,7 @@ from ..estimators.status import MISSING
 from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
 from ..models.base import Axes, Predictor, in_order
-from ..models.notices import before_entry, below_zero
+from ..models.notices import before_entry, below_zero, unseen_points
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
 from .base import Result
@@ -121,7 +121,11 @@ class Regression(Result):
             self._smooth,
         )
         if not axes and not target.partial:
-            messages += notices.worded(problem, below_zero(problem, fitted) + before_entry(problem, fitted))
+            messages += notices.worded(
+                problem, below_zero(problem, fitted) + before_entry(problem, fitted)
+            )
+            unseen = np.array([self._model.unseen(target.query, k, values[k]) for k in levels])
+            messages += notices.worded(problem, unseen_points(problem, unseen))
         return fitted, messages
 
     def _by_tau(self, values: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
@@ -231,7 +235,10 @@ class Regression(Result):
         limits = np.full((len(estimates), 3, len(target.index)), np.nan)
         for k, known in enumerate(self._problem.sign * estimates[:, target.complete]):
             if len(known):
-                limits[k] = target.filled(self._model.limits(target.query, k, axes, request, known))
+                found = self._model.limits(target.query, k, axes, request, known)
+                if not target.partial:
+                    found = self._model.opened(target.query, k, axes, found)
+                limits[k] = target.filled(found)
         lacking = np.isfinite(estimates) & np.isnan(limits[:, 1:]).any(axis=1)
         if lacking.any():
             cause = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..censoring.conditioning import Conditioning
 from ..errors import SurvquantError
+from ..estimators.hidden import whole
 from ..estimators.location import Score
 from ..models.additive import AdditiveQuantiles, first_stages
 from ..models.base import Model
@@ -27,7 +28,7 @@ _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "local": (LocalQuantiles, ("searches",)),
     "beran": (Curves, ("search",)),
     "marginal": (Marginal, ("search",)),
-    "linear": (LinearQuantiles, ("coefs", "status")),
+    "linear": (LinearQuantiles, ("coefs", "status", "solutions", "hidden")),
     "additive": (AdditiveQuantiles, ("knots", "searches", "coefs", "status")),
     "single_index": (IndexQuantiles, ("coefs", "searches", "iterations", "converged")),
     "blended local": (BlendedQuantiles, ("searches", *_BLEND)),
@@ -82,6 +83,9 @@ def read(state: State) -> Model:
     (kind, keys), stored = _MODELS[state["model"]], state["estimates"]
     problem = read_problem(state["problem"])
     pilot = _pilot(problem, stored.get("pilot"))
+    if kind is LinearQuantiles and state["format"] == 1:  # it left no group out
+        solutions = whole(problem.sign * stored["coefs"])
+        stored = stored | {"solutions": solutions, "hidden": [[] for _ in solutions]}
     fields = {key: from_plain(stored[key]) for key in keys}
     if issubclass(kind, LocalQuantiles):
         fields["unsmoothed"] = local_estimators(problem, pilot)

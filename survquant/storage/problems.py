@@ -30,13 +30,14 @@ _CONTROL = (
 
 def write_frame(frame: ModelFrame) -> State:
     """Describe the rows in use."""
-    joined, frame = frame.split is not None, frame.as_given
+    joined, few_values, frame = frame.split is not None, frame.few_values, frame.as_given
     encoder = frame.encoder
     state = {key: getattr(frame.response, field) for key, field in _RESPONSE.items()}
     state |= {key: getattr(frame, key) for key in _FRAME}
     state |= {
         "format": 1,
         "joined": joined,
+        "few_values": few_values,
         "censoring": frame.response.kind,
         "weights": frame.weights if frame.weighted else None,
         "index": index_to_state(frame.index),
@@ -78,6 +79,7 @@ def read_frame(state: State) -> ModelFrame:
         index=index,
         design=encoder.encode_columns(columns, index, notes=[]),
         encoder=encoder,
+        few_values=state.get("few_values", 2),
     )
     return frame.joined() if state.get("joined") else frame
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..bandwidth import Search
+from ..bandwidth.fields import Field
 from ..blend.curve import BlendedCurve, Layer
-from ..blend.design import Field
 from ..blend.scales import Scale
 from ..estimators.splines import SplineBasis, SplineBlock
 from ..models.penalised import SplineFit
@@ -37,7 +37,7 @@ _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "scale": (Scale, ("name", "sign", "shift", "knee")),
     "spline basis": (SplineBasis, ("linear", "constants", "blocks")),
     "spline block": (SplineBlock, ("term", "stratum", "knots", "means", "rotation", "free")),
-    "spline fit": (SplineFit, ("coef", "penalties", "freedom")),
+    "spline fit": (SplineFit, ("coef", "penalties", "freedom", "hidden")),
 }
 
 

@@ -22,6 +22,8 @@ def _data(entry=False):
 
 
 def _model(name, fixed=True, entry=False, **options):
+    if name == "single_index":
+        options.setdefault("method", "ipcw")
     return fit(name, _data(entry), fixed=fixed, **options)
 
 

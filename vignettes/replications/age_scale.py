@@ -44,13 +44,17 @@ def run(rng, name, n, tau, method):
     covered = np.full(4, np.nan)
     if method is None:
         table = fit.tidy()
-        covered = np.where(table.lower.isna(), np.nan, (table.lower <= truth) & (truth <= table.upper))
+        covered = np.where(
+            table.lower.isna(), np.nan, (table.lower <= truth) & (truth <= table.upper)
+        )
     return [fit.params.to_numpy() - truth, covered]
 
 
 if __name__ == "__main__":
     study, errors, coverage = Study(runs=200), [], []
-    for name, n, tau in product(("plain", "older when rare", "spread changes"), (2000,), (0.25, 0.5)):
+    for name, n, tau in product(
+        ("plain", "older when rare", "spread changes"), (2000,), (0.25, 0.5)
+    ):
         for method in (None, "peng-huang", "ipcw"):
             missed, covered = study.repeat(run, name, n, tau, method).transpose(1, 0, 2)
             cell = {"data": name, "tau": tau}

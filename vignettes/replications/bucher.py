@@ -49,7 +49,9 @@ def run(rng, model, n, censored, bandwidths):
     data, found = bucher(rng, model, n, censored), []
     truth = np.exp(AT) - np.log1p(-np.array(TAUS))[:, None] * bucher_spread(model, AT)
     for bandwidth in bandwidths:
-        fit = sq.cqr("Surv(z, d) ~ si(x1, x2, x3)", data, TAUS, bandwidth=bandwidth, control=SERIAL)
+        fit = sq.cqr(
+            "Surv(z, d) ~ si(x1, x2, x3)", data, TAUS, "ipcw", bandwidth=bandwidth, control=SERIAL
+        )
         cosines = INDEX @ fit.params.to_numpy()
         # The sign of a direction is a convention, and the link is mirrored with it.
         links = fit.link([*AT, *-AT]).to_numpy().T
