@@ -106,15 +106,16 @@ def _cumulative(sample: Sample, index: Floats, risks: Floats, cuts: Floats) -> F
     mass = np.bincount(position, sample.weights)
     rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
     spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
-    period, ends = np.searchsorted(cuts, curve.times), [curve.exit_step + 1, curve.entry_step]
+    period, ends = np.searchsorted(cuts, curve.times), np.array([curve.exit_step + 1, curve.entry_step])
     for anchor in range(spaces + 1):
         distance = np.abs(rank * spaces - anchor)
         weights = sample.weights * np.maximum(1 - distance / _OVERLAP, 0)
         events = np.bincount(curve.exit_step, weights * sample.event, len(curve.times))
+        at_risk = curve.risk_sums(weights)
         # One more row at risk keeps a lone death from ending the curve.
-        crude = events / (np.maximum(curve.risk_sums(weights), events) + sample.weights.mean())
+        steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean())) * at_risk
+        shares = np.maximum(1 - distance, 0)
         for k, risk in enumerate(risks):
-            mean = curve.risk_sums(weights * risk) / np.maximum(curve.risk_sums(weights), 1e-12)
-            steps = -np.log1p(-crude) * (period == k) / np.maximum(mean, 1e-12)
-            found += np.maximum(1 - distance, 0) * risk * np.append(0, np.cumsum(steps))[ends]
+            baseline = steps * (period == k) / np.maximum(curve.risk_sums(weights * risk), 1e-12)
+            found += shares * risk * np.append(0, np.cumsum(baseline))[ends]
     return found

@@ -62,7 +62,7 @@ class SmoothedLoss:
 
 def inverse(matrix: Floats) -> Floats:
     """Invert a positive matrix whose columns may differ in size, or be nearly dependent."""
-    sizes = np.sqrt(np.diag(matrix)) + 1e-150
+    sizes = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
     scale = np.outer(sizes, sizes)
     return np.linalg.inv(matrix / scale + 1e-10 * np.eye(len(matrix))) / scale
 

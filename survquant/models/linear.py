@@ -113,6 +113,13 @@ class LinearQuantiles(Parametric):
             self.problem, self.hidden, self.status, self.estimator, self._groups.matrix
         )
 
+    def remarks(self) -> list[Notice]:
+        """Add the levels at which most of the rows' quantiles lie past what follow-up shows."""
+        rows, levels = self.locate(self.problem.frame.design), range(len(self.coefs))
+        unseen = np.array([self.unseen(rows, k, self.evaluate(rows, k)[0]) for k in levels])
+        unseen &= unseen.mean(axis=1, keepdims=True) > 0.5
+        return [*notices.unseen_points(self.problem, unseen), *super().remarks()]
+
     def locate(self, design: Design) -> Floats:
         return design.linear if design.complete.all() else design.linear[design.complete]
 

@@ -106,9 +106,7 @@ class Pilot:
         linear = linear[:, np.ptp(linear, axis=0) > 0]
         # A rare level's indicator is scaled as an even split's would be.
         ends = (linear == linear.min(axis=0)) | (linear == linear.max(axis=0))
-        binary, linear = ends.all(axis=0), linear - linear.mean(axis=0)
-        linear = linear / np.where(binary, np.ptp(linear, axis=0) / 2, linear.std(axis=0))
-        curves.append(np.minimum(linear[:, ~binary] ** 2, 9) / 2)
+        linear = linear / np.where(ends.all(axis=0), np.ptp(linear, axis=0) / 2, linear.std(axis=0))
         columns, groups = np.hstack([linear, *curves]), self.covariates.split(design)[1]
         strata = strata_of(groups[:, [k for k in self.conditioning.strata if k not in uneven]])
         return Hazards(self.problem.sample, columns - columns.mean(axis=0), strata)
