@@ -106,7 +106,8 @@ def _cumulative(sample: Sample, index: Floats, risks: Floats, cuts: Floats) -> F
     mass = np.bincount(position, sample.weights)
     rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
     spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
-    period, ends = np.searchsorted(cuts, curve.times), np.array([curve.exit_step + 1, curve.entry_step])
+    period = np.searchsorted(cuts, curve.times)
+    ends = np.array([curve.exit_step + 1, curve.entry_step])
     for anchor in range(spaces + 1):
         distance = np.abs(rank * spaces - anchor)
         weights = sample.weights * np.maximum(1 - distance / _OVERLAP, 0)
