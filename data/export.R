@@ -3,6 +3,7 @@ sources <- list(
   lung = survival::lung,
   stanford2 = survival::stanford2,
   pbc = survival::pbc,
+  colon = survival::colon,
   melanoma = boot::melanoma,
   channing = boot::channing
 )

@@ -13,6 +13,7 @@ __all__ = ["load", "names"]
 # Each data set, with its factors' levels in R's order.
 _FACTORS: dict[str, dict[str, list[str]]] = {
     "channing": {"sex": ["Female", "Male"]},
+    "colon": {"rx": ["Obs", "Lev", "Lev+5FU"]},
     "lung": {},
     "melanoma": {},
     "pbc": {"sex": ["m", "f"]},
@@ -30,7 +31,7 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"channing", "lung", "melanoma", "pbc", "stanford2"}
+    name : {"channing", "colon", "lung", "melanoma", "pbc", "stanford2"}
 
     Returns
     -------

@@ -23,6 +23,11 @@ def lung():
 
 
 @pytest.fixture
+def colon():
+    return sq.datasets.load("colon").query("etype == 2")
+
+
+@pytest.fixture
 def pbc():
     return sq.datasets.load("pbc")
 

@@ -15,6 +15,11 @@ def reference(name):
     return json.loads(path.read_text())
 
 
+def real(name):
+    """Return a data set of R's that the package does not ship."""
+    return pd.read_csv(Path(__file__).parent / "reference" / "answers" / f"{name}.csv.gz")
+
+
 def simulate(n=200, seed=0, entry=False, only_x=False):
     """The median of `time` is 5 + x - w / 2 + [g is "b"] / 2; `z` is it, about 20% censored.
 
@@ -44,7 +49,7 @@ MODELS = {
         {"pilot_bandwidth": 0.9},
     ),
     "additive": (sq.cqr, "s(x) + s(w) + g", FIXED),
-    "single_index": (sq.cqr, "si(x, w, g)", {"bandwidth": 0.9}),
+    "single_index": (sq.cqr, "si(x, w, g)", FIXED),
     "beran": (sq.beran, "s(x)", {"bandwidth": 0.9}),
     "location": (sq.location_reg, "x + g", {"pilot_bandwidth": 0.9}),
     "reduction": (sq.sdr, "x + w + g", {}),

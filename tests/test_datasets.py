@@ -6,6 +6,7 @@ from survquant.errors import SurvquantError
 # Rows, columns, missing cells and the sum of `time`, as R counts them.
 EXPECTED = {
     "channing": (462, 5, 0, 37115),
+    "colon": (1858, 16, 82, 2856760),
     "lung": (228, 10, 67, 69593),
     "melanoma": (205, 7, 0, 441324),
     "pbc": (418, 20, 1033, 801633),

@@ -118,7 +118,7 @@ class BlendInference:
             )
 
         def refit(factors: Floats) -> Floats:
-            loss = smoother.correction.reweighted(factors).loss(smoother.level)
+            loss = smoother.correction.reweighted(factors).steady_loss(smoother.level)
             values = np.full(len(self.points), np.nan)
             for chosen, x, variance, curve in parts:
                 rows, own = variance.rows, loss.take(variance.rows.positions)

@@ -75,12 +75,9 @@ class Stratum:
 
     def nuisance(self, scores: Scores, fitted: Floats, seen: np.ndarray) -> Nuisance:
         """Return the nuisance functions, from the rows of the cells that are `seen`."""
-        cells, influence = self.cells, np.zeros(len(fitted))
-        rows = seen[cells.of_row] if seen.any() else np.ones(len(fitted), dtype=bool)
+        cells = self.cells
         basis = cosine_basis(cells.centres, cells.sums(np.ones(len(fitted))))
-        found = estimate_nuisance(scores.take(rows), fitted[rows], cells.of_row[rows], basis)
-        influence[rows] = found.influence
-        return replace(found, influence=influence)
+        return estimate_nuisance(scores, fitted, cells.of_row, basis, seen[cells.of_row])
 
     def score_covariance(self, influence: Floats) -> Floats:
         """Return the covariance (c, c) of the cells' sums of `influence`, among dependent rows."""

@@ -51,6 +51,7 @@ class _Contest:
         )
         self.seen = curve.reach.at(cells.centres)[:, 0] >= rows.scores.level - 1e-9
         self.trials: list[_Trial | None] = []
+        self.temperature = 1.0
 
     def _at_rows(self, layer: Layer, centres: Floats) -> Floats:
         """Return the layer at the rows, from its values at the cells' `centres`."""
@@ -100,7 +101,8 @@ class _Contest:
             best = self.trials[int(np.argmin(criterion))]
             assert best is not None
             dispersion = np.fmax(check.dispersion(np.where(counted, best.fitted, np.nan)), 1e-200)
-            criterion = 2 * (losses - losses.min()) / dispersion + _PENALTY * freedom
+            criterion = 2 * (losses - losses.min()) / dispersion / self.temperature
+            criterion += _PENALTY * freedom
         return criterion
 
     def judge(self, best: _Trial) -> None:
@@ -169,6 +171,10 @@ def _search(
     best, trials = contest.trials[int(np.argmin(rough))], list(filter(None, contest.trials))
     if best is None:
         return curve, Search(np.full(d, np.nan), "blend")
+    if not rows.settings.dependence.independent:
+        # Dependent rows flatter a close fit, whose residuals then hide the dependence.
+        contest.judge(min(trials, key=contest.freedom))
+        best = contest.trials[int(np.argmin(contest.rough([])))] or best
     contest.judge(best)
     criterion = np.array([contest.criterion(trial) for trial in trials])
     if trials[int(np.argmin(criterion))] is not best:

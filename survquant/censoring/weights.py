@@ -189,6 +189,19 @@ class Correction:
         hinge, linear = self.rule.factors(sample.event, self.own, level)
         return Loss(hinge * sample.weights, linear * sample.weights)
 
+    def steady_loss(self, level: float) -> Loss:
+        """Return `loss`, with all of a row's mass passed upwards if it is censored past the level.
+
+        Such a row lies above the quantile whatever its weight. In "rdw" that weight jumps from 0 to
+        1 as the pilot passes the level, which gives the expected score a corner at the quantile.
+        Any smoothing, or error in the pilot, then lowers the fit, most under heavy censoring.
+        """
+        loss = self.loss(level)
+        if self.rule.reads != "censored":
+            return loss
+        kept = self.sample.event | (1.0 - self.own.survival < level - 1e-12)
+        return Loss(loss.hinge * kept, loss.linear)
+
     def proper_loss(self, level: float) -> Loss:
         """Return a loss that needs no more than the times up to the fit, to judge predictions."""
         if not self.rule.whole_loss:

@@ -15,6 +15,7 @@ from ..compiled.kernels import KERNELS
 from ..options import Control
 from .linear import Columns
 from .local import fit_local
+from .status import SPARSE
 
 _ANCHORS = 100
 
@@ -37,12 +38,14 @@ class GradientField:
     Attributes
     ----------
     axes : (p, p) an orthonormal basis of the whitened covariates
+    doublings : how often a window may double to take in a second value of a few-valued covariate
     """
 
     windows: Windows
     anchors: Points
     widths: Floats
     axes: Floats
+    doublings: int = 0
 
     @classmethod
     def of(cls, values: Floats, axes: Floats, q: int, rows: float) -> GradientField:
@@ -70,10 +73,14 @@ class GradientField:
     def gradients(self, sample: Sample, loss: Loss, control: Control) -> Floats:
         """Return the gradients (m, p) in the whitened covariates; NaN where not identified."""
         smoothing = Smoothing(np.ones(len(self.axes)), KERNELS["gaussian"], 1)
-        fit = fit_local(
-            self.windows, sample, loss, self.anchors, smoothing, control, widths=self.widths
-        )
-        return fit.gradients() @ self.axes.T
+        gradients, left = np.empty(self.widths.shape), np.arange(len(self.widths))
+        for factor in 2.0 ** np.arange(self.doublings + 1):
+            anchors, widths = self.anchors.take(left), factor * self.widths[left]
+            fit = fit_local(self.windows, sample, loss, anchors, smoothing, control, widths=widths)
+            gradients[left], left = fit.gradients(), left[fit.status == SPARSE]
+            if not len(left):
+                break
+        return gradients @ self.axes.T
 
 
 def winsorised(gradients: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..parallel import with_progress
 from .gradients import GradientField, principal_axes, representative_rows, winsorised
 
 _SEARCH_ROWS = 3000  # on more rows than this, only the last refinement sees them all
-_WORKING_DIMENSION = 3
+_WORKING_DIMENSION, _DOUBLINGS = 3, 6
 _IDENTIFIED_SHARE = 0.5  # of the anchors, for a level to take part
 _WINDOW_POWER = 0.65  # a window holds twice the rows to this power; see replications/directions.py
 _NUDGE = 0.9  # weights of 1 plus or minus this show the noise, and stay positive
@@ -61,7 +61,7 @@ class Reducer:
         correction = self.correction(rows, None if first else values @ axes[:, : min(q, 3)])
         events = max(correction.sample.event.mean(), 0.1)
         window = max(2.0 * len(rows) ** _WINDOW_POWER, 8 * (p + 1) / events)
-        return GradientField.of(values, axes, q, window), correction
+        return replace(GradientField.of(values, axes, q, window), doublings=_DOUBLINGS), correction
 
     def _outer(
         self, field: GradientField, correction: Correction, levels: Floats

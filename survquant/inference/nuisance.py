@@ -36,7 +36,7 @@ class Scores:
     @classmethod
     def of(cls, correction: Correction, level: float) -> Scores:
         """Return the scores of all the rows."""
-        loss = correction.loss(level)
+        loss = correction.steady_loss(level)
         return cls(correction.sample, loss, correction.inverse, correction.rule, level)
 
     def take(self, rows: Ints | Bools | slice) -> Scores:
@@ -116,8 +116,12 @@ def _band_counts(curve: Curve, level: float) -> tuple[Bools, Floats]:
     return curve.sample.event * inside[curve.exit_step], hazard[curve.exit_step + 1] - entered
 
 
-def estimate_nuisance(scores: Scores, fitted: Floats, cell: Ints, basis: Floats) -> Nuisance:
+def estimate_nuisance(
+    scores: Scores, fitted: Floats, cell: Ints, basis: Floats, seen: Bools
+) -> Nuisance:
     """Return the functions, from the residuals of `fitted` (n,) and a `cosine_basis` of the cells.
+
+    Only the rows whose quantile is `seen` take part, if there are any.
 
     Notes
     -----
@@ -127,7 +131,9 @@ def estimate_nuisance(scores: Scores, fitted: Floats, cell: Ints, basis: Floats)
     ``tau (1 - tau)`` times the mean inverse weight of the events below the quantile, each counted
     ``1 / S^2`` times.
     """
-    residual, level = scores.sample.minus(fitted), scores.level
+    rows = seen if seen.any() else ~seen
+    influence, scores, cell = np.zeros(len(rows)), scores.take(rows), cell[rows]
+    residual, level = scores.sample.minus(fitted[rows]), scores.level
     case, event = residual.weights, residual.event
     share = case / case.mean()
 
@@ -168,8 +174,6 @@ def estimate_nuisance(scores: Scores, fitted: Floats, cell: Ints, basis: Floats)
         slope *= np.maximum(
             smoothed(1.0 * at_risk, share), level * (1 - level) ** 2 / efficient
         ) / (1 - level)
-    influence = curve.influence(before > 1 - level) * (1 - level) * case.sum() * case
-    return Nuisance(
-        sparsity, slope, efficient * sparsity**2, known * sparsity**2,
-        influence * (slope * sparsity)[cell],
-    )  # fmt: skip
+    influence[rows] = curve.influence(before > 1 - level) * (1 - level) * case.sum() * case
+    influence[rows] *= (slope * sparsity)[cell]
+    return Nuisance(sparsity, slope, efficient * sparsity**2, known * sparsity**2, influence)

@@ -51,20 +51,25 @@ class Working:
         dependence: Dependence,
     ) -> Working:
         """Return the model around `fitted`; `basis` is the rows' `cosine_basis`."""
-        nuisance = estimate_nuisance(scores, fitted, np.arange(len(fitted)), basis)
         seen = (fitted <= horizon) | scores.sample.event.all()
+        seen |= scores.sample.event[seen].sum() <= freedom
+        nuisance = estimate_nuisance(scores, fitted, np.arange(len(fitted)), basis, seen)
         variance = nuisance.variance(unshared)
         return cls(matrix, scores, nuisance, seen, variance, freedom, dependence)
 
     @cached_property
     def precision(self) -> Floats:
-        """The weights (n,) that turn the loss into a log-likelihood: ``1 / (J sigma^2)``."""
-        case = self.scores.sample.weights
-        return case.sum() / (case @ case) / (self.nuisance.slope * self.variance)
+        """The weights (n,) that turn the loss into a log-likelihood: ``1 / (J sigma^2)``.
+
+        The loss of a row whose quantile is hidden is level but for the pilot's error, which would
+        drag the whole fit, so such a row counts little.
+        """
+        case, counted = self.scores.sample.weights, np.where(self.seen, 1, _HIDDEN)
+        return counted * case.sum() / (case @ case) / (self.nuisance.slope * self.variance)
 
     @cached_property
     def _share(self) -> Floats:
-        return np.where(self.seen, 1, _HIDDEN) * self.scores.sample.weights * self.precision
+        return self.scores.sample.weights * self.precision
 
     @cached_property
     def information(self) -> Floats:

@@ -268,7 +268,7 @@ class PenalisedQuantiles(Additive):
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit, loss = (
             self.fits[k],
-            self.pilot.corrections[0].reweighted(factors).loss(self.problem.levels[k]),
+            self.pilot.corrections[0].reweighted(factors).steady_loss(self.problem.levels[k]),
         )
         if k not in self._workings:
             return fit.coef

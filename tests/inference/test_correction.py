@@ -15,8 +15,8 @@ def hits(draw, formula, point, truth, runs, **options):
     found = []
     for seed in range(runs):
         local = sq.cqr(formula, draw(np.random.default_rng(seed)), **options)
-        tables = [local.confint(point, method=method).iloc[0] for method in ("wald", "el")]
-        found.append([table.lower <= truth <= table.upper for table in tables])
+        tables = [local.confint(point, method=method) for method in ("wald", "el")]
+        found.append([np.mean((table.lower <= truth) & (truth <= table.upper)) for table in tables])
     return np.mean(found, axis=0)
 
 
@@ -33,7 +33,7 @@ def test_only_a_chosen_bandwidth_is_narrowed():
     assert given.confint(middle).std_error.item() < 0.9 * found.std_error.item()
 
 
-def test_delayed_entry_with_a_spread_that_varies_is_covered():
+def test_delayed_entry_with_a_spread_that_varies_is_covered_across_the_curve():
     def draw(rng):
         x = rng.uniform(size=600)
         time = np.exp(0.5 * np.sin(2 * np.pi * x)) * rng.weibull(1.5, 600)
@@ -41,9 +41,10 @@ def test_delayed_entry_with_a_spread_that_varies_is_covered():
         rows = pd.DataFrame({"x": x, "entry": entry, "time": time, "d": True})
         return rows[entry < time].head(200)
 
-    median = np.exp(0.5) * np.log(2) ** (1 / 1.5)
-    rates = hits(draw, "Surv(entry, time, d) ~ s(x)", {"x": [0.25]}, median, 300)
-    np.testing.assert_allclose(rates, 0.95, atol=0.038)  # three standard errors
+    grid = np.linspace(0.05, 0.95, 7)
+    median = np.exp(0.5 * np.sin(2 * np.pi * grid)) * np.log(2) ** (1 / 1.5)
+    rates = hits(draw, "Surv(entry, time, d) ~ s(x)", {"x": grid}, median, 150)
+    np.testing.assert_allclose(rates, 0.95, atol=0.03)  # three standard errors
 
 
 def test_censored_rows_at_the_edge_do_not_carry_an_interval_past_the_data():

@@ -23,7 +23,8 @@ def _data(entry=False):
 
 def _model(name, fixed=True, entry=False, **options):
     if name == "single_index":
-        options.setdefault("method", "ipcw")
+        options = {"method": "ipcw", "bandwidth": 0.9} | options
+        fixed = False
     return fit(name, _data(entry), fixed=fixed, **options)
 
 
