@@ -7,30 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..censoring.cells import cell_means, extent, partition
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
-from .search import extent, ladder, walk
+from .search import ladder, walk
 
 _EPANECHNIKOV = KERNELS["epanechnikov"]
 _FOLDS = 10
-
-
-def partition(rows: Points, most: int) -> Ints:
-    """Return a cell for each row: about `most` compact cells, none across strata."""
-    scaled = np.round((rows.values - rows.values.min(axis=0)) / extent(rows.values), 9)
-    cell = np.unique(rows.strata, return_inverse=True)[1]
-    for depth in range(int(np.log2(max(most / (cell.max() + 1), 2)))):
-        column = scaled[:, depth % scaled.shape[1]]
-        middle = np.bincount(cell, column) / np.bincount(cell)
-        halves = 2 * cell + (column > middle[cell] + 1e-10)
-        cell = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
-    return cell
-
-
-def cell_means(cell: Ints, values: Floats, weights: Floats) -> Floats:
-    """Return the weighted mean of each column of `values` in each cell."""
-    sums = [np.bincount(cell, column * weights) for column in values.T]
-    return np.column_stack(sums) / np.bincount(cell, weights)[:, None]
 
 
 def _smoother(offsets: Floats, shares: Floats, mass: Floats, linear: bool) -> tuple[Floats, Floats]:

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..censoring.cells import extent
 from ..censoring.subsets import canonical_order, dense_rows, thinned
 from ..censoring.windows import Points, Windows
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..parallel import distribute
-from .search import STEP, Search, extent, ladder, least, walk
+from .search import STEP, Search, ladder, least, walk
 
 _FOLDS = 10
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates

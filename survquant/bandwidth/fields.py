@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..censoring.cells import cell_means, partition
 from ..censoring.windows import Points
-from .cells import cell_means, partition
 
 _PART = 1000  # points that are evaluated at once
 

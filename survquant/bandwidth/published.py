@@ -9,13 +9,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..censoring.beran import Beran
+from ..censoring.cells import extent
 from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import Correction
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..options import LocalCV
 from ..parallel import distribute
 from .cells import mean_regression_search
-from .search import Search, extent, ladder, least
+from .search import Search, ladder, least
 
 _MOST_PREDICTED = 500  # rows whose left-out predictions make a criterion
 

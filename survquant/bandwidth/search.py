@@ -44,13 +44,6 @@ class Search:
         return "smallest" if best.min() == sizes.min() else ""
 
 
-def extent(values: Floats) -> Floats:
-    """Return each column's range, less any far outliers."""
-    lowest, low, high, highest = np.quantile(values, [0, 0.1, 0.9, 1], axis=0)
-    whole = np.where(highest > lowest, highest - lowest, 1.0)
-    return np.where(high > low, np.minimum(whole, 2.0 * (high - low)), whole)
-
-
 def ladder(rows: int, d: int, smallest_window: float) -> Floats:
     """Return candidates, in extents, from windows of about so many rows up to a global fit."""
     lowest = np.clip(0.5 * (smallest_window / rows) ** (1 / d), 0.012, 0.5)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.cells import cell_means, partition
 from ..bandwidth.fields import Cells, Field, in_parts, softmax
+from ..censoring.cells import cell_means, partition
 from ..censoring.windows import Points, Polynomial
 from ..compiled.kernels import KERNELS
 from ..estimators.reach import Reach

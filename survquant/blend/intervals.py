@@ -29,7 +29,7 @@ class BlendInference:
     Attributes
     ----------
     position : the point that each row of the query is at
-    added : (m,) a variance of the times from another source, by which every interval is widened
+    added : (m, r) the loadings of another error in the times, by which every interval is widened
     """
 
     smoother: Smoother
@@ -50,20 +50,25 @@ class BlendInference:
         return mapped
 
     def _added(self) -> Floats:
-        """Return the standard deviation that `added` stands for, on the curves' scales."""
+        """Return `added` on the curves' scales."""
         if self.added is None:
-            return np.zeros(len(self.centres))
+            return np.zeros((len(self.centres), 0))
         slopes = self._mapped(Scale.slope, self._mapped(Scale.forward, self.centres))
-        return np.sqrt(self.added) / np.maximum(slopes, 1e-300)
+        return self.added / np.maximum(slopes, 1e-300)[:, None]
 
     def _loadings(self, rows: Ints, request: Request) -> Floats:
-        """Return ``L`` for the chosen points, whose strata have columns of their own."""
-        blocks = [self._added()[rows, None]]
+        """Return ``L`` for the chosen points, whose strata share only clusters or blocks."""
+        blocks, shared = [self._added()[rows]], None
         for stratum, chosen, _, x in self.smoother.each(self.points.take(rows)):
-            found = self.smoother.variances[stratum].loadings(x, self.axes, request)[0]
+            variance = self.smoother.variances[stratum]
+            found = variance.loadings(x, self.axes, request)[0]
+            if not self.smoother.settings.dependence.independent:
+                by_group, found = variance.by_group(found)
+                shared = np.zeros((len(rows), by_group.shape[1])) if shared is None else shared
+                shared[chosen] = by_group
             blocks.append(np.zeros((len(rows), found.shape[1])))
             blocks[-1][chosen] = found
-        return np.hstack(blocks)
+        return np.hstack(blocks if shared is None else [*blocks, shared])
 
     def _on_scale(self, request: Request) -> Joint:
         """Return the estimates on their curves' scales."""
@@ -91,7 +96,7 @@ class BlendInference:
 
         return Joint(
             estimate=estimate,
-            std_error=np.hypot(found[:, 0], self._added()),
+            std_error=np.hypot(found[:, 0], np.linalg.norm(self._added(), axis=1)),
             freedom=np.divide(1, inverse, out=np.full(len(inverse), np.inf), where=inverse > 0),
             covariance=lambda rows: part(rows).covariance(np.arange(len(rows))),
             draws=lambda rows: part(rows).draws(np.arange(len(rows))),
@@ -131,7 +136,8 @@ class BlendInference:
         draws = resample(refit, settings.dependence, request.resamples, self.seed, settings.control)
         usable = ~np.isnan(draws).all(axis=0)
         draws[:, usable] -= np.nanmedian(draws[:, usable], axis=0)
-        draws += np.random.default_rng(self.seed).normal(size=(len(draws), 1)) * self._added()
+        added = self._added().T
+        draws += np.random.default_rng(self.seed).normal(size=(len(draws), len(added))) @ added
         plain = self._on_scale(replace(request, bias_correct=False, cautious=False)).std_error
         draws = joint.estimate + draws * joint.std_error / np.maximum(plain, 1e-300)
         drawn = Joint.from_draws(joint.estimate, lambda rows: draws[:, rows], settings.dependence)

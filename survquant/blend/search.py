@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..bandwidth.fields import softmax
-from ..bandwidth.search import Search, extent, walk
+from ..bandwidth.search import Search, walk
+from ..censoring.cells import extent
 from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import CheckLoss
 from ..censoring.windows import Points, Polynomial

@@ -15,7 +15,7 @@ from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
 from ..estimators.reach import reach_windows
 from ..inference.evidence import curve_evidence
-from ..inference.joint import Request
+from ..inference.joint import Request, scaled_to
 from ..inference.likelihood import Profile, censored_profile
 from ..inference.local import pilot_overlaps
 from ..inference.nuisance import Nuisance, Scores
@@ -157,6 +157,18 @@ class CurveVariance:
                 size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
             gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
         return np.hstack((own, gap, between)), freedom
+
+    @cached_property
+    def _group_scores(self) -> Floats:
+        rows, influence = self.rows, self.nuisance.influence
+        return rows.settings.dependence.loadings(rows.positions, influence, rows.cells.of_row)
+
+    def by_group(self, loadings: Floats) -> tuple[Floats, Floats]:
+        """Split `loadings` into those of the noise, by cluster or block, and those of the bias."""
+        errors = self._unit_errors(self.curve.bandwidth)
+        own, rest = np.split(loadings, [len(errors)], axis=1)
+        grouped = own / np.maximum(errors, 1e-300) @ self._group_scores.T
+        return scaled_to(grouped, np.linalg.norm(own, axis=1)), rest
 
     @cached_property
     def _score_covariance(self) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -15,11 +15,14 @@ from ..compiled.kernels import Kernel
 from ..compiled.product_limit import CENSORING, ENTRY, WELL_OBSERVED, read_at_own_times
 from ..options import Control
 from ..parallel import in_threads, with_progress
+from .cells import cell_means, partition
 from .product_limit import Curve, product_limit
 from .sample import Sample
+from .sensitivity import Reading, hazard_influence, risk_influence, step_scores
 from .windows import Points, Windows, equivalent_weights
 
 EXACT_ROWS = 2000  # past this many rows the pilot is interpolated between anchors
+_CELLS = (32, 128)  # for one covariate, and for more, that share a curve in `influence`
 _TASK_SIZE = 3e6  # anchors times steps in one task: short enough for Ctrl-C to be prompt
 
 
@@ -180,6 +183,36 @@ class Beran:
                 found = self._curve(point, self.bandwidth, True) if reading.any() else None
                 if found is not None:
                     yield readers[reading], shares[reading], *found
+
+    @cached_property
+    def _cells(self) -> Ints:
+        """A cell for each row. The rows of one are close enough to share a curve's influence."""
+        strata = self.rows.strata
+        if not self.local:
+            return strata
+        return partition(self.rows, _CELLS[self.rows.values.shape[1] > 1] + 4 * strata.max())
+
+    def influence(self, readings: Sequence[Reading], risks: Sequence[Reading] = ()) -> Floats:
+        """Return each row's influence (n, q) on the `readings`; `risks` read ``log R`` instead."""
+        found, cell = np.zeros(readings[0].slopes.shape), self._cells
+        centres = cell_means(cell, self.rows.values, self.sample.weights)
+        members = np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1])
+        for centre, own in zip(centres, members, strict=True):
+            parts = [reading.take(own) for reading in readings]
+            point = Points(centre[None], self.rows.strata[own[:1]])
+            if any(part.slopes.any() for part in parts):
+                # A cell's own rows may lie outside the window around its centre.
+                width = np.maximum(
+                    self.bandwidth, 1.1 * np.abs(self.rows.values[own] - centre).mean(axis=0)
+                )
+                near = self._curve(point, width, True)
+                if near is None:
+                    continue
+                rows, curve = near
+                found[rows] += hazard_influence(curve, step_scores(curve.times, parts))
+                if risks:
+                    found[rows] += risk_influence(curve, [risk.take(own) for risk in risks])
+        return found
 
     def own_values(self, needed: Bools) -> OwnValues:
         """Return the estimate at each row's own time. Only the `needed` rows are meaningful."""

@@ -9,13 +9,16 @@ stratum, along its own linear predictor, and from one period to the next.
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..caching import cached_property
 from .product_limit import Curve, product_limit
 from .sample import Sample
+from .sensitivity import Reading, exposures, step_scores
 
 # Empirical; replications/age_scale.py checks them.
 _CUTS = (0.1, 0.3, 0.6)  # shares of the events between periods: hazard ratios change most early
@@ -75,48 +78,122 @@ class Hazards:
         """Return the model for the chosen rows alone."""
         return Hazards(self.sample.take(rows), self.columns[rows], self.strata[rows])
 
-    def survivals(self) -> Floats:
-        """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
+    @cached_property
+    def _fit(self) -> tuple[Curve, Floats, Floats, Floats]:
+        """The risk sets, the times between periods, and the common and each period's coefficients."""
         sample, curve = self.sample, product_limit(self.sample)
         common = cox_coefficients(self.columns, curve)
         cuts = np.quantile(sample.time[sample.event], _CUTS)
-        period, hazards = np.searchsorted(cuts, sample.time), np.zeros((2, len(sample)))
+        period = np.searchsorted(cuts, sample.time)
         counted = [sample.event & (period == k) for k in range(len(cuts) + 1)]
         coefs = [cox_coefficients(self.columns, curve, one, common, _DRIFT**-2) for one in counted]
-        risks = np.exp(np.clip(np.array(coefs) @ self.columns.T, -15, 15))
-        index = (self.columns @ common).round(9)
+        return curve, cuts, common, np.array(coefs)
+
+    def _risks(self, coefs: Floats) -> Floats:
+        return np.exp(np.clip(coefs @ self.columns.T, -15, 15))
+
+    def _baselines(self) -> Iterator[_Baseline]:
+        """Yield a baseline for each stratum, period, and anchor on the ranks of the index.
+
+        Notes
+        -----
+        It is Breslow's, ``sum K dN / sum K Y r``, for the relative risks ``r`` of the period. A row
+        reads the two anchors beside it. A step ``h`` of the hazard among all those at risk counts
+        as ``-log(1 - h)``, as in the product limit.
+        """
+        _, cuts, common, coefs = self._fit
+        index, risks = (self.columns @ common).round(9), self._risks(coefs)
         for stratum in np.unique(self.strata):
             rows = np.flatnonzero(self.strata == stratum)
-            hazards[:, rows] = _cumulative(sample.take(rows), index[rows], risks[:, rows], cuts)
+            sample = self.sample.take(rows)
+            curve, position = product_limit(sample), np.unique(index[rows], return_inverse=True)[1]
+            mass = np.bincount(position, sample.weights)
+            rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
+            spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
+            period = np.searchsorted(cuts, curve.times)
+            for anchor in range(spaces + 1):
+                distance = np.abs(rank * spaces - anchor)
+                weights = sample.weights * np.maximum(1 - distance / _OVERLAP, 0)
+                events = np.bincount(curve.exit_step, weights * sample.event, len(curve.times))
+                at_risk = curve.risk_sums(weights)
+                # One more row at risk keeps a lone death from ending the curve.
+                steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean()))
+                for k, risk in enumerate(risks[:, rows]):
+                    totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
+                    yield _Baseline(
+                        rows=rows, curve=curve, period=k, weights=weights, risk=risk,
+                        shares=np.maximum(1 - distance, 0), unit=(period == k) / totals,
+                        events=steps * at_risk,
+                    )  # fmt: skip
+
+    def survivals(self) -> Floats:
+        """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
+        hazards = np.zeros((2, len(self.sample)))
+        for base in self._baselines():
+            assert base.curve.entry_step is not None
+            ends = np.array([base.curve.exit_step + 1, base.curve.entry_step])
+            cumulative = np.append(0, np.cumsum(base.events * base.unit))
+            hazards[:, base.rows] += base.shares * base.risk * cumulative[ends]
         return np.exp(-hazards)
 
+    def _score_residuals(self, coef: Floats, inside: Bools) -> tuple[Floats, Floats]:
+        """Return each row's part (n, c) in Cox's score over the steps `inside`, and the information."""
+        curve, columns = self._fit[0], self.columns
+        unit = self.sample.weights.mean()
+        weights, risk = self.sample.weights / unit, self._risks(coef)
+        totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
+        means = np.array([curve.risk_sums(weights * risk * x) / totals for x in columns.T]).T
+        events = curve.events / unit * inside
+        hazard = (events / totals)[:, None]
+        expected = (weights * risk)[:, None] * exposures(curve, hazard)
+        observed = (weights * self.sample.event * inside[curve.exit_step])[:, None]
+        residuals = observed * (columns - means[curve.exit_step]) - expected * columns
+        residuals += (weights * risk)[:, None] * exposures(curve, hazard * means)
+        return residuals, (columns * expected).T @ columns - (means.T * events) @ means
 
-def _cumulative(sample: Sample, index: Floats, risks: Floats, cuts: Floats) -> Floats:
-    """Return each row's cumulative hazard (2, n) at its exit and at its entry.
+    def influence(self, readings: Sequence[Reading]) -> Floats:
+        """Return each row's influence (n, q) on the `readings`, by baselines and coefficients."""
+        curve, cuts, common, coefs = self._fit
+        found, identity = np.zeros(readings[0].slopes.shape), np.eye(len(common))
+        slopes = np.zeros((len(coefs), len(common), found.shape[1]))
+        for base in self._baselines():
+            own, times = np.flatnonzero(base.shares), base.curve.times
+            parts = [one.take(base.rows[own], (base.shares * base.risk)[own]) for one in readings]
+            scores = step_scores(times, parts) * base.unit[:, None]
+            hazard = base.events * base.unit
+            expected = exposures(base.curve, scores * hazard[:, None])
+            expected *= (base.weights * base.risk)[:, None]
+            observed = (base.weights * base.curve.sample.event)[:, None]
+            found[base.rows] += observed * scores[base.curve.exit_step] - expected
+            cumulative = np.append(0, np.cumsum(hazard))
+            for part in parts:
+                read = cumulative[np.searchsorted(times, part.time, "right")]
+                expected[own] -= read[:, None] * part.slopes
+            slopes[base.period] -= self.columns[base.rows].T @ expected
+        period, carried = np.searchsorted(cuts, curve.times), np.zeros(slopes.shape[1:])
+        for k, coef in enumerate(coefs):
+            residuals, information = self._score_residuals(coef, period == k)
+            solved = np.linalg.solve(information + identity / _DRIFT**2, slopes[k])
+            found, carried = found + residuals @ solved, carried + solved / _DRIFT**2
+        residuals, information = self._score_residuals(common, period >= 0)
+        return found + residuals @ np.linalg.solve(information + identity, carried)
 
-    Notes
-    -----
-    Around each anchor on the ranks of `index` the baseline is Breslow's, ``sum K dN / sum K Y r``,
-    for the relative risks ``r`` of the period. A row reads the two anchors beside it. A step ``h``
-    of the hazard among all those at risk counts as ``-log(1 - h)``, as in the product limit.
+
+@dataclass(frozen=True, kw_only=True)
+class _Baseline:
+    """One anchor's hazard in one `period`, on the `curve` of a stratum's `rows`.
+
+    Attributes
+    ----------
+    weights, risk, shares : each row's weight in it, relative risk, and share in reading it
+    events, unit : the hazard at each time is their product; `unit` is zero outside the period
     """
-    curve, found = product_limit(sample), np.zeros((2, len(sample)))
-    assert curve.entry_step is not None
-    position = np.unique(index, return_inverse=True)[1]
-    mass = np.bincount(position, sample.weights)
-    rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
-    spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
-    period = np.searchsorted(cuts, curve.times)
-    ends = np.array([curve.exit_step + 1, curve.entry_step])
-    for anchor in range(spaces + 1):
-        distance = np.abs(rank * spaces - anchor)
-        weights = sample.weights * np.maximum(1 - distance / _OVERLAP, 0)
-        events = np.bincount(curve.exit_step, weights * sample.event, len(curve.times))
-        at_risk = curve.risk_sums(weights)
-        # One more row at risk keeps a lone death from ending the curve.
-        steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean())) * at_risk
-        shares = np.maximum(1 - distance, 0)
-        for k, risk in enumerate(risks):
-            baseline = steps * (period == k) / np.maximum(curve.risk_sums(weights * risk), 1e-12)
-            found += shares * risk * np.append(0, np.cumsum(baseline))[ends]
-    return found
+
+    rows: Ints
+    curve: Curve
+    period: int
+    weights: Floats
+    risk: Floats
+    shares: Floats
+    events: Floats
+    unit: Floats

@@ -5,7 +5,7 @@ Row ``i`` adds ``hinge_i * max(fit_i - z_i, 0) - linear_i * fit_i`` to the objec
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..caching import cached_property
 from .beran import Beran, OwnValues
 from .hazards import Hazards
 from .sample import Sample
+from .sensitivity import Reading
 
 _MOST_REPEATED = 1_000_000
 _NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
@@ -214,6 +215,38 @@ class Correction:
         loss, unit = self.proper_loss(level).take(rows), self.sample.weights[rows].mean()
         scaled = Loss(loss.hinge / unit, loss.linear / unit)
         return CheckLoss(self.sample.time[rows], scaled, self.horizon[rows])
+
+    def influence(self, sums: Iterable[tuple[float, Floats, Floats]]) -> Floats:
+        """Return each row's influence (n, q) on a sum of scores, its share in the pilot included.
+
+        Each of `sums` has a level, which rows are `below` the fit (n,), and the `directions` (n, q)
+        that multiply the scores ``linear - hinge * below``.
+        """
+        sample, own = self.pilot.sample, self.own
+        direct = exits = entries = np.zeros((len(sample), 1))
+        for level, below, directions in sums:
+            loss = self.loss(level)
+            scores = loss.linear - loss.hinge * below
+            direct = direct + scores[:, None] * directions
+            if self.rule.reads == "events":
+                slopes = -scores if self.rule.whole_loss else loss.hinge * below
+                exits = exits + slopes[:, None] * directions
+            elif self.rule.reads == "censored":
+                # Both factors are 1 - (1 - level) / S, for S at the exit or at the entry.
+                moved = ~sample.event & (loss.hinge > 0) & (1.0 - own.survival < level - 1e-12)
+                exits = (
+                    exits + (moved * below * (sample.weights - loss.hinge))[:, None] * directions
+                )
+                if sample.entry is not None:
+                    slopes = (loss.linear > 0) * (loss.linear - sample.weights)
+                    entries = entries + slopes[:, None] * directions
+        if self.rule.reads == "nothing":
+            return direct
+        readings = [Reading(sample.time, exits, before=self.rule.reads == "events")]
+        if self.rule.reads == "events":
+            return direct + self.pilot.influence(readings, [Reading(sample.time, exits)])
+        readings += [] if sample.entry is None else [Reading(sample.entry, entries)]
+        return direct + (self.hazards or self.pilot).influence(readings)
 
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""

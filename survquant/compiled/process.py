@@ -19,9 +19,11 @@ def advance(
     events: int,
     portnoy: bool,
     levels: Floats,
+    span: float,
     tolerance: float,
     state: Floats,
     linear: Floats,
+    fixed: Floats,
     coefs: Floats,
 ) -> tuple[int, int]:
     """Step from ``levels[0]`` through the rest; return how many steps were made, and the status.
@@ -37,14 +39,17 @@ def advance(
     ----------
     design : (p, n), with the `events` rows first
     time, entry, weight : (n,)
+    span : the share of all the rows that these are
     tolerance : a row this near the fit lies on it
     state : (2, n) the last fit minus the time, and the level of each crossing (1 if none)
     linear : (p,) Peng and Huang's linear term so far
+    fixed : (len(levels), p) what rows that are not given add to the linear term at each level
     coefs : (len(levels), p); row 0 is the start
     """
     p, n = design.shape
     before, crossed = state[0], state[1]
     hinge, factor, work = np.empty(n), np.empty(n), np.empty((2, n))
+    target = np.empty(p)
     for i in range(n):
         hinge[i] = weight[i]
     for step in range(1, len(levels)):
@@ -67,11 +72,12 @@ def advance(
             for i in range(n):
                 total += factor[i] * design[k, i]
             linear[k] += total
+            target[k] = linear[k] + fixed[step, k]
             coef[k] = coefs[step - 1, k]
 
         rows = n if portnoy else events
-        near = int(8 * p * (2 + rows * (level - low)))
-        status = minimise(design, time, hinge, int(rows), linear, coef, near, work)
+        near = int(8 * p * (2 + rows * (level - low) / span))
+        status = minimise(design, time, hinge, int(rows), target, coef, near, work)
         if status != OPTIMAL:
             return step - 1, status
         after = work[0]

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
-from ..compiled.process import advance
 from ..options import Control
-from ..parallel import with_progress
 from .linear import Columns, LinearFit, solve
+from .path import Path
 from .status import CENSORED, FOUND, SPARSE
 
 PROCESS_METHODS = ("peng-huang", "portnoy")
 _STEPS = (100, 200, 400, 500, 1000, 2000)  # round numbers, so that the usual levels are on the grid
 _RESAMPLING_STEPS = 200
-_TASK_SIZE = 3e7  # steps times cells of the design between two chances for Ctrl-C
 
 
 def default_grid(sample: Sample) -> Floats:
@@ -38,7 +37,6 @@ class ProcessLinear:
     method: str
     grid: Floats
     control: Control
-    _ends: list[tuple[float, Floats]] = field(default_factory=list, init=False)  # once found
 
     @classmethod
     def of(cls, matrix: Floats, sample: Sample, method: str, control: Control) -> ProcessLinear:
@@ -66,30 +64,16 @@ class ProcessLinear:
         tiny = 1e-3 * hinge[sample.event].min() / hinge.sum()
         return solve(self.columns.design, sample.time, Loss(hinge, max(tiny, 1e-8) * hinge))[0]
 
+    @cached_property
+    def _path(self) -> Path:
+        portnoy = self.method == "portnoy"
+        return Path(self.columns.design, self.sample, portnoy, self.grid, self._lowest_fit())
+
     def path(self, upto: float = 1.0) -> tuple[Floats, Floats, int]:
         """Return the levels reached from 0 on, their coefficients, and why the process stopped."""
-        design, sample = self.columns.design, self.sample
-        levels = self.grid[: np.searchsorted(self.grid, upto - 1e-12) + 1]
-        coefs, linear = np.zeros((len(levels), len(design))), np.zeros(len(design))
-        coefs[0] = self._lowest_fit()
-        state = np.array([coefs[0] @ design - sample.time, np.ones(len(sample))])
-        entry = np.full(len(sample), -np.inf) if sample.entry is None else sample.entry
-        events, tolerance = int(sample.event.sum()), 1e-11 * float(np.abs(sample.time).max())
-        size, done, status = max(int(_TASK_SIZE / design.size), 1), 0, FOUND
-        starts = range(0, len(levels) - 1, size)
-        for first in with_progress(starts, len(starts), "Fitting", self.control):
-            part = slice(first, first + size + 1)
-            steps, status = advance(
-                design, sample.time, entry, sample.weights, events, self.method == "portnoy",
-                levels[part], tolerance, state, linear, coefs[part],
-            )  # fmt: skip
-            done += steps
-            if status != FOUND:
-                break
-        path = coefs[: done + 1] @ self.columns.transform.T
-        if status != FOUND or len(levels) == len(self.grid):
-            self._ends.append((float(levels[done]), path[-1] if done else path[-1] * np.nan))
-        return levels[: done + 1], path, status
+        last = min(int(np.searchsorted(self.grid, upto - 1e-12)), len(self.grid) - 1)
+        coefs, status = self._path.upto(last, self.control)
+        return self.grid[: len(coefs)], coefs @ self.columns.transform.T, status
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
         """Return the fits at `levels`, interpolated between those of the grid as R's are.
@@ -104,11 +88,9 @@ class ProcessLinear:
 
     def largest_level(self) -> float:
         """Return the last level of the grid at which the estimating equation has a solution."""
-        if not self._ends:
-            self.path()
-        return self._ends[0][0]
+        return float(self.path()[0][-1])
 
     def last_fit(self, below: float) -> Floats:
         """Return the coefficients at the largest identified level, or NaN if there is none."""
-        self.largest_level()
-        return self._ends[0][1]
+        path = self.path()[1]
+        return path[-1] if len(path) > 1 else path[-1] * np.nan

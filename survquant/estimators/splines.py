@@ -10,8 +10,8 @@ from functools import reduce
 import numpy as np
 
 from ..arrays import Floats
-from ..bandwidth.search import extent
 from ..caching import cached_property
+from ..censoring.cells import extent
 from ..censoring.windows import Points
 
 _KNOTS = (16, 6, 4)  # along each of one, two and three covariates

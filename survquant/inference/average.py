@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.cells import cell_means, partition
+from ..censoring.cells import cell_means, partition
 from ..censoring.subsets import dense_rows
 from ..censoring.windows import Points
 from ..estimators.local import LocalModel
+from .dependence import Dependence
+from .joint import Joint
+from .local import LocalInference
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,25 @@ class AverageGradient:
         """The share of the rows that are left out because their gradient is not identified."""
         return float(np.isnan(self.gradients[self.cell, 0]).mean())
 
-    def value(self, factors: Floats | None = None) -> Floats:
-        """Return the average (d,), or its value under random case weights, pilot included."""
-        model, gradients, known = self.model, self.gradients, ~np.isnan(self.gradients[:, 0])
+    def joint(self, dependence: Dependence, errors: bool) -> Joint:
+        """Return the average (d,). A row moves it through the fits near it, and as a term of it."""
+        known, case = ~np.isnan(self.gradients[:, 0]), self.model.correction.sample.weights
         if not known.any():
-            return gradients[0]
-        if factors is not None:
-            model = model.reweighted(factors)
-            drawn = model.solve(self.anchors).gradients()
-            gradients = np.where(np.isnan(drawn), gradients, drawn)
-        masses = np.bincount(self.cell, model.correction.sample.weights[self.rows])
-        return np.average(gradients[known], axis=0, weights=masses[known])
+            return Joint.from_loadings(self.gradients[0], self.gradients[:1].T)
+        shares = np.bincount(self.cell, case[self.rows]) * known
+        total, gradients = shares.sum(), np.nan_to_num(self.gradients)
+        estimate = shares @ gradients / total
+        if not errors:
+            return Joint.from_loadings(estimate, np.full((len(estimate), 1), np.nan))
+        influence = np.zeros((len(case), len(estimate)))
+        influence[self.rows] = (gradients - estimate)[self.cell] * (
+            case[self.rows] * known[self.cell] / total
+        )[:, None]
+        for axis, column in enumerate(influence.T):
+            source = LocalInference(self.model, self.anchors.take(known), dependence, (axis,))
+            for j, share in enumerate(shares[known] / total):
+                if (evidence := source.evidence(j)) is not None:
+                    error = np.nan_to_num(source.std_error(j, evidence))
+                    column[evidence.rows] += share * evidence.influence(error)
+        core = dependence.sandwich(influence)
+        return Joint.from_covariance(estimate, np.eye(len(core)), core, dependence.freedom)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bandwidth.search import extent
+from ..censoring.cells import extent
 from ..estimators.local import LocalModel
 
 _STEADY = 100  # events that steady a polynomial, however many the sample has

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.cells import partition
 from ..caching import cached_property
+from ..censoring.cells import partition
 from ..censoring.windows import Points
 
 _MOST_SHIFTS = 16  # of the blocks, that stand in for all their positions
+_MOST_LOADINGS = 4096
 _BARTLETT = 1.5  # moving sums are worth this many times the separate blocks (Kiefer and Vogelsang)
 
 
@@ -84,6 +85,8 @@ class Dependence:
 
     def sandwich(self, influence: Floats) -> Floats:
         """Return the covariance (p, p) of the sum of every row's `influence` (n, p)."""
+        if self.independent:
+            return influence.T @ influence
         sums = np.array([self._group_sums(np.arange(self.rows), column) for column in influence.T])
         return sums @ sums.T * self.shortfall
 
@@ -101,6 +104,28 @@ class Dependence:
         ).ravel()
         entries = np.tile(values, len(shifts)) / np.sqrt(len(shifts))
         return sparse.csr_array((entries, (labels, np.tile(cell, len(shifts)))))
+
+    @cached_property
+    def _folds(self) -> tuple[Ints, Floats]:
+        """A place and a sign for each row that `tabulate` can have."""
+        count = self.rows if self.cluster is None else self.cluster.max() + 1
+        count += 0 if self.block is None else 2 * self.block
+        if count <= _MOST_LOADINGS:
+            return np.arange(count), np.ones(count)
+        rng = np.random.default_rng(0)
+        return rng.integers(_MOST_LOADINGS, size=count), rng.choice((-1.0, 1.0), count)
+
+    def loadings(self, rows: Ints, values: Floats, cell: Ints | None = None) -> Floats:
+        """Return columns (g, c) whose products are the covariances of the cells' sums of `values`.
+
+        Past `_MOST_LOADINGS` groups, they are added up at random, with random signs. That puts an
+        error of about 0.015 in a correlation.
+        """
+        cell = np.zeros(len(rows), np.int64) if cell is None else cell
+        table, (place, sign) = self.tabulate(rows, cell, values).tocoo(), self._folds
+        size, c = min(len(place), _MOST_LOADINGS), table.shape[1]
+        sums = np.bincount(place[table.row] * c + table.col, table.data * sign[table.row], size * c)
+        return sums.reshape(size, c).astype(np.float64)
 
     def effective_groups(self, rows: Ints, cell: Ints, case: Floats, weights: Floats) -> Floats:
         """Return how many equal groups carry each sum with `weights` (m, c) on the cells."""

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.weights import Correction, Loss
 from ..estimators.linear import Columns, solve
 from ..estimators.single_index import IndexModel
 from ..estimators.status import FOUND
+from .influence import WeightedInfluence, too_few_events
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class LinearisedIndex:
     level: float
     direction: Floats
     rows: Ints
-    design: Floats
+    columns: Columns
     residual: Floats
     turns: Floats
     start: Floats
@@ -58,14 +60,27 @@ class LinearisedIndex:
             return None
         events = model.correction.sample.event[rows].sum()  # less those that the fit uses up
         turns = across @ columns.transform[: p - 1] / np.sqrt(max(1 - len(sizes) / events, 0.25))
-        return cls(
-            model.correction, model.level, direction, rows, columns.design, residual, turns, start
-        )
+        return cls(model.correction, model.level, direction, rows, columns, residual, turns, start)
+
+    def too_few_events(self) -> bool:
+        """Say whether too few events bear on the turn for influences to serve."""
+        sample, design = self.correction.sample.take(self.rows), self.columns.design
+        return too_few_events(design[: len(self.turns) - 1].T, sample, sample.time - self.residual)
+
+    @cached_property
+    def _influence(self) -> WeightedInfluence:
+        columns = replace(self.columns, transform=np.eye(len(self.start)))
+        levels = np.array([self.level])
+        return WeightedInfluence(self.correction, levels, columns, self.residual[None], self.rows)
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return each row's influence (n, q) on ``direction @ loadings``."""
+        return self._influence.influence((self.turns.T @ loadings)[None])
 
     def refit(self, factors: Floats) -> Floats:
         """Return the direction under random case weights, pilot included."""
         loss: Loss = self.correction.reweighted(factors).loss(self.level).take(self.rows)
-        coef, status = solve(self.design, self.residual, loss, self.start)
+        coef, status = solve(self.columns.design, self.residual, loss, self.start)
         return (
             self.direction + self.turns @ (coef - self.start) + (0 if status == FOUND else np.nan)
         )

@@ -61,13 +61,21 @@ class Evidence:
     core: Core | None = None
 
     @cached_property
+    def _scores(self) -> Floats:
+        before = np.concatenate(([1.0], self.curve.survival[:-1]))
+        return self.curve.influence(before > 1.0 - self.level)
+
+    def influence(self, std_error: float) -> Floats:
+        """Return each row's influence (k,) on the fit, given its standard error."""
+        parts = -self._scores * self.equivalent
+        return parts * std_error / max(np.sqrt(parts @ parts * self.robust[0]), 1e-300)
+
+    @cached_property
     def robust(self) -> tuple[float, float]:
         """The factor by which dependence raises the variance, and the degrees of freedom."""
         if self.dependence.independent:
             return 1.0, np.inf
-        before = np.concatenate(([1.0], self.curve.survival[:-1]))
-        influence = self.curve.influence(before > 1.0 - self.level)
-        return self.dependence.inflation(self.rows, influence, self.equivalent)
+        return self.dependence.inflation(self.rows, self._scores, self.equivalent)
 
     def inflated(self, factor: float) -> Evidence:
         """Return the evidence with its variance multiplied by `factor`."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..options import Control
 from ..parallel import with_progress
 from .dependence import Dependence
 from .evidence import Evidence
-from .joint import Auxiliary, Joint, Request
+from .joint import Auxiliary, Joint, Request, scaled_to
 from .likelihood import Profile
 from .resampling import resample
 
@@ -46,7 +45,7 @@ class WindowInference:
     Attributes
     ----------
     position : the point that each row of the query is at
-    added : (m,) a variance from another source, by which every interval is widened
+    added : (m, r) the loadings of an error from another source, by which every interval is widened
     """
 
     pointwise: Pointwise
@@ -62,8 +61,8 @@ class WindowInference:
             evidence = self.pointwise.evidence(j)
             if evidence is not None:
                 error = self.pointwise.std_error(j, evidence)
-                if self.added is not None and self.added[j] > 0 and error > 0:
-                    factor = 1 + self.added[j] / error**2
+                if self.added is not None and error > 0:
+                    factor = 1 + self.added[j] @ self.added[j] / error**2
                     evidence, error = evidence.inflated(factor), error * np.sqrt(factor)
                 yield j, evidence, error
 
@@ -81,27 +80,34 @@ class WindowInference:
             if profile := self.pointwise.profile(evidence, request.auxiliary):
                 yield j, profile, error
 
-    def _joint(self, answered: Ints, request: Request) -> Joint:
-        """Return the `answered` points' own standard errors, with the correlation of refits."""
-        centres, bootstrap = self.pointwise.centres, request.method == "bootstrap"
-
-        @cache
-        def refits() -> Floats:
+    def _joint(self, answered: Ints, request: Request, correlated: bool = True) -> Joint:
+        """Return the `answered` points' standard errors, with the correlation of their influences."""
+        centres, added = self.pointwise.centres, self._added
+        if request.method == "bootstrap":
             draws = resample(
                 self.pointwise.refit, self.dependence, request.resamples, self.seed, self.control
             )
-            if self.added is None or not bootstrap:
-                return draws
-            noise = np.random.default_rng(self.seed).normal(size=(len(draws), 1))
-            return draws + noise * np.sqrt(self.added)
-
-        if bootstrap:
-            return Joint.from_draws(centres, lambda part: refits()[:, part], self.dependence)
+            draws += (
+                np.random.default_rng(self.seed).normal(size=(len(draws), added.shape[1])) @ added.T
+            )
+            return Joint.from_draws(centres, lambda part: draws[:, part], self.dependence)
         errors, freedom = np.full(len(centres), np.nan), np.full(len(centres), np.inf)
+        columns = {}
         for j, evidence, error in self._each(answered):
             errors[j], freedom[j] = error, evidence.robust[1]
-        joint = Joint.from_draws(centres, lambda part: refits()[:, part], self.dependence, errors)
-        return replace(joint, freedom=freedom)
+            if correlated:
+                columns[j] = self.dependence.loadings(evidence.rows, evidence.influence(1.0))[:, 0]
+        own = np.ones((len(centres), max(map(len, columns.values()), default=1)))
+        for j, column in columns.items():
+            own[j] = column
+        own = scaled_to(own, np.sqrt((errors**2 - (added**2).sum(axis=1)).clip(0)))
+        return replace(
+            Joint.from_loadings(centres, np.hstack((own, added)), freedom), std_error=errors
+        )
+
+    @property
+    def _added(self) -> Floats:
+        return np.zeros((len(self.pointwise.centres), 0)) if self.added is None else self.added
 
     def limits(self, estimates: Floats, request: Request) -> Floats:
         """Return the standard errors, lower limits and upper limits (3, r) of the query's rows.
@@ -110,10 +116,8 @@ class WindowInference:
         not identified or all the events tie, the likelihood's limits stand in.
         """
         answered, el = np.unique(self.position[np.isfinite(estimates)]), request.method == "el"
-        joint, confidence = (
-            self._joint(answered[:0] if el else answered, request),
-            request.confidence,
-        )
+        needed = answered[:0] if el and not request.simultaneous else answered
+        joint, confidence = self._joint(needed, request, request.simultaneous), request.confidence
         if request.method == "bootstrap":
             return joint.limits(request)[:, self.position]
         if request.simultaneous:

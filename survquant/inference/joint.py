@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -86,12 +87,21 @@ class Joint:
         )
 
     @classmethod
-    def from_loadings(cls, estimate: Floats, loadings: Floats, freedom: float = np.inf) -> Joint:
+    def from_loadings(
+        cls, estimate: Floats, loadings: Floats, freedom: float | Floats = np.inf
+    ) -> Joint:
         """Return estimates whose covariance is ``L L'``, for `loadings` (m, q)."""
 
+        @cache
+        def root() -> Floats:
+            if len(loadings) >= loadings.shape[1]:
+                return loadings
+            values, vectors = np.linalg.eigh(np.nan_to_num(loadings @ loadings.T))
+            return vectors * np.sqrt(values.clip(0)) @ vectors.T + 0 * loadings[:, :1]
+
         def draws(chosen: Ints) -> Floats:
-            normal = np.random.default_rng(0).normal(size=(_NORMAL_DRAWS, loadings.shape[1]))
-            return estimate[chosen] + normal @ loadings[chosen].T
+            normal = np.random.default_rng(0).normal(size=(_NORMAL_DRAWS, root().shape[1]))
+            return estimate[chosen] + normal @ root()[chosen].T
 
         return cls(
             estimate=estimate, std_error=np.linalg.norm(loadings, axis=1), freedom=freedom,
@@ -261,6 +271,11 @@ class Joint:
         if left <= 0:
             raise SurvquantError(f"There are too few clusters or blocks to test {q} restrictions.")
         return WaldTest(statistic if left == np.inf else statistic * left / (q * freedom), q, left)
+
+
+def scaled_to(loadings: Floats, sizes: Floats) -> Floats:
+    """Return `loadings` (m, q) with the same correlations, and standard deviations `sizes`."""
+    return loadings * (sizes / np.maximum(np.linalg.norm(loadings, axis=1), 1e-300))[:, None]
 
 
 def _parts(size: int) -> list[Ints]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..bandwidth import Search, select
+from ..caching import cached_property
 from ..censoring.weights import Correction
 from ..censoring.windows import Points, Smoothing, Windows
 from ..estimators.additive import AdditiveModel, choose_knots
@@ -17,7 +18,9 @@ from ..estimators.local import LocalModel
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, largest_level
 from ..formula import Design
 from ..inference.correction import corrected
+from ..inference.influence import Linearised, linearise, too_few_events
 from ..inference.joint import Joint, Request
+from ..inference.local import LocalInference
 from ..inference.resampling import resample
 from ..options import per_covariate
 from .base import Axes
@@ -132,6 +135,33 @@ class AdditiveQuantiles(Additive):
     knots: list[list[int]]
     stages: Sequence[AdditiveModel]
 
+    @cached_property
+    def refitted(self) -> Bools:
+        linear = self.problem.frame.design.linear
+        return np.array([
+            stage.fitted.status[0] == FOUND
+            and too_few_events(
+                linear if linear.size else np.ones((len(linear), 1)),
+                stage.first_stage.correction.sample, stage.matrix @ stage.fitted.coefs[0],
+            )
+            for stage in self.stages
+        ])  # fmt: skip
+
+    @cached_property
+    def _linearised(self) -> dict[int, Linearised]:
+        return {
+            k: linearise(stage.first_stage, np.array([stage.level]), stage.fitted.coefs)
+            for k, stage in enumerate(self.stages)
+            if self.status[k] == FOUND
+        }
+
+    def influence(self, loadings: Floats) -> Floats:
+        total = np.zeros((len(self.problem.sample), 1))
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
+            splines = np.zeros((len(self.stages[k].owner) - len(self.names), loadings.shape[2]))
+            total = total + self._linearised[k].influence(np.vstack((loadings[k], splines))[None])
+        return self.problem.sign * total
+
     def refit(self, factors: Floats) -> Floats:
         correction, coefs = self.pilot.corrections[0].reweighted(factors), []
         for stage in self.stages:
@@ -169,15 +199,59 @@ class AdditiveQuantiles(Additive):
     def evaluate(self, query: Parts, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
         return self._sum(query, k, axes, False)
 
+    @cached_property
+    def _first_loadings(self) -> dict[int, Floats]:
+        """The loadings (g, q) of each first stage's coefficients."""
+        found, rows = {}, np.arange(len(self.problem.sample))
+        for k, linearised in self._linearised.items():
+            influence = linearised.influence(np.eye(len(self.stages[k].owner))[None])
+            found[k] = np.hstack([self.problem.dependence.loadings(rows, v) for v in influence.T])
+        return found
+
+    def _loadings(self, query: Parts, k: int, axes: Axes, bias_correct: bool) -> Floats:
+        """Return the loadings (m, g) of `_sum`.
+
+        A component errs by the rows of its window, less the window's mean of the first stage's
+        error in the other parts.
+        """
+        stage, first, dependence = self.stages[k], self._first_loadings[k], self.problem.dependence
+        slopes, own = np.zeros((len(query), first.shape[1])), np.zeros((len(query), len(first)))
+        if query.linear is not None and not axes:
+            slopes[:, : query.linear.shape[1]] = query.linear
+        for term, points in enumerate(query.terms):
+            if points is None or (along := self.own_axes(term, axes)) is None:
+                continue
+            component = self._component(stage, stage.fitted.coefs[0], k, term)
+            points, position = points.distinct()
+            source = LocalInference(
+                corrected(component, along, bias_correct), points, dependence, along
+            )
+            for j in range(len(points)):
+                evidence, here = source.evidence(j), position == j
+                if evidence is None:
+                    own[here] = np.nan
+                    continue
+                influence = evidence.influence(source.std_error(j, evidence))
+                own[here] += dependence.loadings(evidence.rows, influence)[:, 0]
+                slopes[here] -= (
+                    evidence.equivalent @ stage.matrix[evidence.rows] * (stage.owner != term)
+                )
+        return (own + slopes @ first.T) * np.sqrt(dependence.shortfall)
+
     def joint(self, query: Parts, k: int, axes: Axes, request: Request) -> Joint:
         problem, dependence = self.problem, self.problem.dependence
+        centres = self._sum(query, k, axes, request.bias_correct)[0]
+        if self.status[k] != FOUND:
+            return Joint.from_loadings(centres, centres[:, None])
+        if request.method == "wald" and not self.refitted[k]:
+            loadings = self._loadings(query, k, axes, request.bias_correct)
+            return Joint.from_loadings(centres, loadings, dependence.freedom)
 
         def refit(factors: Floats) -> Floats:
             values, status = self._sum(query, k, axes, request.bias_correct, factors)
             return np.where((status == CENSORED) & (not axes), np.inf, values)
 
         draws = resample(refit, dependence, request.resamples, problem.seed, problem.control)
-        centres = self._sum(query, k, axes, request.bias_correct)[0]
         return Joint.from_draws(centres, lambda part: draws[:, part], dependence)
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:

@@ -152,7 +152,7 @@ class BlendedQuantiles(Blended, LocalQuantiles):
     def flattened(self, query: Points, k: int, axis: int) -> Bools:
         return self.smoothers[k].flattened(query, axis)
 
-    def average_gradient(self, k: int, trim: float, resamples: int) -> tuple[Joint, float]:
+    def average_gradient(self, k: int, trim: float, errors: bool) -> tuple[Joint, float]:
         """Return the mean of the curve's gradient, with the variance of its rows' influence."""
         smoother, case = self.smoothers[k], self.problem.sample.weights
         rows, d = dense_rows(smoother.rows, trim), smoother.rows.values.shape[1]
@@ -171,7 +171,7 @@ class BlendedQuantiles(Blended, LocalQuantiles):
             found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
             blocks.append(np.vstack([loadings for loadings, _ in found]))
             freedom = min(freedom, *(df.item() for _, df in found))
-        loadings = np.hstack(blocks) * (1 if resamples > 1 else np.nan)
+        loadings = np.hstack(blocks) * (1 if errors else np.nan)
         return Joint.from_loadings(
             self.problem.sign * estimate, loadings, freedom
         ), 1 - known.mean()
@@ -205,7 +205,7 @@ class BlendedIndex(Blended, IndexQuantiles):
         return BlendInference(
             self.smoothers[k], self.points(query, k), position, self.evaluate(query, k, axes)[0],
             axes, self.problem.seed,
-            added=None if query.are_index or axes else self._direction_variance(query, k),
+            added=None if query.are_index or axes else self._direction_loadings(query, k),
         )  # fmt: skip
 
 

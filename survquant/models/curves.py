@@ -229,8 +229,6 @@ class Curves(Windowed):
 class Marginal(Curves, Parametric):
     """The quantiles of the product-limit estimate. Each is the coefficient "Intercept"."""
 
-    resampled = False
-
     @property
     def names(self) -> tuple[str, ...]:
         return ("Intercept",)

@@ -24,7 +24,6 @@ from ..inference.correction import corrected
 from ..inference.direction import LinearisedIndex
 from ..inference.joint import Request
 from ..inference.local import LocalInference
-from ..inference.resampling import covariance
 from ..options import per_covariate
 from ..parallel import distribute
 from .base import Axes, Inference, Windowed
@@ -146,6 +145,25 @@ class IndexQuantiles(Windowed, Parametric):
             found[k] = LinearisedIndex.of(estimators[k], vector / size, bandwidth)
         return found, back
 
+    @cached_property
+    def refitted(self) -> Bools:
+        models = self._linearised[0]
+        return np.array([
+            k in models and ((model := models[k]) is None or model.too_few_events())
+            for k in range(len(self.coefs))
+        ])  # fmt: skip
+
+    def influence(self, loadings: Floats) -> Floats:
+        (models, back), total = self._linearised, np.zeros((len(self.problem.sample), 1))
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
+            model, coef = models[k], self.coefs[k]
+            assert model is not None
+            across = loadings[k] - np.outer(coef, coef @ loadings[k])
+            total = total + model.influence(
+                back.T @ across / np.linalg.norm(back @ model.direction)
+            )
+        return total
+
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""
         coefs, (models, back) = np.full(self.coefs.shape, np.nan), self._linearised
@@ -175,12 +193,12 @@ class IndexQuantiles(Windowed, Parametric):
     def _slopes(self, index: Points, k: int) -> Floats:
         return self.links[k].with_degree(max(self.problem.degree, 1)).predict(index, (0,))[0]
 
-    def _direction_variance(self, query: IndexRows, k: int) -> Floats:
-        """Return what the direction's error adds to the variance of the quantile at these rows.
+    def _direction_loadings(self, query: IndexRows, k: int) -> Floats:
+        """Return the loadings (m, p) of what the direction's error adds to these rows' quantiles.
 
         Notes
         -----
-        It is ``g'(v)^2 (x - m(v))' V (x - m(v))``, for the link ``g``, the direction's covariance
+        Its variance is ``g'(v)^2 (x - m(v))' V (x - m(v))``, for the link ``g``, the direction's covariance
         ``V``, and the typical row ``m(v)`` with the same index ``v``, taken as linear in it. The
         link follows a turn of the direction on average, so only the distance from ``m`` counts.
         """
@@ -189,15 +207,14 @@ class IndexQuantiles(Windowed, Parametric):
         own = link.windows.rows.values[:, 0] - centre
         along_index = own @ matrix / (own @ own)
         distance = query.values - matrix.mean(axis=0) - (index.values - centre) * along_index
-        slopes = self._slopes(index, k)
-        turns = self.draws()[:, k] / (self.draws()[:, k] @ along_index)[:, None]
-        moved = distance @ covariance(turns, self.problem.dependence)
-        return np.nan_to_num(slopes**2 * np.einsum("ij,ij->i", moved, distance)).clip(0)
+        values, vectors = np.linalg.eigh(np.nan_to_num(self._blocks[k]))
+        root = vectors * np.sqrt(values.clip(0))
+        return np.nan_to_num(self._slopes(index, k))[:, None] * (distance @ root)
 
     def inference(self, query: IndexRows, k: int, axes: Axes, request: Request) -> Inference:
         distinct, position = Points.of(query.values).distinct()
         query = replace(query, values=distinct.values)
-        added = None if query.are_index or axes else self._direction_variance(query, k)
+        added = None if query.are_index or axes else self._direction_loadings(query, k)
         link, points = corrected(self.links[k], axes, request.bias_correct), self.points(query, k)
         source = LocalInference(link, points, self.problem.dependence, axes)
         return self._at(source, position, added)

@@ -16,6 +16,7 @@ from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.status import CENSORED, FOUND, SPARSE
 from ..formula import Design
+from ..inference.influence import Linearised, linearise, too_few_events
 from ..inference.joint import Joint, Request
 from . import notices
 from .base import Axes
@@ -101,6 +102,28 @@ class LinearQuantiles(Parametric):
 
     def solved(self, factors: Floats | None = None) -> Floats:
         return self.problem.sign * (self.solutions if factors is None else self._solve(factors)[0])
+
+    @cached_property
+    def refitted(self) -> Bools:
+        matrix, sample = self.problem.frame.design.linear, self.problem.sample
+        if isinstance(self.estimator, ProcessLinear) and sample.entry is not None:
+            return self.status == FOUND  # it starts where almost nobody is at risk
+        if self.problem.method == "naive":
+            sample = self.pilot.corrections[0].sample
+        return np.array([
+            status == FOUND and (bool(hidden) or too_few_events(matrix, sample, matrix @ coef))
+            for status, hidden, coef in zip(self.status, self.hidden, self.solutions[:, 0], strict=True)
+        ])  # fmt: skip
+
+    @cached_property
+    def _linearised(self) -> tuple[Bools, Linearised]:
+        usable = (self.status == FOUND) & np.array([not names for names in self.hidden])
+        coefs = self.solutions[usable, 0]
+        return usable, linearise(self.estimator, self.problem.levels[usable], coefs)
+
+    def influence(self, loadings: Floats) -> Floats:
+        usable, linearised = self._linearised
+        return self.problem.sign * linearised.influence(loadings[usable])
 
     @cached_property
     def reach(self) -> float:

@@ -19,7 +19,6 @@ from ..inference.average import AverageGradient
 from ..inference.correction import corrected
 from ..inference.joint import Joint, Request
 from ..inference.local import LocalInference
-from ..inference.resampling import resample
 from ..inference.slopes import flattened
 from ..options import LocalCV, per_covariate
 from .base import Axes, Inference, Windowed
@@ -104,15 +103,9 @@ class LocalQuantiles(Windowed):
             model = replace(model, correction=model.correction.redistributed)
         return self._at(LocalInference(model, points, self.problem.dependence, axes), position)
 
-    def average_gradient(self, k: int, trim: float, resamples: int) -> tuple[Joint, float]:
+    def average_gradient(self, k: int, trim: float, errors: bool) -> tuple[Joint, float]:
         """Return the mean gradient, and the share of the rows at which it is not identified."""
         problem, average = self.problem, AverageGradient.of(self.estimators[k], trim)
-        estimate = problem.sign * average.value()
-        draws = estimate[None]
-        if resamples > 1:
-            draws = problem.sign * resample(
-                average.value, problem.dependence, resamples, problem.seed, problem.control
-            )
-        errors = None if resamples > 1 else np.full(len(estimate), np.nan)
-        joint = Joint.from_draws(estimate, lambda part: draws[:, part], problem.dependence, errors)
-        return joint, average.unidentified
+        joint = average.joint(problem.dependence, errors)
+        signs = np.full(len(joint.estimate), problem.sign)
+        return joint.mapped(signs * joint.estimate, signs), average.unidentified

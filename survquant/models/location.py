@@ -89,8 +89,6 @@ class Location(Parametric):
     sandwich: Floats
     unreached: Unreached
 
-    resampled = False
-
     @property
     def names(self) -> tuple[str, ...]:
         return self.problem.frame.encoder.plan.parameters or self.problem.frame.design.names
@@ -134,7 +132,7 @@ class Location(Parametric):
         values, slopes = _right_side(query, self.coefs[0])
         if query.function is None:
             return self.combination(slopes, 0, request)
-        if request.method == "wald" and not request.simultaneous:
+        if request.method == "wald":
             return Joint.from_covariance(sign * values, slopes, self.sandwich, dependence.freedom)
         draws = np.array([_right_side(query, coef[0])[0] for coef in self.draws(request.resamples)])
         return Joint.from_draws(sign * values, lambda part: sign * draws[:, part], dependence)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,19 +19,27 @@ from .notices import Notice
 # Shares of the resamples that fail. Past the first the others understate the variance, and past the
 # second by a quarter or more, if they are the draws from one tail of a normal distribution.
 _NOTED_LOSS, _TESTABLE_LOSS = 0.05, 0.2
+_FRAIL = 0.1
 
 
 class Parametric(Predictor):
     """A model with `coefs` (k, p), which are for the response as it was written."""
 
     coefs: Floats
-    resampled: ClassVar[bool] = True
-    """Whether the standard errors come from refits."""
 
     @property
     def names(self) -> tuple[str, ...]:
         """The coefficients' names."""
         return self.problem.frame.design.names
+
+    @cached_property
+    def refitted(self) -> Bools:
+        """For each level, whether too few events lie around its fit for influences to serve."""
+        return np.zeros(len(self.coefs), dtype=bool)
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
+        raise NotImplementedError
 
     def refit(self, factors: Floats) -> Floats:
         """Return `coefs` with the case weights, the pilot's included, multiplied by `factors`."""
@@ -65,18 +72,47 @@ class Parametric(Predictor):
         """Return the covariance of the chosen entries of the flattened `coefs`."""
         matrix, known = np.full((len(chosen),) * 2, np.nan), ~np.isnan(self.coefs.ravel()[chosen])
         if known.any():
-            draws = self._flat_draws(chosen[known])
-            matrix[np.ix_(known, known)] = covariance(draws, self.problem.dependence)
+            matrix[np.ix_(known, known)] = self._known_covariance(chosen[known])
         return matrix
+
+    def _known_covariance(self, chosen: Ints) -> Floats:
+        """Return it from influences; if a level needs refits, they give every correlation."""
+        dependence, refitted = self.problem.dependence, self.refitted[chosen // len(self.names)]
+        if not refitted.any():
+            loadings = np.zeros((self.coefs.size, len(chosen)))
+            loadings[chosen, np.arange(len(chosen))] = 1
+            return dependence.sandwich(self.influence(loadings.reshape(*self.coefs.shape, -1)))
+        matrix = covariance(self._flat_draws(chosen), dependence)
+        if refitted.all():
+            return matrix
+        ratios = self._errors[chosen] / np.sqrt(np.diag(matrix) + 1e-300)
+        return matrix * np.outer(ratios, ratios)
+
+    @cached_property
+    def _covariances(self) -> dict[bytes, Floats]:
+        return {}
+
+    def _kept_covariance(self, chosen: Ints) -> Floats:
+        """Return `covariance`, from what is known where that will do."""
+        levels, columns = np.divmod(chosen, len(self.names))
+        if np.all(levels == levels[0]):
+            return self._blocks[levels[0]][np.ix_(columns, columns)]
+        if chosen.tobytes() not in self._covariances:
+            self._covariances[chosen.tobytes()] = self.covariance(chosen)
+        return self._covariances[chosen.tobytes()]
 
     @cached_property
     def _blocks(self) -> list[Floats]:
         positions = np.arange(self.coefs.size).reshape(self.coefs.shape)
         return [self.covariance(row) for row in positions]
 
+    @cached_property
+    def _errors(self) -> Floats:
+        return np.sqrt(np.hstack([np.diag(block) for block in self._blocks]))
+
     def _judged(self, joint: Joint) -> Joint:
         """Return estimates that have no test where too many of their refits fail."""
-        if not self.resampled or np.isnan(joint.estimate).all():
+        if not self.refitted.any() or np.isnan(joint.estimate).all():
             return joint
         joint = joint.with_hidden_draws()
         lost = ~np.isfinite(joint.draws(np.arange(len(joint.estimate))))
@@ -86,9 +122,8 @@ class Parametric(Predictor):
     def coefficients(self) -> Joint:
         """The flattened `coefs`."""
         dependence = self.problem.dependence
-        errors = np.sqrt(np.hstack([np.diag(block) for block in self._blocks]))
-        joint = Joint.from_draws(self.coefs.ravel(), self._flat_draws, dependence, errors)
-        return self._judged(replace(joint, covariance=self.covariance))
+        joint = Joint.from_draws(self.coefs.ravel(), self._flat_draws, dependence, self._errors)
+        return self._judged(replace(joint, covariance=self._kept_covariance))
 
     def full_covariance(self) -> Floats:
         """Return it for all levels, pair by pair, so that a hidden level spoils no other."""
@@ -96,13 +131,13 @@ class Parametric(Predictor):
         full = np.empty((levels, p, levels, p))
         for j, k in combinations_with_replacement(range(levels), 2):
             pair = np.append(j * p + np.arange(p), k * p + np.arange(p))
-            block = self._blocks[j] if j == k else self.covariance(pair)[:p, p:]
+            block = self._blocks[j] if j == k else self._kept_covariance(pair)[:p, p:]
             full[j, :, k], full[k, :, j] = block, block.T
         return full.reshape(levels * p, levels * p)
 
     def _partial(self, levels: Bools) -> bool:
         """Say whether a group is hidden at any of these levels, in the fit or in a refit."""
-        if not self.resampled or np.isnan(self.solved()[levels, 0]).all():
+        if not self.refitted[levels].any() or np.isnan(self.solved()[levels, 0]).all():
             return False
         return bool(self._refits(RESAMPLES)[:, levels, 1:].any())
 
@@ -133,7 +168,8 @@ class Parametric(Predictor):
             return Joint.from_draws(estimate, lambda part: estimate[None, part], dependence)
         partial = self._partial(np.arange(len(self.coefs)) == k)
         usual = request.method == "wald" and request.resamples == RESAMPLES
-        if usual and not request.simultaneous and not partial:
+        linear = request.method == "wald" and not self.refitted[k]
+        if linear or (usual and not request.simultaneous and not partial):
             known = ~np.isnan(self.coefs[k])
             block = self._blocks[k][np.ix_(known, known)]
             return Joint.from_covariance(estimate, matrix[:, known], block, dependence.freedom)
@@ -145,11 +181,17 @@ class Parametric(Predictor):
         """Return each level that has refits, the most that fail, and the untestable terms."""
         found, p = [], self.coefs.shape[1]
         for k, known in enumerate(~np.isnan(self.coefs)):
-            if self.resampled and known.any():
+            if self.refitted[k] and known.any():
                 lost = np.where(known, (~np.isfinite(self.draws()[:, k])).mean(axis=0), 0)
                 names = [self.names[j] for j in range(p) if lost[j] > _TESTABLE_LOSS]
                 found.append((k, float(lost.max()), names))
         return found
+
+    def frail(self) -> Bools:
+        """Say which coefficients (k, p) lie at the edge of the data, so that many refits fail."""
+        if not self.refitted.any():
+            return np.zeros(self.coefs.shape, dtype=bool)
+        return self.refitted[:, None] & ((~np.isfinite(self.draws())).mean(axis=0) > _FRAIL)
 
     def untested(self) -> list[Notice]:
         """Return why coefficients that have an estimate have no p-value."""

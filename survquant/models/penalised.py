@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..bandwidth.search import Search, extent
+from ..bandwidth.search import Search
 from ..caching import cached_property
+from ..censoring.cells import extent
 from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
 from ..estimators.hidden import Groups, PartialFit, read, whole
@@ -95,7 +96,7 @@ class PenalisedQuantiles(Additive):
     basis: SplineBasis
     fits: Sequence[SplineFit]
 
-    adaptive, resampled = True, False
+    adaptive = True
 
     @property
     def highest_derivative(self) -> int:

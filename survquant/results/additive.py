@@ -16,7 +16,7 @@ from ..models.additive import Additive, Parts
 from ..models.penalised import PenalisedQuantiles
 from . import bandwidths, notices
 from .base import Facts, Report
-from .coefficients import RESAMPLED, Coefficients
+from .coefficients import Coefficients
 from .local import smooth_places
 from .plots import diagnostics, smooths
 from .regression import Target, warned
@@ -109,7 +109,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         if isinstance(self._model, PenalisedQuantiles):
             facts = self._spline_facts(self._model)
         else:
-            facts = [*bandwidths.smoothing_facts(problem, searches, widths), RESAMPLED]
+            facts = [*bandwidths.smoothing_facts(problem, searches, widths), self._error_fact()]
             notes.append("The coefficients come from a spline fit of the whole model.")
         return facts, self._coefficient_tables(alpha), notes
 

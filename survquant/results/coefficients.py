@@ -21,8 +21,6 @@ from .plots import coefficients as plots
 from .regression import Regression, warned
 from .text import interval_table
 
-RESAMPLED = ("Standard errors", f"{RESAMPLES} refits under random case weights")
-
 
 @dataclass(frozen=True)
 class Names:
@@ -146,7 +144,7 @@ class Coefficients(Regression):
             across = across[np.isclose(self._problem.tau, check_probability("tau", tau))]
             if not len(across):
                 raise SurvquantError(f"tau={tau!r} is not among the levels that were fitted.")
-        if 2 * len(across) * len(matrix) > RESAMPLES:
+        if 2 * len(across) * len(matrix) > RESAMPLES and self._model.refitted.any():
             raise SurvquantError(f"At most {RESAMPLES // 2} restrictions can be tested together.")
         contrasts = self._model.contrast(np.kron(across, matrix))
         if contrasts.untestable is not None and contrasts.untestable.any():
@@ -217,6 +215,20 @@ class Coefficients(Regression):
             (f"{caption} at tau = {tau:g}", table.iloc[k * p : k * p + p].reset_index(drop=True))
             for k, tau in enumerate(self._problem.tau if p else ())
         ]
+
+    def _error_fact(self) -> tuple[str, str]:
+        """Return the summary's line on where the standard errors come from."""
+        refitted, tau = self._model.refitted, self._problem.tau
+        refits = f"{RESAMPLES} refits under random case weights"
+        if not refitted.any():
+            return "Standard errors", "from each row's influence"
+        if np.all(refitted | np.isnan(self._model.coefs).all(axis=1)):
+            return "Standard errors", f"{refits}, as few events bear on a coefficient"
+        levels = ", ".join(f"{level:g}" for level in tau[refitted])
+        return "Standard errors", (
+            f"from each row's influence; at tau = {levels}, where few events bear on a "
+            f"coefficient, {refits}"
+        )
 
     def _resampling_notes(self) -> list[str]:
         return notices.worded(self._problem, self._model.resampling_remarks())

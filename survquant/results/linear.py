@@ -13,10 +13,8 @@ from ..models.linear import LinearQuantiles
 from ..options import check_probability
 from . import notices
 from .base import Report
-from .coefficients import RESAMPLED, Coefficients
+from .coefficients import Coefficients
 from .plots import coefficients as plots
-
-_FRAIL = 0.1  # where this share of the resamples fails, a level is at the edge of the data
 
 
 class LinearResult(Coefficients, presents=LinearQuantiles):
@@ -44,7 +42,7 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         return ", ".join(dict.fromkeys(name for names in self._model.hidden for name in names))
 
     def _report(self, alpha: float) -> Report:
-        facts = [RESAMPLED]
+        facts = [self._error_fact()]
         if not self._problem.sample.complete and self.method != "naive":
             end, tau = self._problem.limiting_tau(self._model.reach)
             facts.append((f"{end.capitalize()} identified tau", f"{tau:g}"))
@@ -66,7 +64,6 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
     def _plot_process(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
         chosen, process, names = self._terms_to_plot(term), self._process, self._model.names
         table, p = process._table(1 - check_probability("level", level)), len(names)
-        frail = (~np.isfinite(process._model.draws())).mean(axis=0) > _FRAIL
-        shown = ~frail | np.isin(process._problem.tau, self._problem.tau)[:, None]
+        shown = ~process._model.frail() | np.isin(process._problem.tau, self._problem.tau)[:, None]
         panels = {names[k]: table.iloc[k::p][shown[:, k]] for k in chosen}
         return plots.against_tau(ax, panels, level, self._problem.tau)

@@ -107,7 +107,8 @@ class LocalResult(Windowed, presents=LocalQuantiles):
         level
             The confidence level.
         n_boot
-            Resamples for the standard errors, which refit the pilot too; 0 skips them.
+            0 skips the standard errors. They come from each row's influence, so no other number
+            changes them.
 
         Returns
         -------
@@ -121,7 +122,9 @@ class LocalResult(Windowed, presents=LocalQuantiles):
                 f"trim must be a share of the rows, from 0 to below 1, not {trim!r}."
             )
         self._derivatives(1)
-        found = [self._model.average_gradient(k, share[0], count) for k in range(len(problem.tau))]
+        found = [
+            self._model.average_gradient(k, share[0], count > 1) for k in range(len(problem.tau))
+        ]
         lost = [
             f"{part:.0%} of the rows at tau = {tau:g}"
             for tau, (_, part) in zip(problem.tau, found, strict=True)

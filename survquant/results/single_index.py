@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..inference.joint import Request
-from ..inference.resampling import RESAMPLES
 from ..models.blended import Blended
 from ..models.index import IndexQuantiles, IndexRows
 from ..options import IntervalMethod, check_numbers
@@ -118,10 +117,7 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
             facts = bandwidths.blend_facts(self._model, ["index"])
         facts += [
             ("Iterations", f"{', '.join(map(str, self._model.iterations))} ({outcome})"),
-            (
-                "Standard errors",
-                f"{RESAMPLES} refits of the linearised model under random case weights",
-            ),
+            self._error_fact(),
         ]
         directions = self._coefficient_tables(alpha, "Direction")
         tables = []
