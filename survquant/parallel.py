@@ -38,6 +38,14 @@ def _as_task(function: Callable[[Task], Outcome], task: Task) -> Outcome:
         _state.inside = outer
 
 
+def attended() -> bool:
+    """Say whether messages go to a terminal or a notebook, and not to a file."""
+    stream = sys.stderr
+    return stream is not None and (
+        type(stream).__module__.startswith("ipykernel") or stream.isatty()
+    )
+
+
 def _progress_bar(label: str, total: int, done: int) -> Any:
     with warnings.catch_warnings():  # tqdm warns in a notebook without widgets, then uses text
         warnings.simplefilter("ignore")
@@ -49,7 +57,7 @@ def with_progress(
     items: Iterable[Task], total: int, label: str, control: Control
 ) -> Iterator[Task]:
     """Yield `items`, showing a bar once they have taken longer than `PATIENCE`."""
-    wanted = control.progress and not _inside_task()
+    wanted = control.progress and not _inside_task() and attended()
     started, bar = time.monotonic(), None
     try:
         for done, item in enumerate(items, start=1):

@@ -16,7 +16,8 @@ _PART = 1000  # points that are evaluated at once
 
 def softmax(logs: Floats) -> Floats:
     """Return weights that add up to 1 along the last axis, from their logarithms."""
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    weights = logs - logs.max(axis=-1, keepdims=True)
+    np.exp(np.maximum(weights, -200, out=weights), out=weights)  # underflow is slow
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
@@ -55,8 +56,8 @@ class Field:
 
     def at(self, x: Floats) -> Floats:
         """Return the function (m, q) at points (m, d)."""
-        squares = ((x[:, None, :] - self.nodes) ** 2).sum(axis=2)
-        return softmax(-0.5 * squares / self.widths**2) @ self.values
+        squares = sum((a[:, None] - b) ** 2 for a, b in zip(x.T, self.nodes.T, strict=True))
+        return softmax(squares * (-0.5 / self.widths**2)) @ self.values
 
 
 def holding(distances: Floats, counts: Floats, wanted: float) -> Floats:

@@ -41,10 +41,28 @@ class Layer:
         and falls short by ``m'' u^2 / 2`` at a distance ``u``, so the two cancel on average (He
         and Huang 2009).
         """
-        offsets = x[:, None, :] - self.anchors
-        precision = self.widths**-2 + half_widths(logs, self.bandwidth)[:, None, :] ** -2
-        weights = softmax((offsets**2 * precision).sum(axis=2) / (-4 * _VARIANCE))
-        return (weights[:, :, None] * polynomial.design(offsets)).reshape(len(x), -1)
+        design = polynomial.design(x[:, None, :] - self.anchors)
+        return (self._weights(x, logs)[:, :, None] * design).reshape(len(x), -1)
+
+    def _weights(self, x: Floats, logs: Floats) -> Floats:
+        squares = np.zeros((len(x), len(self.anchors)))
+        own = half_widths(logs, self.bandwidth) ** -2
+        for axis in range(x.shape[1]):
+            offsets = x[:, axis, None] - self.anchors[:, axis]
+            offsets *= offsets
+            offsets *= own[:, axis, None] + self.widths[:, axis] ** -2
+            squares += offsets
+        return softmax(squares / (-4 * _VARIANCE))
+
+    def at(self, x: Floats, logs: Floats, polynomial: Polynomial) -> Floats:
+        """Return the blend (m,). Lines share their terms, so they are averaged first."""
+        d = x.shape[1]
+        if len(polynomial) != d + 1:
+            return self.readers(x, logs, polynomial) @ self.coefs.ravel()
+        slopes = self.coefs[:, 1:]
+        lines = np.column_stack((self.coefs[:, 0] - (slopes * self.anchors).sum(axis=1), slopes))
+        mean = self._weights(x, logs) @ lines
+        return mean[:, 0] + (mean[:, 1:] * x).sum(axis=1)
 
     def responses(
         self, centres: Floats, mass: Floats, polynomial: Polynomial, kernel: str
@@ -126,9 +144,7 @@ class BlendedCurve:
     def each_layer(self, x: Floats) -> Floats:
         """Return every layer's value (m, l), on the curve's scale."""
         logs, polynomial = self.windows.at(x), self.polynomial
-        return np.column_stack(
-            [layer.readers(x, logs, polynomial) @ layer.coefs.ravel() for layer in self.layers]
-        )
+        return np.column_stack([layer.at(x, logs, polynomial) for layer in self.layers])
 
     def at(self, x: Floats) -> Floats:
         """Return the curve (m,), on its own scale."""

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.fields import softmax
+from ..bandwidth.fields import in_parts, softmax
 from ..bandwidth.search import Search, walk
+from ..caching import cached_property
 from ..censoring.cells import extent
 from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import CheckLoss
@@ -63,7 +64,13 @@ class _Contest:
                 centres[cells.of_row]
                 + offsets * np.gradient(centres, cells.centres[:, 0])[cells.of_row]
             )
-        return replace(curve, layers=[layer], votes=np.ones(1)).at(x)
+        both = np.hstack((x, self._row_logs))
+        d, polynomial = x.shape[1], curve.polynomial
+        return in_parts(lambda at: layer.at(at[:, :d], at[:, d:], polynomial)[:, None], both)[:, 0]
+
+    @cached_property
+    def _row_logs(self) -> Floats:
+        return in_parts(self.curve.windows.at, self.rows.x)
 
     def trial(self, bandwidth: Floats, scale: Scale) -> _Trial | None:
         """Fit one layer; None if no anchor has a fit."""

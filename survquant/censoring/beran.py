@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -222,9 +222,15 @@ class Beran:
                 values[:, readers] += shares * self._read(curve, readers)
                 gaps += len(curve.gaps)
         else:
-            for members, steps in zip(self._strata, self._ordered_steps, strict=True):
-                if needed[members].any():
-                    gaps += self._sweep(self.rows.values[members[needed[members]]], steps, values)
+            for rows, kind, found, bridged in self.sweeps(needed, read_at_own_times, 3):
+                exits, gaps = (
+                    slice(None) if self.sample.entry is None else kind != ENTRY,
+                    gaps + bridged,
+                )
+                for target, read in zip(values[:3], found, strict=True):
+                    target[rows[exits]] = read[exits]
+                if self.sample.entry is not None:
+                    values[3, rows[kind == ENTRY]] = found[0, kind == ENTRY]
         if self.sample.entry is None:
             values[3] = 1.0
         return OwnValues(values[0], values[1], values[2], values[3], gaps)
@@ -245,7 +251,23 @@ class Beran:
         entered = np.ones(len(time)) if entry is None else curve.at(entry[readers])
         return np.array([survival, inverse, np.full(len(time), horizon), entered])
 
-    def _sweep(self, at: Floats, steps: tuple[Ints, Floats, Ints, Floats], values: Floats) -> int:
+    def sweeps(
+        self, needed: Bools, loop: Callable[..., int], fields: int, *extra: Floats
+    ) -> Iterator[tuple[Ints, Ints, Floats, int]]:
+        """Yield, for each stratum: its steps' rows and kinds, what `loop` read, and the gaps."""
+        for members, steps in zip(self._strata, self._ordered_steps, strict=True):
+            if needed[members].any():
+                at = self.rows.values[members[needed[members]]]
+                yield steps[0], steps[2], *self._sweep(at, steps, loop, fields, extra)
+
+    def _sweep(
+        self,
+        at: Floats,
+        steps: tuple[Ints, Floats, Ints, Floats],
+        loop: Callable[..., int],
+        fields: int,
+        extra: Sequence[Floats],
+    ) -> tuple[Floats, int]:
         rows, time, kind, columns = steps
         anchors, spacing = self._anchors(at)
         layers = np.zeros(len(anchors), dtype=np.int64)
@@ -255,18 +277,17 @@ class Beran:
         size = max(int(_TASK_SIZE / len(time)), 4)
         starts = np.unique(np.searchsorted(anchors[:, 0], anchors[::size, 0]))
         tasks = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(anchors)], strict=True)]
-        weights, out, kernel = self.sample.weights[rows], np.zeros((2, 3, len(time))), self.kernel
+        weights, out, kernel = (
+            self.sample.weights[rows],
+            np.zeros((2, fields, len(time))),
+            self.kernel,
+        )
 
         def run(task: slice) -> int:
-            return read_at_own_times(
+            return loop(
                 columns, time, kind, weights, anchors[task], layers[task], self.bandwidth,
-                spacing, kernel.support, kernel.power, kernel.exponent, out,
+                spacing, kernel.support, kernel.power, kernel.exponent, out, *extra,
             )  # fmt: skip
 
         gaps = sum(in_threads(run, tasks, "Censoring weights", self.control))
-        exits = slice(None) if self.sample.entry is None else kind != ENTRY
-        for target, low, high in zip(values[:3], out[0], out[1], strict=True):
-            target[rows[exits]] = (low + high)[exits]
-        if self.sample.entry is not None:
-            values[3, rows[kind == ENTRY]] = (out[0, 0] + out[1, 0])[kind == ENTRY]
-        return gaps
+        return out[0] + out[1], gaps

@@ -163,7 +163,7 @@ class Correction:
         """Each event's inverse chance of being seen, whatever the rule; zero if censored."""
         sample = self.pilot.sample
         if self.rule.reads == "censored" and (sample.entry is None or self.hazards):
-            return self.pilot.own_values(sample.event).inverse
+            return self._everywhere.inverse
         return self.own.inverse
 
     @cached_property
@@ -176,7 +176,11 @@ class Correction:
         """For each row, the last time at which rows like it are still well observed."""
         if self.rule.reads == "nothing":
             return self.own.horizon
-        return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool)).horizon
+        return self._everywhere.horizon
+
+    @cached_property
+    def _everywhere(self) -> OwnValues:
+        return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool))
 
     @property
     def observed_mass(self) -> float:

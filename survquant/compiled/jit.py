@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from ..parallel import attended
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +23,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+_WAIT = "survquant is compiling its solver. That takes several seconds, once after installation."
 _SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 
 
@@ -32,6 +38,45 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable folder: compile once in each process
         return numba.njit(**_OPTIONS)(function)
+
+
+def by_address(function: Callable[..., Any], signature: str) -> Callable[[], Any]:
+    """Return what compiles a function on first use, for loops to take as an argument.
+
+    numba optimises a callee again inside each of its callers. A large one is compiled only once if
+    it is called by its address.
+    """
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    options = {name: _OPTIONS[name] for name in ("error_model", "fastmath")}
+
+    @cache
+    def built() -> Any:
+        if numba.config.DISABLE_JIT:
+            return function
+        try:
+            return numba.cfunc(signature, cache=True, **options)(function)
+        except RuntimeError:  # no writable folder
+            return numba.cfunc(signature, **options)(function)
+
+    return built
+
+
+class _Announcer(event.Listener):
+    """Says, the first time that one of our loops is compiled, what the wait is for."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        ours = happening.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if ours and not self.said and attended():
+            self.said = True
+            print(_WAIT, file=sys.stderr, flush=True)
+
+    def on_end(self, happening: Any) -> None:
+        return
+
+
+event.register("numba:compile", _Announcer())
 
 
 def helper(function: Function) -> Function:

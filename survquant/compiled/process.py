@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats
@@ -12,6 +14,7 @@ from .simplex import OPTIMAL, residuals
 
 @compiled
 def advance(
+    descend: Callable[..., int],
     design: Floats,
     time: Floats,
     entry: Floats,
@@ -77,7 +80,7 @@ def advance(
 
         rows = n if portnoy else events
         near = int(8 * p * (2 + rows * (level - low) / span))
-        status = minimise(design, time, hinge, int(rows), target, coef, near, work)
+        status = minimise(descend, design, time, hinge, int(rows), target, coef, near, work)
         if status != OPTIMAL:
             return step - 1, status
         after = work[0]

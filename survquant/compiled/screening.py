@@ -7,17 +7,20 @@ simplex runs on the near ones, and the sides are checked afterwards. The answer 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats
 from .jit import compiled
-from .simplex import OPTIMAL, TILT, descend, residuals
+from .simplex import OPTIMAL, TILT, residuals
 
 _PROBES = 48
 
 
 @compiled
 def minimise(
+    descend: Callable[..., int],
     design: Floats,
     response: Floats,
     hinge: Floats,
@@ -34,6 +37,7 @@ def minimise(
 
     Parameters
     ----------
+    descend : from `simplex.solver`
     design : (p, >= rows)
     response, hinge : (>= rows,)
     linear, coef : (p,)

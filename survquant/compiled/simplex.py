@@ -20,7 +20,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .jit import helper
+from .jit import by_address, helper
 
 OPTIMAL, UNBOUNDED, DEFICIENT, STALLED = 0, 1, 2, 3
 
@@ -118,8 +118,7 @@ def _refresh(edges: Floats, basis: Ints, spare: Ints, design: Floats, extent: Fl
             basis[best] = row
 
 
-@helper
-def descend(
+def _descend(
     design: Floats, response: Floats, hinge: Floats, linear: Floats, mass: Floats, coef: Floats
 ) -> int:
     """Move `coef` to a minimum, and return the status.
@@ -260,3 +259,7 @@ def descend(
         for k in range(p):
             coef[k] += miss * edges[j % p, k]
     return status
+
+
+solver = by_address(_descend, "i8(f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+"""Returns `_descend`, compiled."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -15,6 +17,7 @@ _NEGLIGIBLE = 1e-15  # of the kernel's peak: the Gaussian's tail past eight stan
 
 @compiled
 def sweep(
+    descend: Callable[..., int],
     covariates: Floats,
     response: Floats,
     hinge: Floats,
@@ -126,7 +129,7 @@ def sweep(
                 coef[recipe[k, 0]] += order * shift * coefs[previous, k]
             if distance < 0.6:
                 near = int((3.0 + 12.0 * distance) * np.sqrt(rows * p)) + 10 * p
-        statuses[point] = minimise(design, times, weight, rows, target, coef, near, work)
+        statuses[point] = minimise(descend, design, times, weight, rows, target, coef, near, work)
         previous = -1
         if statuses[point] == OPTIMAL:
             previous = point

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..censoring.weights import Correction, Loss
 from ..compiled.screening import minimise
+from ..compiled.simplex import solver
 from ..options import Control
 from .mm import majorize_minimize
 from .status import CENSORED, FOUND, largest_level
@@ -74,7 +75,9 @@ def solve(
         if start is None or status != FOUND:
             start, near = design @ time / n, n
     coef, hinge = start.copy(), np.ascontiguousarray(loss.hinge)
-    status = minimise(design, time, hinge, n, design @ loss.linear, coef, near, np.empty((2, n)))
+    status = minimise(
+        solver(), design, time, hinge, n, design @ loss.linear, coef, near, np.empty((2, n))
+    )
     return coef, status
 
 

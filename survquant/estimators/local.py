@@ -11,6 +11,7 @@ from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
 from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, Polynomial, Smoothing, Windows
+from ..compiled.simplex import solver
 from ..compiled.sweep import sweep
 from ..options import Control
 from ..parallel import in_threads
@@ -99,7 +100,7 @@ def fit_local(
 
     def run(task: slice) -> None:
         sweep(
-            windows.columns, *rows, values[task], widths[task], spans[task], polynomial.recipe,
+            solver(), windows.columns, *rows, values[task], widths[task], spans[task], polynomial.recipe,
             polynomial.scale, kernel.power, kernel.exponent,
             coefs[task], status[task], supported[task],
         )  # fmt: skip

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..censoring.beran import Beran
-from ..censoring.product_limit import Curve
+from ..compiled.location import locations_at_own_times, read_location
 from ..errors import SurvquantError
 from ..options import Control
 
@@ -22,15 +22,6 @@ class Score:
 
     levels: Floats
     integral: Floats
-
-    def upto(self, levels: Floats) -> Floats:
-        """Return the integral of ``J`` from 0 to each level."""
-        return np.interp(levels, self.levels, self.integral)
-
-    def at(self, levels: Floats) -> Floats:
-        """Return ``J``."""
-        heights = np.diff(self.integral) / np.diff(self.levels)
-        return heights[np.searchsorted(self.levels[1:-1], levels, side="right")]
 
     def mirrored(self) -> Score:
         """Return ``J(1 - s)``, the score for the negated response."""
@@ -58,35 +49,24 @@ class Synthetic:
     reach: Floats
 
 
-def _read(curve: Curve, score: Score, own: np.ndarray) -> Floats:
-    """Return the rows of `Synthetic` for the curve's rows `own`, with response times weight.
-
-    Probability that the curve leaves over is put at its last time.
-    """
-    times, risen = curve.times, np.append(1.0 - curve.survival[:-1], 1.0)
-    jumps, mass = np.diff(risen, prepend=0.0), np.diff(score.upto(risen), prepend=0.0)
-    step = curve.exit_step[own]
-    ends = curve.sample.event[own] | (step == len(times) - 1)
-    later_mass, later_moment = (
-        np.append(np.cumsum(v[::-1])[::-1], 0) for v in (mass, mass * times)
-    )
-    share = np.maximum(np.where(ends, jumps[step], 1.0 - risen[step]), 1e-300)
-    weights = np.where(ends, mass[step], later_mass[step + 1]) / share
-    moments = np.where(ends, mass[step] * times[step], later_moment[step + 1]) / share
-    areas = np.append(np.diff(times) * (curve.survival * score.at(risen))[:-1], 0.0)
-    influence = -curve.influence(np.cumsum(areas[::-1])[::-1])[own] * curve.sample.weights.sum()
-    constants = later_moment[0], 1.0 - score.upto(np.array(curve.reach)), curve.reach
-    local, unreached, reach = (np.full(len(own), value) for value in constants)
-    return np.array([weights, moments, local, influence, unreached, reach])
-
-
 def synthetic(pilot: Beran, score: Score) -> Synthetic:
     """Return each row's weight, response and influence, with the mean of ``J`` over each jump."""
-    n = len(pilot.sample)
+    n, shape = len(pilot.sample), (score.levels.copy(), score.integral.copy())
     values, position = np.zeros((6, n)), np.zeros(n, dtype=np.int64)
-    for readers, shares, rows, curve in pilot.neighbourhoods(np.ones(n, dtype=bool)):
-        position[rows] = np.arange(len(rows))
-        values[:, readers] += shares * _read(curve, score, position[readers])
+    if pilot.local and not pilot.control.pilot_degree:
+        for rows, _, found, _ in pilot.sweeps(
+            np.ones(n, dtype=bool), locations_at_own_times, 6, *shape
+        ):
+            values[:, rows] = found
+    else:
+        for readers, shares, rows, curve in pilot.neighbourhoods(np.ones(n, dtype=bool)):
+            position[rows], total = curve.exit_step, curve.sample.weights.sum()
+            table = read_location(
+                curve.times, curve.events, curve.at_risk, curve.survival, total, *shape
+            )
+            values[:, readers] += (
+                shares * table[1 * pilot.sample.event[readers], :, position[readers]].T
+            )
     values[1] = np.divide(values[1], values[0], out=np.zeros(n), where=values[0] > 0)
     return Synthetic(*values)
 

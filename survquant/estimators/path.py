@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..compiled.process import advance
+from ..compiled.simplex import solver
 from ..options import Control
 from ..parallel import with_progress
 from .status import FOUND
@@ -71,7 +72,7 @@ class Path:
             self.linear.copy(),
         )
         steps, status = advance(
-            self.design, sample.time, self.entry, sample.weights, int(sample.event.sum()),
+            solver(), self.design, sample.time, self.entry, sample.weights, int(sample.event.sum()),
             self.portnoy, self.grid[part], 1.0, self.tolerance, state, linear,
             np.zeros((end + 1 - self.done, len(linear))), self.coefs[part],
         )  # fmt: skip
@@ -129,7 +130,9 @@ class Path:
             events, self.portnoy,
         )  # fmt: skip
         span = len(near) / len(sample)
-        steps = advance(*arguments, levels, span, self.tolerance, state, linear, fixed, coefs)[0]
+        steps = advance(
+            solver(), *arguments, levels, span, self.tolerance, state, linear, fixed, coefs
+        )[0]
         moves = coefs[1 : steps + 1] - coefs[0]
         along = np.clip(moves @ heading / max(heading @ heading, 1e-300), 0, 1.5)
         strayed = np.linalg.norm(moves - along[:, None] * heading, axis=1) > radius
@@ -139,7 +142,15 @@ class Path:
         if held < end - first:
             state, linear = self.state.take(near, axis=1), self.linear.copy()
             advance(
-                *arguments, levels[: held + 1], span, self.tolerance, state, linear, fixed, coefs
+                solver(),
+                *arguments,
+                levels[: held + 1],
+                span,
+                self.tolerance,
+                state,
+                linear,
+                fixed,
+                coefs,
             )
         whole = np.array([coefs[held] @ design - sample.time, self.state[1]])
         whole[1, near] = state[1]

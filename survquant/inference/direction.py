@@ -71,7 +71,9 @@ class LinearisedIndex:
     def _influence(self) -> WeightedInfluence:
         columns = replace(self.columns, transform=np.eye(len(self.start)))
         levels = np.array([self.level])
-        return WeightedInfluence(self.correction, levels, columns, self.residual[None], self.rows)
+        return WeightedInfluence(
+            self.correction, levels, columns, self.residual[None], self.rows, False
+        )
 
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``direction @ loadings``."""

@@ -99,6 +99,8 @@ def _off_the_fit(residual: Floats, weights: Floats, terms: int) -> Floats:
 class WeightedInfluence:
     """A weighted fit at `levels`, with its `residuals` (k, m) on the `columns` of m `rows`.
 
+    An `exact` fit passes through one row for each column.
+
     Notes
     -----
     The error of the coefficients is ``B^-1`` times the sum of the scores, each row's own and its
@@ -110,6 +112,7 @@ class WeightedInfluence:
     columns: Columns
     residuals: Floats
     rows: Ints | slice
+    exact: bool = True
 
     @property
     def design(self) -> Floats:
@@ -127,7 +130,9 @@ class WeightedInfluence:
             hinge = self.correction.loss(self.levels[k]).hinge[self.rows] * event
             spreads, p = _spreads(self.design, residual, hinge > 0), len(self.design)
             widths = spreads * _width((residual / spreads)[hinge > 0], p)
-            moments = _moments(self.design, _off_the_fit(residual, hinge, p), residual, widths)
+            moments = _moments(
+                self.design, _off_the_fit(residual, hinge, p * self.exact), residual, widths
+            )
             self._breads[k] = inverse(moments)
         return self._breads[k]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse, profile, ridge_of
@@ -45,13 +45,13 @@ class Working:
         fitted: Floats,
         *,
         basis: Floats,
-        horizon: Floats,
+        seen: Bools,
         unshared: float,
         freedom: float,
         dependence: Dependence,
     ) -> Working:
         """Return the model around `fitted`; `basis` is the rows' `cosine_basis`."""
-        seen = (fitted <= horizon) | scores.sample.event.all()
+        seen = seen | scores.sample.event.all()
         seen |= scores.sample.event[seen].sum() <= freedom
         nuisance = estimate_nuisance(scores, fitted, np.arange(len(fitted)), basis, seen)
         variance = nuisance.variance(unshared)

@@ -18,6 +18,7 @@ from ..blend.rows import Settings
 from ..blend.smoother import Smoother, fit_curves
 from ..caching import cached_property
 from ..censoring.beran import Beran
+from ..censoring.cells import cell_means, partition
 from ..censoring.subsets import dense_rows, thinned
 from ..censoring.weights import Correction
 from ..censoring.windows import Points
@@ -30,7 +31,8 @@ from .local import LocalQuantiles, local_estimators, smooth_points
 from .pilot import Pilot
 from .problem import Problem
 
-_AVERAGED = 2000  # rows of each stratum, at most, at which gradients are averaged
+_AVERAGED = 2000  # rows, at most, at which gradients are averaged
+_SPREAD = 300  # of those, from which the average's standard error is found
 
 
 def _settings(problem: Problem, degree: int) -> Settings:
@@ -166,7 +168,13 @@ class BlendedQuantiles(Blended, LocalQuantiles):
         estimate = slopes[:, known] @ shares
         between = (slopes[:, known] - estimate[:, None]) * shares * np.sqrt(len(rows) / len(points))
         blocks, freedom = [between], np.inf
-        for stratum, chosen, _, x in smoother.each(smoother.rows.take(rows[known])):
+        points = smoother.rows.take(rows[known])
+        if len(points) > _SPREAD:
+            cell = partition(points, _SPREAD)
+            strata = points.strata[np.unique(cell, return_index=True)[1]]
+            points = Points(cell_means(cell, points.values, shares), strata)
+            shares = np.bincount(cell, shares).astype(np.float64)
+        for stratum, chosen, _, x in smoother.each(points):
             variance, request = smoother.variances[stratum], Request()
             found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
             blocks.append(np.vstack([loadings for loadings, _ in found]))

@@ -17,7 +17,7 @@ from ..estimators.additive import independent_columns
 from ..estimators.hidden import Groups, PartialFit, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
-from ..estimators.reach import any_nearby
+from ..estimators.reach import ReachMap, any_nearby
 from ..estimators.splines import SplineBasis, SplineBlock
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.joint import Joint, Request
@@ -149,9 +149,12 @@ class PenalisedQuantiles(Additive):
     def _working(self, k: int, fit: SplineFit) -> Working:
         correction, (rows, free) = self.pilot.corrections[0], self._used(fit)
         scores, matrix = Scores.of(correction, float(self.problem.levels[k])), self._matrix[rows]
+        scores, fitted = scores.take(rows), matrix @ fit.coef
+        index = Points.of(fitted[:, None])
+        reached = ReachMap(index, scores.sample, scores.level).at(index).reached
+        seen = (fitted <= correction.horizon[rows]) & (reached >= scores.level - 1e-9)
         return Working.of(
-            matrix, scores.take(rows), matrix @ fit.coef, basis=self._cosines[rows],
-            horizon=correction.horizon[rows], freedom=len(free) + fit.freedom.sum(),
+            matrix, scores, fitted, basis=self._cosines[rows], seen=seen, freedom=len(free) + fit.freedom.sum(),
             unshared=0.5 if correction.pilot.local else 1.0,
             dependence=self.problem.dependence.take(rows),
         )  # fmt: skip

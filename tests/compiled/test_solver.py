@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from survquant.compiled.screening import minimise
-from survquant.compiled.simplex import DEFICIENT, OPTIMAL, UNBOUNDED
+from survquant.compiled.simplex import DEFICIENT, OPTIMAL, UNBOUNDED, solver
 
 
 def problem(rng):
@@ -35,6 +35,7 @@ def test_reaches_the_objective_of_highs(batch):
         columns, unit = 10.0 ** rng.integers(-8, 9, p), 10.0 ** rng.integers(-8, 9)
         coef = rng.normal(size=p) * unit / columns * rng.choice([0, 1])
         status = minimise(
+            solver(),
             np.ascontiguousarray((x * columns).T), z * unit, hinge, n, linear * columns, coef,
             int(rng.choice([n, 3 * p])), np.empty((2, n)),
         )  # fmt: skip
