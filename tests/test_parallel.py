@@ -24,7 +24,7 @@ def resampled(model, **options):
 
 def loopback_cluster():
     return LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False,
+        n_workers=2, threads_per_worker=1, processes=True,
         protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0",
     )  # fmt: skip
 

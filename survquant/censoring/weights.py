@@ -220,16 +220,18 @@ class Correction:
         scaled = Loss(loss.hinge / unit, loss.linear / unit)
         return CheckLoss(self.sample.time[rows], scaled, self.horizon[rows])
 
-    def influence(self, sums: Iterable[tuple[float, Floats, Floats]]) -> Floats:
+    def influence(
+        self, sums: Iterable[tuple[float, Floats, Floats]], steady: bool = False
+    ) -> Floats:
         """Return each row's influence (n, q) on a sum of scores, its share in the pilot included.
 
         Each of `sums` has a level, which rows are `below` the fit (n,), and the `directions` (n, q)
-        that multiply the scores ``linear - hinge * below``.
+        that multiply the scores ``linear - hinge * below``, of `loss` or else `steady_loss`.
         """
-        sample, own = self.pilot.sample, self.own
+        sample = self.pilot.sample
         direct = exits = entries = np.zeros((len(sample), 1))
         for level, below, directions in sums:
-            loss = self.loss(level)
+            loss = self.steady_loss(level) if steady else self.loss(level)
             scores = loss.linear - loss.hinge * below
             direct = direct + scores[:, None] * directions
             if self.rule.reads == "events":
@@ -237,10 +239,12 @@ class Correction:
                 exits = exits + slopes[:, None] * directions
             elif self.rule.reads == "censored":
                 # Both factors are 1 - (1 - level) / S, for S at the exit or at the entry.
-                moved = ~sample.event & (loss.hinge > 0) & (1.0 - own.survival < level - 1e-12)
+                moved = ~sample.event & (loss.hinge > 0) & (1 - self.own.survival < level - 1e-12)
                 exits = (
                     exits + (moved * below * (sample.weights - loss.hinge))[:, None] * directions
                 )
+                if not steady:
+                    exits = exits - (self._jumps(level) * below)[:, None] * directions
                 if sample.entry is not None:
                     slopes = (loss.linear > 0) * (loss.linear - sample.weights)
                     entries = entries + slopes[:, None] * directions
@@ -251,6 +255,13 @@ class Correction:
             return direct + self.pilot.influence(readings, [Reading(sample.time, exits)])
         readings += [] if sample.entry is None else [Reading(sample.entry, entries)]
         return direct + (self.hazards or self.pilot).influence(readings)
+
+    def _jumps(self, level: float) -> Floats:
+        """Return the slope by the cumulative hazard of a censored row's jump to weight 1, smoothed."""
+        sample = self.pilot.sample
+        width = min(level, 1 - level) * float(sample.event.sum()) ** -0.3
+        scaled = np.where(sample.event, np.inf, (1 - self.own.survival - level) / width)
+        return sample.weights * (1 - level) * np.exp(-(scaled**2) / 2) / np.sqrt(2 * np.pi) / width
 
     def reweighted(self, factors: Floats) -> Correction:
         """Return the correction, pilot included, with the case weights multiplied by `factors`."""

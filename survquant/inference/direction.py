@@ -12,7 +12,7 @@ from ..censoring.weights import Correction, Loss
 from ..estimators.linear import Columns, solve
 from ..estimators.single_index import IndexModel
 from ..estimators.status import FOUND
-from .influence import WeightedInfluence, too_few_events
+from .influence import WeightedInfluence, residuals, too_few_events
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,10 @@ class LinearisedIndex:
         sizes = np.linalg.norm(matrix, axis=0)
         if not sizes.all() or np.linalg.matrix_rank(matrix / sizes, tol=1e-7) < len(sizes):
             return None
-        columns, residual = Columns.of(matrix), (model.correction.sample.time - fitted)[rows]
+        columns, residual = (
+            Columns.of(matrix),
+            residuals(model.correction.sample.time, fitted)[rows],
+        )
         loss = model.correction.loss(model.level).take(rows)
         start, status = solve(columns.design, residual, loss, np.zeros(len(sizes)))
         if status != FOUND:

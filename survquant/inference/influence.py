@@ -19,7 +19,7 @@ from ..estimators.process import ProcessLinear
 
 # Empirical; replications/coefficients.py checks them.
 _HELD, _HELD_POWER = 0.65, 0.8  # a kernel holds this share of the events, to this power
-_STEPS = 20  # of the process, from level 0 to the highest that is read
+_SPACING = 0.01, 0.05  # between the levels through which the process's influence is carried
 _FEWEST_EVENTS = 8  # on either side of the fit, behind each coefficient
 _PROBES = 20_000  # rows from which a kernel's width is found
 _BLOCK = 50_000  # rows whose martingales are held at once
@@ -38,8 +38,8 @@ def linearise(estimator: Estimator, levels: Floats, coefs: Floats) -> Linearised
     if isinstance(estimator, ProcessLinear):
         return ProcessInfluence(estimator, levels)
     fitted = np.linalg.solve(columns.transform, coefs.T).T @ columns.design
-    residuals = estimator.correction.sample.time - fitted
-    return WeightedInfluence(estimator.correction, levels, columns, residuals, slice(None))
+    residual = residuals(estimator.correction.sample.time, fitted)
+    return WeightedInfluence(estimator.correction, levels, columns, residual, slice(None))
 
 
 def too_few_events(design: Floats, sample: Sample, fitted: Floats) -> bool:
@@ -48,8 +48,8 @@ def too_few_events(design: Floats, sample: Sample, fitted: Floats) -> bool:
     The number is Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, for the weights ``l`` with which least
     squares on those events gives the coefficient: for a group's indicator, the group's events.
     """
-    residual, tolerance = sample.time - fitted, 1e-9 * np.abs(sample.time).max()
-    for side in (residual < -tolerance, residual > tolerance):
+    residual = residuals(sample.time, fitted)
+    for side in (residual < 0, residual > 0):
         rows = np.flatnonzero(side & sample.event)
         matrix, weights = design[rows], sample.weights[rows, None]
         gram = (matrix * weights).T @ matrix
@@ -62,23 +62,33 @@ def too_few_events(design: Floats, sample: Sample, fitted: Floats) -> bool:
     return False
 
 
-def _spreads(design: Floats, residual: Floats, event: Bools) -> Floats:
-    """Return each row's spread (n,), in any unit, from the events' root distances to the fit."""
-    rows = np.flatnonzero(event)
-    roots, matrix = np.sqrt(np.abs(residual[rows])), design[:, rows]
-    fitted = inverse(matrix @ matrix.T) @ (matrix @ roots) @ design
-    return np.clip(fitted / max(roots.mean(), 1e-300), 0.5, 2) ** 2
+def residuals(time: Floats, fitted: Floats) -> Floats:
+    """Return the times less the fit: exactly zero where they differ only by rounding."""
+    residual = time - fitted
+    residual[np.abs(residual) < 1e-11 * np.abs(time).max()] = 0
+    return residual
 
 
-def _width(scaled: Floats, terms: int) -> float:
-    """Return the standard deviation of a normal kernel for the events' `scaled` residuals."""
+def share_below(residual: Floats) -> Floats:
+    """Return 1 for a row below the fit, 0 for one above, and a half for one on it."""
+    return (1 - np.sign(residual)) / 2
+
+
+def _widths(design: Floats, residual: Floats, event: Bools) -> Floats:
+    """Return the standard deviation (n,) of each row's normal kernel.
+
+    It follows the spread, from a regression of the events' root distances to the fit.
+    """
+    roots, matrix = np.sqrt(np.abs(residual[event])), design[:, event]
+    if not roots.any():
+        return np.ones(len(residual))
+    spreads = inverse(matrix @ matrix.T) @ (matrix @ roots) @ design
+    spreads = np.clip(spreads / roots.mean(), 0.5, 2) ** 2
+    scaled = (residual / spreads)[event]
     sides = 2 * min(np.count_nonzero(scaled < 0), np.count_nonzero(scaled > 0))
-    sizes = np.abs(scaled)
-    sizes = sizes[sizes > 1e-9 * sizes.mean()]
-    if not len(sizes):
-        return 1.0
-    held = min(int(max(_HELD * sides**_HELD_POWER, 2 * terms)), len(sizes) - 1)
-    return float(np.partition(sizes, held)[held])
+    sizes = np.abs(scaled[scaled != 0])
+    held = min(int(max(_HELD * sides**_HELD_POWER, 2 * len(design))), len(sizes) - 1)
+    return spreads * np.partition(sizes, held)[held]
 
 
 def _moments(design: Floats, weights: Floats, residual: Floats, widths: Floats) -> Floats:
@@ -91,7 +101,7 @@ def _moments(design: Floats, weights: Floats, residual: Floats, widths: Floats) 
 
 def _off_the_fit(residual: Floats, weights: Floats, terms: int) -> Floats:
     """Return the weights, less those of the `terms` rows that a fit passes through by design."""
-    on = (np.abs(residual) <= 1e-9 * np.abs(residual).mean()) & (weights > 0)
+    on = (residual == 0) & (weights > 0)
     return np.where(on, max(1 - terms / max(on.sum(), 1), 0), 1) * weights
 
 
@@ -127,9 +137,8 @@ class WeightedInfluence:
         """Return ``B^-1`` at one level."""
         if k not in self._breads:
             residual, event = self.residuals[k], self.correction.sample.event[self.rows]
-            hinge = self.correction.loss(self.levels[k]).hinge[self.rows] * event
-            spreads, p = _spreads(self.design, residual, hinge > 0), len(self.design)
-            widths = spreads * _width((residual / spreads)[hinge > 0], p)
+            hinge = self.correction.loss(self.levels[k]).hinge[self.rows]
+            widths, p = _widths(self.design, residual, event & (hinge > 0)), len(self.design)
             moments = _moments(
                 self.design, _off_the_fit(residual, hinge, p * self.exact), residual, widths
             )
@@ -148,12 +157,6 @@ class WeightedInfluence:
                 yield float(self.levels[k]), below, directions
 
         return self.correction.influence(parts())
-
-
-def share_below(residual: Floats) -> Floats:
-    """Return 1 for a row below the fit, 0 for one above, and a half for one on it."""
-    tolerance = 1e-9 * np.abs(residual).mean()
-    return 0.5 * (residual < -tolerance) + 0.5 * (residual <= tolerance)
 
 
 @dataclass(frozen=True)
@@ -183,77 +186,71 @@ class ProcessInfluence:
         return self.estimator.columns.design
 
     @cached_property
-    def _grid(self) -> Floats:
-        """The levels, with others between them, where enough events lie below the fit."""
-        top, events = self.levels.max(), self.sample.event.sum()
-        steps = int(np.clip(top * events / (4 * len(self.design)), 2, _STEPS))
-        between = np.linspace(0, top, steps + 1)[1:]
-        apart = np.abs(between[:, None] - self.levels).min(axis=1) > top / steps / 2
-        return np.union1d(between[apart], self.levels)
+    def _ladder(self) -> Floats:
+        """The levels through which the equation is solved, with enough events between them."""
+        least, rungs = 4 * len(self.design) / self.sample.event.sum(), [0.0]
+        while rungs[-1] < 1:
+            rungs.append(rungs[-1] + max(np.clip(rungs[-1] / 5, *_SPACING), least))
+        return np.array(rungs)
 
     @cached_property
-    def _coefs(self) -> Floats:
-        coefs = self.estimator.fit(self._grid).coefs
-        return np.linalg.solve(self.estimator.columns.transform, coefs.T).T
+    def _known(self) -> dict[tuple[float, bool], tuple[Floats, Floats, Floats]]:
+        return {}
 
-    @cached_property
-    def _matrices(self) -> list[tuple[Floats, Floats]]:
-        """``B^-1`` and ``A B^-1`` at each level of the grid."""
-        sample, design, p = self.sample, self.design, len(self.design)
-        event, found = sample.event, []
-        spreads = _spreads(design, sample.time - self._coefs[-1] @ design, event)
-        for level, coef in zip(self._grid, self._coefs, strict=True):
-            # A level that only carries the recursion on can do with an even part of the rows.
-            stride = 1 if level in self.levels else len(sample) // _PROBES + 1
-            matrix, part = design[:, ::stride], sample.take(slice(None, None, stride))
-            fitted = coef @ matrix
-            residual, weights = part.time - fitted, stride * part.weights
-            widths = spreads[::stride] * _width((residual / spreads[::stride])[part.event], p)
+    def _at(self, level: float, read: bool) -> tuple[Floats, Floats, Floats]:
+        """Return the coefficients, ``B^-1`` and ``A B^-1``. A level not `read` uses fewer rows."""
+        if (level, read) not in self._known:
+            stride, p = 1 if read else len(self.sample) // _PROBES + 1, len(self.design)
+            design, part = self.design[:, ::stride], self.sample.take(slice(None, None, stride))
+            coef = self.estimator.fit(np.array([level])).coefs[0]
+            coef = np.linalg.solve(self.estimator.columns.transform, coef)
+            residual, weights = residuals(part.time, coef @ design), stride * part.weights
+            widths = _widths(design, residual, part.event)
             counted = _off_the_fit(residual, weights * part.event, p)
-            moments = _moments(matrix, counted, residual, widths)
-            losses = _moments(matrix, weights * ~part.event, residual, widths)
+            moments = _moments(design, counted, residual, widths)
+            losses = _moments(design, weights * ~part.event, residual, widths)
             # One more event for each coefficient keeps the ratio finite at the lowest levels.
             steady = moments + np.eye(p) * np.trace(moments) / (level * part.event.sum() + p)
-            found.append((inverse(moments), np.eye(p) + losses @ inverse(steady)))
-        return found
+            self._known[level, read] = coef, inverse(moments), np.eye(p) + losses @ inverse(steady)
+        return self._known[level, read]
 
-    def _carriers(self, loadings: Floats, rises: Floats) -> Floats:
-        """Return what multiplies ``-x dM`` in each step, (j, p, q)."""
+    def _steps(self, loadings: Floats) -> tuple[Floats, Ints, Floats, Floats]:
+        """Return each step's last coefficients, predecessor, rise in ``H`` and factor of ``-x dM``.
+
+        The steps climb the ladder, and each level that is read branches off from a rung below it.
+        """
         from scipy.linalg import expm
 
-        carried, found = np.zeros(loadings.shape[1:]), []
-        for j in reversed(range(len(rises))):
-            bread, decay = self._matrices[j]
-            carried = carried + bread @ loadings[self.levels == self._grid[j]].sum(axis=0)
-            half = expm(-(decay + self._matrices[max(j - 1, 0)][1]).T * rises[j] / 4)
-            found.append(half @ carried)
-            carried = half @ found[-1]
-        return np.array(found[::-1])
+        used, ladder = np.flatnonzero(loadings.any(axis=(1, 2))), self._ladder
+        rungs = np.searchsorted(ladder, self.levels[used] - ladder[1] / 2).clip(1) - 1
+        levels = np.append(ladder[1 : rungs.max() + 1], self.levels[used])
+        before = np.append(np.arange(rungs.max()), rungs) - 1
+        found = [self._at(level, j >= rungs.max()) for j, level in enumerate(levels.tolist())]
+        rises = np.log1p(-np.where(before < 0, 0, levels[before])) - np.log1p(-levels)
+        carried = np.zeros((len(levels) + 1, *loadings.shape[1:]))
+        for j, k in enumerate(used, start=rungs.max()):
+            carried[j] = found[j][1] @ loadings[k]
+        for j in reversed(range(len(levels))):
+            decay = (found[j][2] + found[j if before[j] < 0 else before[j]][2]) / 2
+            half = expm(-decay.T * rises[j] / 2)
+            carried[j] = half @ carried[j]
+            carried[before[j]] += half @ carried[j]
+        return np.array([one[0] for one in found]), before, rises, carried[:-1]
 
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
-        rises = -np.diff(np.log1p(-self._grid), prepend=0.0)
-        carriers = self._carriers(self.estimator.columns.transform.T @ loadings, rises)
-        found = np.empty((len(self.sample), loadings.shape[2]))
+        found = np.zeros((len(self.sample), loadings.shape[2]))
+        if not loadings.any():
+            return found
+        coefs, before, rises, factors = self._steps(self.estimator.columns.transform.T @ loadings)
         for start in range(0, len(found), _BLOCK):
             block = slice(start, start + _BLOCK)
             design, sample = self.design[:, block], self.sample.take(block)
-            fitted = self._coefs @ design
-            steps = sample.event * np.diff(fitted >= sample.time, axis=0, prepend=0.0)
-            at_risk = _share_above(sample.time, fitted)
-            steps = (at_risk * rises[:, None] - steps).T * sample.weights[:, None]
+            below = share_below(residuals(sample.time, coefs @ design))
+            earlier = np.vstack((below, np.zeros(len(sample))))[before]
+            steps = (1 - (below + earlier) / 2) * rises[:, None] - sample.event * (below - earlier)
+            steps = steps.T * sample.weights[:, None]
             found[self.estimator.order[block]] = sum(
-                column[:, None] * (steps @ carriers[:, k]) for k, column in enumerate(design)
+                column[:, None] * (steps @ factors[:, k]) for k, column in enumerate(design)
             )
         return found
-
-
-def _share_above(time: Floats, fitted: Floats) -> Floats:
-    """Return the share (j, n) of each step for which a time is above the fit.
-
-    It is a half for the step in which the fit crosses it.
-    """
-    above = 0.5 * (time > fitted)
-    above[1:] += above[:-1].copy()
-    above[0] += 0.5
-    return above

@@ -1,5 +1,5 @@
 # R's side of against_r.py: Rscript against_r.R JOB DATA.csv prints seconds and answers as JSON.
-suppressMessages({library(quantreg); library(survival); library(jsonlite)})
+suppressMessages({library(quantreg); library(survival); library(mgcv); library(jsonlite)})
 args <- commandArgs(TRUE)
 job <- args[1]
 d <- read.csv(args[2])
@@ -40,6 +40,16 @@ invisible(capture.output(found <- suppressWarnings(switch(job,
   portnoy = timed(function() coef(process("Portnoy"), taus)),
   peng_huang_table = timed(function() errors("PengHuang")),
   portnoy_table = timed(function() errors("Portnoy")),
+  cox_table = timed(function() coef(summary(coxph(Surv(z, d) ~ x1 + x2 + x3 + x4 + x5, d)))[, 1]),
+  additive_table = timed(function() {
+    summary(gam(z ~ s(x1) + s(x2) + x3, cox.ph(), d, weights = d))$p.coeff
+  }),
+  rotterdam = timed(function() {
+    fit <- gam(dtime ~ s(age) + s(nodes) + size + hormon, cox.ph(), d, weights = death)
+    pdf(NULL)
+    plot(fit)
+    summary(fit)$p.coeff
+  }),
   complete = fastest(lapply(c("fn", "pfn"), complete))
 ))))
 peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)

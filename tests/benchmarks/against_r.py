@@ -1,6 +1,6 @@
 """Time R and survquant on the same data, each in a process of its own, and compare the answers.
 
-Run `python tests/benchmarks/against_r.py` on Linux. It needs R with quantreg and jsonlite.
+Run `python tests/benchmarks/against_r.py` on Linux. It needs R with quantreg, mgcv and jsonlite.
 Our times run from the formula to the numbers, after a first call that compiles.
 """
 
@@ -11,12 +11,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import best_time, curve_data, header, in_own_process, linear_data, report, row
 
 import survquant as sq
 
 TAUS = [0.1, 0.25, 0.5]
 CURVE, LINEAR = "Surv(z, d) ~ s(x)", "Surv(z, d) ~ x1 + x2 + x3 + x4 + x5"
+ADDITIVE = "Surv(z, d) ~ s(x1) + s(x2) + x3"
+BREAST = "Surv(dtime, death) ~ s(age) + s(nodes) + size + hormon"
 
 
 def local_fit(data):
@@ -57,6 +60,18 @@ def complete(data):
     return sq.cqr("z ~ .", data).params
 
 
+def summarised(formula, data, tau=0.5, terms=()):
+    fit = sq.cqr(formula, data, tau)
+    fit.summary()
+    for term in terms:
+        fit.component(term)
+    return fit.params
+
+
+def rotterdam():
+    return pd.read_csv(Path(__file__).parents[1] / "reference" / "answers" / "rotterdam.csv.gz")
+
+
 def quantreg_in_statsmodels(data):
     import statsmodels.formula.api as smf
 
@@ -65,7 +80,7 @@ def quantreg_in_statsmodels(data):
 
 # Each job's data, our call, and the largest difference that counts as agreement. For a process
 # that is about half a standard error. Resampled standard errors are noisy, so their means are
-# compared, as a ratio.
+# compared, as a ratio. A Cox model answers another question, so nothing is compared with it.
 JOBS = {
     "windows": (partial(curve_data, 100_000), curve, 1e-6),
     "lprq": (partial(curve_data, 10_000), curve, 1e-6),
@@ -74,6 +89,9 @@ JOBS = {
     "peng_huang_table": (partial(linear_data, 1000, 5), partial(table, method="peng-huang"), 0.15),
     "portnoy_table": (partial(linear_data, 1000, 5), partial(table, method="portnoy"), 0.15),
     "complete": (partial(linear_data, 100_000, 10, False), complete, 1e-5),
+    "cox_table": (partial(linear_data, 100_000, 5), partial(summarised, LINEAR), None),
+    "additive_table": (partial(linear_data, 10_000, 3), partial(summarised, ADDITIVE), None),
+    "rotterdam": (rotterdam, partial(summarised, BREAST, tau=0.25, terms=("age", "nodes")), None),
 }
 
 
@@ -97,8 +115,10 @@ def compare(job, folder):
     ours, agreed = in_own_process(sys.executable, __file__, job), True
     for name, peer in peers.items():
         mine, theirs = np.array(ours["answer"]), np.array(peer["answer"])
-        gap = np.abs(mine.sum() / theirs.sum() - 1 if "table" in job else mine - theirs).max()
-        agreed &= name != "R" or gap <= tolerance
+        gap = np.nan
+        if tolerance is not None:
+            gap = np.abs(mine.sum() / theirs.sum() - 1 if "table" in job else mine - theirs).max()
+            agreed &= name != "R" or gap <= tolerance
         row(
             job, name, f"{peer['seconds']:.3g}", f"{ours['seconds']:.3g}",
             f"{peer['seconds'] / ours['seconds']:.1f}", f"{gap:.1e}",

@@ -36,6 +36,12 @@ def drawn(data):
     fit.plot().figure.canvas.draw()
 
 
+def resampled(data, threads):
+    control = sq.Control(progress=False, n_jobs=threads)
+    fit = sq.cqr("Surv(z, d) ~ .", data, method="rdw", control=control)
+    return fit.confint(method="bootstrap", n_boot=100)
+
+
 def derivative(data):
     return sq.cqr("Surv(z, d) ~ s(x1, x2)", data, control=QUIET).average_derivative()
 
@@ -49,9 +55,9 @@ JOBS = {
     "s(x1, x2)": (summary(sq.cqr, "s(x1, x2)"), 2, (10**4, 10**5)),
     "s(x1, x2), average derivative": (derivative, 2, (10**3, 10**4)),
     "beran": (summary(sq.beran, "s(x)"), 0, (10**4, 10**5)),
-    "peng-huang, 5 covariates": (summary(sq.cqr, "."), 5, (10**4, 10**5)),
-    "linear rdw, 5 covariates": (summary(sq.cqr, ".", method="rdw"), 5, (10**3, 10**4)),
-    "s(x1) + s(x2) + x3": (summary(sq.cqr, "s(x1) + s(x2) + x3"), 3, (10**3, 10**4)),
+    "peng-huang, 5 covariates": (summary(sq.cqr, "."), 5, (10**5, 10**6)),
+    "linear rdw, 5 covariates": (summary(sq.cqr, ".", method="rdw"), 5, (10**4, 10**5)),
+    "s(x1) + s(x2) + x3": (summary(sq.cqr, "s(x1) + s(x2) + x3"), 3, (10**4, 10**5)),
     "location_reg, 2 covariates": (summary(sq.location_reg, "."), 2, (10**4, 10**5)),
     "si(), 10 covariates": (summary(sq.cqr, f"si({TEN})"), 10, (10**4, 10**5)),
     "sdr, 10 covariates": (summary(sq.sdr, "."), 10, (10**4, 10**5)),
@@ -98,9 +104,12 @@ if __name__ == "__main__":
     start_up()
     many, wide = curve_data(10**6), linear_data(10**5, 5)
     curve(many.head(300))
-    summary(sq.cqr, ".")(wide.head(300))
+    resampled(wide.head(300), 1)
     interruption("s(x) on 1,000,000 rows", lambda: curve(many))
-    interruption("resampling 100,000 rows", lambda: summary(sq.cqr, ".")(wide))
+    interruption("resampling 100,000 rows", lambda: resampled(wide, -1))
+    part = wide.head(10**4)
+    times = [best_time(lambda n=n: resampled(part, n))[0] for n in (1, 2)]
+    row("refits of `rdw` on one thread, and on two", "{:.2f}, {:.2f}".format(*times))
     print()
     header("job", "rows", "seconds", "MB", "rows", "seconds", "MB")
     for job, (*_, sizes) in JOBS.items():

@@ -65,8 +65,10 @@ def test_names_stay_text(model, name):
     np.ravel(result.plot())[0].figure.canvas.draw()  # mathtext would refuse the second name
 
 
-@pytest.mark.parametrize("wanted", [True, False])
-def test_slow_work_shows_a_progress_bar(monkeypatch, capsys, wanted):
+@pytest.mark.parametrize(("wanted", "terminal"), [(True, True), (False, True), (True, False)])
+def test_slow_work_shows_a_progress_bar_on_a_terminal(monkeypatch, capsys, wanted, terminal):
     monkeypatch.setattr(parallel, "PATIENCE", 0.0)
-    fit("linear", simulate(), control=sq.Control(progress=wanted)).summary()
-    assert ("Resampling" in capsys.readouterr().err) == wanted
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    result = fit("linear", simulate(), control=sq.Control(progress=wanted))
+    result.confint(method="bootstrap", n_boot=40)
+    assert ("Resampling" in capsys.readouterr().err) == (wanted and terminal)
