@@ -4,6 +4,7 @@ from . import datasets
 from .api import beran, cqr, load, location_reg, sdr
 from .errors import SurvquantError, SurvquantWarning
 from .options import Control, LocalCV
+from .results.checks import cross_validate
 
 __version__ = "0.1.1"
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "SurvquantWarning",
     "beran",
     "cqr",
+    "cross_validate",
     "datasets",
     "load",
     "location_reg",

@@ -14,19 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .bandwidth import SELECTORS, Search
+from .bandwidth import SELECTORS
 from .errors import SurvquantError, check_choice, warn
 from .formula import ModelFrame, read_frame
-from .models.additive import fit_additive_quantiles
 from .models.base import Model
-from .models.blended import BlendedIndex, fit_beran, fit_blended_quantiles
-from .models.curves import Marginal
-from .models.index import fit_index_quantiles
-from .models.linear import fit_linear_quantiles
-from .models.local import fit_local_quantiles
+from .models.blended import fit_beran
+from .models.fitting import fit_quantiles
 from .models.location import fit_location
-from .models.penalised import fit_penalised_quantiles
-from .models.pilot import Pilot
 from .models.problem import Covariates
 from .models.reduction import covariate_columns, fit_reduction
 from .options import (
@@ -165,21 +159,9 @@ def cqr(
             smooth.label, len(smooth.names), problem.degree, 10 if frame.kind == "local" else 3
         )
 
-    if frame.kind == "intercept":
-        return _presented(Marginal(problem, Pilot(problem), Search(np.empty(0))))
-    if frame.kind == "linear":
-        return _presented(fit_linear_quantiles(problem, pilot_bandwidth))
     if frame.kind == "single_index":
         _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
-        index = fit_index_quantiles(problem, bandwidth, pilot_bandwidth)
-        return _presented(BlendedIndex.of(index) if automatic else index)
-    if frame.kind == "additive" and automatic:
-        return _presented(fit_penalised_quantiles(problem, pilot_bandwidth))
-    if frame.kind == "additive":
-        return _presented(fit_additive_quantiles(problem, bandwidth, pilot_bandwidth))
-    if automatic:
-        return _presented(fit_blended_quantiles(problem, pilot_bandwidth))
-    return _presented(fit_local_quantiles(problem, bandwidth, pilot_bandwidth))
+    return _presented(fit_quantiles(problem, bandwidth, pilot_bandwidth))
 
 
 def _check_reducible(p: int, frame: ModelFrame, what: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -25,6 +25,27 @@ def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf)
         span = f"of at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
         raise SurvquantError(f"{name} must be a whole number {span}, not {value!r}.")
     return int(value)
+
+
+def check_transform(transform: Any) -> Callable[[Floats], Floats] | None:
+    """Return the user's function as one of arrays, which it cannot change."""
+    if transform is None:
+        return None
+    if not callable(transform):
+        raise SurvquantError(f"transform must be a function, such as np.exp, not {transform!r}.")
+
+    def applied(values: Floats) -> Floats:
+        try:
+            found = np.asarray(transform(np.array(values)), dtype=np.float64)
+        except (TypeError, ValueError):
+            found = np.empty((0, 0, 0))
+        if found.shape != np.shape(values):
+            raise SurvquantError(
+                "transform must take an array and give a number for each entry, as np.exp does."
+            )
+        return found
+
+    return applied
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -92,7 +92,7 @@ class Hazards:
     def _risks(self, coefs: Floats) -> Floats:
         return np.exp(np.clip(coefs @ self.columns.T, -15, 15))
 
-    def _baselines(self) -> Iterator[_Baseline]:
+    def _baselines(self, columns: Floats, strata: Ints) -> Iterator[_Baseline]:
         """Yield a baseline for each stratum, period, and anchor on the ranks of the index.
 
         Notes
@@ -103,12 +103,21 @@ class Hazards:
         """
         _, cuts, common, coefs = self._fit
         index, risks = (self.columns @ common).round(9), self._risks(coefs)
-        for stratum in np.unique(self.strata):
+        read_index, read_risks = (
+            (columns @ common).round(9),
+            np.exp(np.clip(coefs @ columns.T, -15, 15)),
+        )
+        for stratum in np.unique(strata):
             rows = np.flatnonzero(self.strata == stratum)
             sample = self.sample.take(rows)
-            curve, position = product_limit(sample), np.unique(index[rows], return_inverse=True)[1]
+            curve, (distinct, position) = (
+                product_limit(sample),
+                np.unique(index[rows], return_inverse=True),
+            )
             mass = np.bincount(position, sample.weights)
-            rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[position]
+            marks = (np.cumsum(mass) - mass / 2) / mass.sum()
+            rank, readers = marks[position], np.flatnonzero(strata == stratum)
+            ranks = np.interp(read_index[readers], distinct, marks)
             spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
             period = np.searchsorted(cuts, curve.times)
             for anchor in range(spaces + 1):
@@ -118,23 +127,33 @@ class Hazards:
                 at_risk = curve.risk_sums(weights)
                 # One more row at risk keeps a lone death from ending the curve.
                 steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean()))
+                shares = np.maximum(1 - np.abs(ranks * spaces - anchor), 0)
+                near, shares = readers[shares > 0], shares[shares > 0]
                 for k, risk in enumerate(risks[:, rows]):
                     totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
                     yield _Baseline(
                         rows=rows, curve=curve, period=k, weights=weights, risk=risk,
-                        shares=np.maximum(1 - distance, 0), unit=(period == k) / totals,
+                        readers=near, factors=shares * read_risks[k, near], unit=(period == k) / totals,
                         events=steps * at_risk,
                     )  # fmt: skip
 
     def survivals(self) -> Floats:
         """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
-        hazards = np.zeros((2, len(self.sample)))
-        for base in self._baselines():
-            assert base.curve.entry_step is not None
-            ends = np.array([base.curve.exit_step + 1, base.curve.entry_step])
-            cumulative = np.append(0, np.cumsum(base.events * base.unit))
-            hazards[:, base.rows] += base.shares * base.risk * cumulative[ends]
+        assert self.sample.entry is not None
+        hazards, ends = (
+            np.zeros((2, len(self.sample))),
+            np.array([self.sample.time, self.sample.entry]),
+        )
+        for base in self._baselines(self.columns, self.strata):
+            hazards[:, base.readers] += base.factors * base.at(ends[:, base.readers])
         return np.exp(-hazards)
+
+    def cumulative(self, columns: Floats, strata: Ints, times: Floats) -> Floats:
+        """Return the cumulative hazards (m, t) of other rows."""
+        hazards = np.zeros((len(columns), len(times)))
+        for base in self._baselines(columns, strata):
+            hazards[base.readers] += np.outer(base.factors, base.at(times))
+        return hazards
 
     def _score_residuals(self, coef: Floats, inside: Bools) -> tuple[Floats, Floats]:
         """Return each row's part (n, c) in Cox's score over the steps `inside`, and the information."""
@@ -151,25 +170,36 @@ class Hazards:
         residuals += (weights * risk)[:, None] * exposures(curve, hazard * means)
         return residuals, (columns * expected).T @ columns - (means.T * events) @ means
 
-    def influence(self, readings: Sequence[Reading]) -> Floats:
-        """Return each row's influence (n, q) on the `readings`, by baselines and coefficients."""
+    def influence(
+        self, readings: Sequence[Reading], columns: Floats | None = None, strata: Ints | None = None
+    ) -> Floats:
+        """Return each row's influence (n, q) on the `readings`, by baselines and coefficients.
+
+        The readers are the rows themselves, unless others' `columns` and `strata` are given.
+        """
+        if columns is None or strata is None:
+            columns, strata = self.columns, self.strata
         curve, cuts, common, coefs = self._fit
-        found, identity = np.zeros(readings[0].slopes.shape), np.eye(len(common))
+        found, identity = (
+            np.zeros((len(self.sample), readings[0].slopes.shape[1])),
+            np.eye(len(common)),
+        )
         slopes = np.zeros((len(coefs), len(common), found.shape[1]))
-        for base in self._baselines():
-            own, times = np.flatnonzero(base.shares), base.curve.times
-            parts = [one.take(base.rows[own], (base.shares * base.risk)[own]) for one in readings]
+        for base in self._baselines(columns, strata):
+            parts, times = (
+                [one.take(base.readers, base.factors) for one in readings],
+                base.curve.times,
+            )
             scores = step_scores(times, parts) * base.unit[:, None]
             hazard = base.events * base.unit
             expected = exposures(base.curve, scores * hazard[:, None])
             expected *= (base.weights * base.risk)[:, None]
             observed = (base.weights * base.curve.sample.event)[:, None]
             found[base.rows] += observed * scores[base.curve.exit_step] - expected
-            cumulative = np.append(0, np.cumsum(hazard))
-            for part in parts:
-                read = cumulative[np.searchsorted(times, part.time, "right")]
-                expected[own] -= read[:, None] * part.slopes
-            slopes[base.period] -= self.columns[base.rows].T @ expected
+            read = sum(base.at(part.time)[:, None] * part.slopes for part in parts)
+            slopes[base.period] += (
+                columns[base.readers].T @ read - self.columns[base.rows].T @ expected
+            )
         period, carried = np.searchsorted(cuts, curve.times), np.zeros(slopes.shape[1:])
         for k, coef in enumerate(coefs):
             residuals, information = self._score_residuals(coef, period == k)
@@ -185,7 +215,8 @@ class _Baseline:
 
     Attributes
     ----------
-    weights, risk, shares : each row's weight in it, relative risk, and share in reading it
+    weights, risk : each of those rows' weight in it, and relative risk
+    readers, factors : the rows that read it, and each one's share in it times its relative risk
     events, unit : the hazard at each time is their product; `unit` is zero outside the period
     """
 
@@ -194,6 +225,12 @@ class _Baseline:
     period: int
     weights: Floats
     risk: Floats
-    shares: Floats
+    readers: Ints
+    factors: Floats
     events: Floats
     unit: Floats
+
+    def at(self, times: Floats) -> Floats:
+        """Return the cumulative hazard."""
+        steps = np.searchsorted(self.curve.times, times, "right")
+        return np.append(0, np.cumsum(self.events * self.unit))[steps]

@@ -76,18 +76,19 @@ class ModelFrame:
         spells, response = self.spells(), self.response
         if spells is None or not spells.continues.any():
             return self
-        assert self.cluster is not None and response.entry is not None
         first, last = spells.ends()
-        columns = {name: value.take(first) for name, value in self.encoder.columns.items()}
-        encoder, index = replace(self.encoder, columns=columns), self.index[first]
+        joined = self.take(first)
+        ended = replace(joined.response, time=response.time[last], event=response.event[last])
+        return replace(joined, response=ended, split=self)
+
+    def take(self, rows: np.ndarray) -> ModelFrame:
+        """Return the chosen rows, with the levels, centres and knots of all."""
+        columns = {name: value.take(rows) for name, value in self.encoder.columns.items()}
+        encoder, index = replace(self.encoder, columns=columns), self.index[rows]
         return replace(
-            self,
-            response=replace(
-                response, entry=response.entry[first], time=response.time[last],
-                event=response.event[last],
-            ),
-            weights=self.weights[first], cluster=pd.factorize(self.cluster[first])[0], index=index,
-            design=encoder.encode_columns(columns, index, notes=[]), encoder=encoder, split=self,
+            self, response=self.response.take(rows), weights=self.weights[rows], index=index,
+            cluster=None if self.cluster is None else pd.factorize(self.cluster[rows])[0],
+            design=encoder.encode_columns(columns, index, notes=[]), encoder=encoder, split=None,
         )  # fmt: skip
 
     def encode(self, newdata: Any) -> Design:

@@ -42,7 +42,9 @@ def linearise(estimator: Estimator, levels: Floats, coefs: Floats) -> Linearised
     return WeightedInfluence(estimator.correction, levels, columns, residual, slice(None))
 
 
-def too_few_events(design: Floats, sample: Sample, fitted: Floats) -> bool:
+def too_few_events(
+    design: Floats, sample: Sample, fitted: Floats, fewest: int = _FEWEST_EVENTS
+) -> bool:
     """Say whether, on either side of the fit, too few events bear on some coefficient.
 
     The number is Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, for the weights ``l`` with which least
@@ -57,7 +59,7 @@ def too_few_events(design: Floats, sample: Sample, fitted: Floats) -> bool:
         if not sizes.all() or np.linalg.eigvalsh(gram / np.outer(sizes, sizes))[0] < 1e-11:
             return True
         squares = (matrix @ inverse(gram) * weights) ** 2
-        if np.any(squares.sum(axis=0) ** 2 < _FEWEST_EVENTS * (squares**2).sum(axis=0)):
+        if np.any(squares.sum(axis=0) ** 2 < fewest * (squares**2).sum(axis=0)):
             return True
     return False
 

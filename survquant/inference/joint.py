@@ -17,6 +17,7 @@ from .distributions import NORMAL, critical_value, two_sided_pvalue
 
 Auxiliary = Callable[[Ints], Floats]
 _PART = 10_000  # entries whose draws are held at once
+_PAIRS = 250  # whose covariance is held at once
 _NORMAL_DRAWS = 4000
 
 
@@ -38,8 +39,17 @@ class WaldTest:
     """A chi-square `statistic` on `df`; if `residual_df` is finite, an F statistic on both."""
 
     statistic: float
-    df: int
+    df: float
     residual_df: float
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of a larger statistic."""
+        from scipy.special import chdtrc, fdtrc
+
+        if self.residual_df == np.inf:
+            return float(chdtrc(self.df, self.statistic))
+        return float(fdtrc(self.df, self.residual_df, self.statistic))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -171,6 +181,37 @@ class Joint:
             untestable=None if self.untestable is None else (matrix != 0) @ self.untestable,
         )  # fmt: skip
 
+    def differences(self, first: Ints, second: Ints) -> Joint:
+        """Return each of the entries `first`, less its `second`."""
+
+        def covariance(part: Ints) -> Floats:
+            both = self.covariance(np.append(first[part], second[part]))
+            rows = both[: len(part)] - both[len(part) :]
+            return rows[:, : len(part)] - rows[:, len(part) :]
+
+        def draws(part: Ints) -> Floats:
+            both = self.draws(np.append(first[part], second[part]))
+            with np.errstate(invalid="ignore"):
+                return both[:, : len(part)] - both[:, len(part) :]
+
+        estimate = self.estimate[first] - self.estimate[second]
+        known = np.flatnonzero(
+            np.isfinite(estimate + self.std_error[first] + self.std_error[second])
+        )
+        errors, freedom = (
+            np.full(len(first), np.nan),
+            np.broadcast_to(self.freedom, len(self.estimate)),
+        )
+        for part in _parts(len(known), _PAIRS) if len(known) else ():
+            errors[known[part]] = np.sqrt(np.diag(covariance(known[part])).clip(0))
+        marks = self.untestable
+        joint = Joint(
+            estimate=estimate, std_error=errors, covariance=covariance, draws=draws,
+            freedom=np.minimum(freedom[first], freedom[second]), shortfall=self.shortfall,
+            untestable=None if marks is None else marks[first] | marks[second],
+        )  # fmt: skip
+        return joint if self.hidden is None else joint.with_hidden_draws()
+
     @cached_property
     def statistic(self) -> Floats:
         """Each estimate over its standard error."""
@@ -278,5 +319,5 @@ def scaled_to(loadings: Floats, sizes: Floats) -> Floats:
     return loadings * (sizes / np.maximum(np.linalg.norm(loadings, axis=1), 1e-300))[:, None]
 
 
-def _parts(size: int) -> list[Ints]:
-    return np.split(np.arange(size), np.arange(_PART, size, _PART))
+def _parts(size: int, most: int = _PART) -> list[Ints]:
+    return np.split(np.arange(size), np.arange(most, size, most))

@@ -24,6 +24,7 @@ from .notices import Notice
 from .parametric import Parametric, finite
 from .pilot import Pilot
 from .problem import Covariates, Problem
+from .process import Process
 
 
 def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
@@ -129,6 +130,11 @@ class LinearQuantiles(Parametric):
     def reach(self) -> float:
         """The largest level at which every coefficient is identified."""
         return self.estimator.largest_level()
+
+    @cached_property
+    def process(self) -> Process:
+        """The fit at every level up to `reach`."""
+        return Process.of(self.problem, self.estimator, self.reach)
 
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""

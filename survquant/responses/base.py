@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from ..arrays import Bools, Floats
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
 
 
@@ -50,6 +52,11 @@ class Response:
     def sample(self, weights: Floats) -> Sample:
         """Return the response as the estimators and their weight rules see it."""
         return Sample(self.sign * self.time, self.event, self.entry, weights)
+
+    def take(self, rows: Ints) -> Response:
+        """Return the chosen rows."""
+        arrays = {name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
     def levels(self, tau: Floats) -> Floats:
         """Return the levels of `sample` that stand for `tau`."""

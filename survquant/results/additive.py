@@ -111,7 +111,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         else:
             facts = [*bandwidths.smoothing_facts(problem, searches, widths), self._error_fact()]
             notes.append("The coefficients come from a spline fit of the whole model.")
-        return facts, self._coefficient_tables(alpha), notes
+        return facts, [*self._coefficient_tables(alpha), *self._smooth_tables()], notes
 
     def _spline_facts(self, model: PenalisedQuantiles) -> Facts:
         labels, tau = (

@@ -7,6 +7,7 @@ import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from inspect import signature
+from itertools import filterfalse
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..models.base import Model
 from ..models.problem import Problem
 from ..options import check_probability
 from . import bandwidths, notices
+from .plots import style
 
 if TYPE_CHECKING:
     from .summary import Summary
@@ -167,27 +169,64 @@ class Result(ABC):
     def _plots(self) -> dict[str, Callable[..., Any]]:
         """Return each kind of plot, the default first. Each takes the axes and its options."""
 
+    def _shared_plots(self) -> dict[str, Callable[..., Any]]:
+        """Return the kinds of plot that several models have."""
+        return {}
+
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
-        """Draw the fit. The reference lists each model's kinds of plot, and their options.
+        """Draw the fit.
 
         Parameters
         ----------
         kind
-            What to draw; by default the model's main plot.
+            What to draw. By default it is the first of these that the model has:
+
+            - "surface" (data): `s(x1, x2)`.
+            - "survival" (newdata, level, risk_table): `beran` and ``~ 1``.
+            - "curve" (level, method, simultaneous, bias_correct, deriv, data, cautious, tails): the
+              quantile along a smoothed covariate, or the only one, over the rows.
+            - "components" (term, level, simultaneous, bias_correct, cautious, tails): each smooth
+              term of an additive model.
+            - "link" (level, method, data, tails): `si(...)`.
+            - "coefficients" (term, level): against tau, or side by side.
+            - "summary" and "scree": `sdr`.
+            - "effect" (term, by, at, level, simultaneous, tails): the quantile against a covariate
+              in its own units, the others held at typical values.
+            - "compare" (variable, term, at, values, scale, pairs, standardize, level, simultaneous,
+              tails): what `compare` gives, along a covariate.
+            - "calibration" (term, groups, level): the share of events before the fitted quantile,
+              in groups along the fit or a covariate. It should be tau.
+            - "bandwidth": the selector's criterion.
+            - "profile" (newdata, level, aux, bias_correct): the empirical likelihood.
         ax
             Matplotlib axes to draw on. For a plot with several panels, a list with one for each;
             given a single one, only the first panel is drawn.
+        options
+            Those of the kind. `level` is the confidence, or None for no band; `data` draws the
+            rows; `tails` keeps a long end of a covariate that holds under 2% of them; `term` picks
+            the covariate or coefficient; `by` draws a line for each value of another; `at` is a
+            dict of values at which to hold others; `groups` counts the points; `risk_table` adds
+            the numbers at risk. The rest are as in `confint` and `compare`.
+
+            Every kind also takes `color` (one or a list), `label`, `xlim`, `transform` (a function
+            of the response, such as ``np.exp``), and matplotlib's keywords for a line.
 
         Returns
         -------
         The axes, or an array of them if there are several panels.
         """
-        plots = self._plots()
+        plots = self._plots() | self._shared_plots()
         kind = next(iter(plots)) if kind is None else check_choice("kind of plot", kind, plots)
         known = list(signature(plots[kind]).parameters)[1:]
-        for name in set(options) - set(known):
+        shared = {name: options.pop(name) for name in list(options) if name not in known}
+        for name in filterfalse(style.is_style, shared):
             raise SurvquantError(
                 f"plot(kind={kind!r}) has no option {name!r}.{suggestion(name, known)} Its options "
-                f"are: {', '.join(known) or 'none'}. Style the axes that it returns."
+                f"are: {', '.join([*known, 'color', 'label', 'xlim', 'transform'])}, and "
+                "matplotlib's for a line."
             )
-        return plots[kind](ax, **options)
+        with style.styled(ax, shared):
+            axes = plots[kind](ax, **options)
+        for panel in np.ravel(axes) if shared.get("xlim") is not None else ():
+            panel.set_xlim(shared["xlim"])
+        return axes

@@ -17,8 +17,9 @@ from ..models.base import Axes
 from ..models.parametric import Parametric
 from ..options import check_flag, check_probability
 from . import notices
+from .checks import Checking
 from .plots import coefficients as plots
-from .regression import Regression, warned
+from .regression import warned
 from .text import interval_table
 
 
@@ -30,7 +31,7 @@ class Names:
     endog_names: str
 
 
-class Coefficients(Regression):
+class Coefficients(Checking):
     """A regression with coefficients. Their covariance is computed on first use."""
 
     _model: Parametric

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools
 from ..caching import cached_property
@@ -15,6 +16,8 @@ from . import notices
 from .base import Report
 from .coefficients import Coefficients
 from .plots import coefficients as plots
+from .regression import warned
+from .times import check_table_size, survival_times
 
 
 class LinearResult(Coefficients, presents=LinearQuantiles):
@@ -31,6 +34,28 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         """
         reach = self._model.reach
         return (0.0, reach) if self._problem.sign > 0 else (round(1.0 - reach, 12), 1.0)
+
+    def survival(self, newdata: Any = None, times: Any = None) -> pd.DataFrame:
+        """Return the chance of exceeding each time: a row for each of `newdata`, a column for each.
+
+        It inverts the fitted quantiles at every level. `times` is by default every event time.
+        Past a row's quantile at the last identified level, the chance is NaN.
+        """
+        problem, process, target = self._problem, self._model.process, self._target(newdata)
+        at = survival_times(problem, times)
+        check_table_size(len(target.index), len(at))
+        values = np.full((len(at), len(target.query)), np.nan)
+        quantiles = process.quantiles(target.query) if len(process.levels) > 1 else None
+        for j, time in enumerate(at if quantiles is not None else ()):
+            chance, bound = process.distribution(quantiles, problem.sign * time)
+            values[j] = np.where(bound, np.nan, 1 - chance if problem.sign > 0 else chance)
+        end, tau = problem.limiting_tau(self._model.reach)
+        message = (
+            f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past the "
+            f"row's quantile at the {end} identified tau, {tau:g}."
+        )
+        table = pd.DataFrame(target.filled(values).T, target.index, pd.Index(at, name="time"))
+        return warned(table, [message] if np.isnan(values).any() else [])
 
     def _unidentified(self) -> list[str]:
         model = self._model

@@ -152,6 +152,7 @@ class LocalResult(Windowed, presents=LocalQuantiles):
             )
             for k, tau in enumerate(problem.tau)
         ]
+        tables += self._smooth_tables()
         notes = self._values(self._places.grid(), ())[1] or notes
         if isinstance(self._model, Blended):
             return (

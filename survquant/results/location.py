@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..errors import SurvquantError
 from ..models.location import Location
 from ..options import check_probability
 from .base import Report
@@ -27,6 +28,9 @@ class LocationResult(Coefficients, presents=Location):
     def tau(self) -> None:  # type: ignore[override]
         """None: a location is a weighted mean over the levels."""
         return None
+
+    def _check_quantiles(self, member: str) -> None:
+        raise SurvquantError(f"{member} is for quantiles. Fit the same formula with cqr().")
 
     def _long(self, index: pd.Index, **columns: Floats) -> pd.DataFrame:
         return super()._long(index, **columns).assign(tau=np.nan)

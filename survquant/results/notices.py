@@ -48,8 +48,8 @@ _WORDS = {
     "blocking_region": "The events run out first where {names}. Leave out or merge those rows, or "
     "use s(...), which answers wherever it can.",
     "unseen": "For tau = {levels}, follow-up does not reach the quantile at {count:,} of "
-    "{points:,} points. The values there are extrapolated by the model, and their intervals are "
-    "open.",
+    "{points:,} points. The values there are extrapolated by the model, and each has an open "
+    "interval.",
     "constant_draws": "At tau = {tau:g} a coefficient does not vary under resampling, as happens "
     "when many times tie. Its standard error says nothing.",
     "below_zero": "The fit is below zero at {count:,} of {points:,} points, although {response} "

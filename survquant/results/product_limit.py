@@ -19,7 +19,7 @@ from ..inference.joint import Auxiliary, Request
 from ..models.base import Axes
 from ..models.blended import Blended, fit_beran
 from ..models.curves import Curves, Marginal
-from ..options import check_numbers, check_probabilities
+from ..options import check_flag, check_probabilities
 from . import bandwidths, notices
 from .base import Report
 from .coefficients import Coefficients
@@ -27,9 +27,8 @@ from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
 from .text import interval_table
+from .times import check_table_size, survival_times
 from .windowed import Windowed
-
-_MOST_CELLS = 50_000_000  # in a table of survival curves
 
 
 class BeranResult(Windowed, presents=Curves):
@@ -118,24 +117,11 @@ class BeranResult(Windowed, presents=Curves):
             )
         return type(self)(self._model.at(problem)).predict(newdata)
 
-    def _times(self, times: Any) -> Floats:
-        response = self._problem.frame.response
-        if times is None:
-            return np.unique(response.time[response.event])
-        times = check_numbers("times", times)
-        if np.isnan(times).any():
-            raise SurvquantError("times holds a missing value.")
-        return times
-
     def _read_curves(
         self, target: Target, read: Callable[[Points], tuple[Floats, Ints]], shape: tuple[int, ...]
     ) -> tuple[Floats, list[str]]:
         """Return `read` at each row, (m, *shape), and the warning for rows that have no curve."""
-        if len(target.index) * np.prod(shape) > _MOST_CELLS:
-            raise SurvquantError(
-                f"{len(target.index):,} rows by {shape[-1]:,} times is too large a table. Give "
-                "fewer rows in newdata, or fewer times."
-            )
+        check_table_size(len(target.index), shape[-1], int(np.prod(shape[:-1])))
         values = np.full((len(target.index), *shape), np.nan)
         if not target.complete.any():
             return values, []
@@ -154,7 +140,7 @@ class BeranResult(Windowed, presents=Curves):
         `times` is by default every event time. Past its last observed time, a curve keeps its
         last value.
         """
-        at, target = self._times(times), self._target(newdata)
+        at, target = survival_times(self._problem, times), self._target(newdata)
         values, messages = self._read_curves(
             target, partial(self._model.survival, times=at), at.shape
         )
@@ -194,7 +180,7 @@ class BeranResult(Windowed, presents=Curves):
         each row of `newdata`.
         """
         request = self._request(level, bias_correct=bias_correct)
-        target, at = self._tested(newdata), self._times(times)
+        target, at = self._tested(newdata), survival_times(self._problem, times)
         frame, messages = self._survival_band(target, at, request)
         return warned(frame, messages + ([] if times is None else self._past_the_data(target, at)))
 
@@ -255,7 +241,11 @@ class BeranResult(Windowed, presents=Curves):
             }
         return plots | (smoothed if self._model.covariates.names else {})
 
-    def _plot_survival(self, ax: Any, newdata: Any = None, level: float | None = 0.95) -> Any:
+    def _plot_survival(
+        self, ax: Any, newdata: Any = None, level: float | None = 0.95, risk_table: bool = False
+    ) -> Any:
+        if check_flag("risk_table", risk_table) and self._problem.sign < 0:
+            raise SurvquantError("Numbers at risk are for right censoring; leave risk_table out.")
         target = self._places.typical() if newdata is None else self._target(newdata)
         rows = np.flatnonzero(target.complete)
         if len(rows) > 12:
@@ -271,9 +261,8 @@ class BeranResult(Windowed, presents=Curves):
                 times = times[np.unique(np.linspace(0, len(times) - 1, 400).astype(int))]
                 one = Target.at(point, pd.RangeIndex(1))
                 band = self._survival_band(one, times, self._request(level or 0.95))[0]
-                censored = sign * found[1].sample.time[~found[1].sample.event]
-                lines.append((self._places.label(point), band, censored))
-        return survival.curves(ax, lines, self._problem.frame.response, level)
+                lines.append((self._places.label(point), band, found[1].sample))
+        return survival.curves(ax, lines, self._problem.frame.response, level, risk_table)
 
     def _plot_curve(
         self,

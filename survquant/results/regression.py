@@ -73,6 +73,9 @@ class Regression(Result):
             "confint(method='wald') or method='bootstrap', and wald_test."
         )
 
+    def _check_quantiles(self, member: str) -> None:
+        """Refuse a member that needs a model of the quantiles, if this is not one."""
+
     @property
     def tau(self) -> float | tuple[float, ...]:
         """The level, or levels, of the quantiles."""

@@ -63,9 +63,9 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         for name, value in zip(table.columns, values, strict=True):
             if isinstance(value, str):
                 row.append(one_line(value))
-            elif name in ("P>|z|", "P>|t|"):
+            elif str(name).startswith("P>"):
                 row.append("<0.001" if value < 0.001 else _number(value, 3))
-            elif name in ("z", "t"):
+            elif name in ("z", "t", "chi2", "F", "df"):
                 row.append(_number(value, 2))
             elif re.fullmatch(r"estimate|std err|\[0[\d.]*|[\d.]+\]", str(name)):
                 row.append(_number(value, decimals))

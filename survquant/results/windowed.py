@@ -15,11 +15,12 @@ from ..inference.joint import Auxiliary, Request
 from ..inference.likelihood import Profile
 from ..models import base
 from ..options import check_numbers
+from .checks import Checking
 from .plots import diagnostics
-from .regression import Regression, Target
+from .regression import Target
 
 
-class Windowed(Regression):
+class Windowed(Checking):
     """A regression with Wald, likelihood and bootstrap intervals at each point."""
 
     _model: base.Windowed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...arrays import Floats
 from ...errors import SurvquantError
 from ...responses.base import Response
 from ..text import latex_text
+from . import style
 
 # Okabe and Ito's (2008) colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -36,7 +38,31 @@ def colour(k: int) -> Any:
     cycle = matplotlib.rcParams["axes.prop_cycle"]
     own = cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and cycle.by_key().get("color")
     colours = own or _COLOURS
-    return colours[k % len(colours)]
+    asked = style.current()
+    if asked.colours:
+        return asked.colours[k % len(asked.colours)]
+    return colours[(k + asked.earlier) % len(colours)]
+
+
+def moved(values: Any) -> Floats:
+    """Return values of the response under the user's transform."""
+    transform, values = style.current().transform, np.asarray(values, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        return values if transform is None else transform(values)
+
+
+def line(ax: Any, x: Any, y: Any, **look: Any) -> None:
+    """Draw an estimate, with the user's label and keywords."""
+    asked, own = style.current(), look.get("label")
+    if asked.label is not None:
+        several = (own and not own.startswith("tau = ")) or any(
+            str(one.get_label()).startswith(entry(asked.label)) for one in ax.lines
+        )
+        for one in ax.lines if several else ():
+            if one.get_label() == entry(asked.label) and getattr(one, "_own_label", None):
+                one.set_label(f"{one.get_label()}, {one._own_label}")
+        look["label"] = f"{entry(asked.label)}, {own}" if several and own else entry(asked.label)
+    ax.plot(x, y, **{"zorder": 3, "gid": style.TAG, **look, **asked.line})[0]._own_label = own
 
 
 def panels(ax: Any, count: int) -> list[Any]:
@@ -44,10 +70,7 @@ def panels(ax: Any, count: int) -> list[Any]:
     import matplotlib.pyplot as plt
 
     if ax is not None:
-        given = list(np.ravel(np.array(ax, dtype=object)))
-        if not given or not all(isinstance(one, plt.Axes) for one in given):
-            raise SurvquantError("ax must be matplotlib axes, or a list of them.")
-        return given[:count]
+        return style.given_axes(ax)[:count]
     if count > _MOST_PANELS:
         raise SurvquantError(
             f"The plot would have {count} panels. Choose some with term=, or fit fewer tau."
@@ -72,17 +95,23 @@ def label(ax: Any, x: str, y: str) -> None:
     ax.set_ylabel(text(y))
 
 
-def legend(ax: Any, level: float | None = None) -> None:
+def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     """Add a legend in a strip of its own above what is drawn; `level` is that of the bands."""
-    labels = ax.get_legend_handles_labels()[1]
+    handles, labels = ax.get_legend_handles_labels()
     if not labels:
         return
+    once = [
+        j
+        for j, one in enumerate(labels)
+        if handles[j].get_gid() == style.TAG or one not in labels[:j]
+    ]
+    handles, labels = [handles[j] for j in once], [labels[j] for j in once]
     width, height = ax.get_position().size * ax.figure.get_size_inches()
     sizes = np.cumsum(sorted((_HANDLE + _LETTER * len(one) for one in labels), reverse=True))
     columns = max(int(np.sum(sizes <= width)), 1)
-    title = None if level is None else text(f"with {100 * level:g}% bands")
+    title = None if level is None else text(f"with {100 * level:g}% {marks}")
     ax.legend(
-        title=title, fontsize="small", title_fontsize="small", loc="upper center", ncols=columns,
+        handles, labels, title=title, fontsize="small", title_fontsize="small", loc="upper center", ncols=columns,
         borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, framealpha=0.9, edgecolor="none",
     )  # fmt: skip
     lines = -(-len(labels) // columns) + (title is not None)
@@ -93,7 +122,8 @@ def legend(ax: Any, level: float | None = None) -> None:
 def rug(ax: Any, x: Floats, shade: Any) -> None:
     """Mark the rows' values along the bottom of the axes, without widening them."""
     x, (low, high) = x[shown(len(x))], sorted(ax.get_xlim())
-    x = x[(x >= low) & (x <= high)]
+    at = np.asarray(ax.convert_xunits(x))
+    x = x[(at >= low) & (at <= high)]
     ax.plot(
         x, np.full(len(x), 0.012), "|", color=shade, alpha=0.5, markersize=6, markeredgewidth=0.6,
         transform=ax.get_xaxis_transform(), scalex=False, scaley=False,
@@ -107,7 +137,19 @@ def entry(label: str) -> str:
 
 def response_name(response: Response) -> str:
     """Return the response's name, with its unit if that is known."""
-    return f"{response.label} ({response.unit})" if response.unit else response.label
+    name = transformed_name(response.label)
+    return f"{name} ({response.unit})" if response.unit and name == response.label else name
+
+
+def transformed_name(name: str) -> str:
+    """Return what a quantity is called under the user's transform."""
+    asked = style.current()
+    if asked.transform is None:
+        return name
+    inner = re.fullmatch(r"(?:np\.)?log\(([^()]*)\)", name)
+    return (
+        inner[1] if inner and asked.transform_name == "exp" else f"{asked.transform_name}({name})"
+    )
 
 
 def shown(n: int) -> np.ndarray:
@@ -124,7 +166,7 @@ def points(
 ) -> None:
     """Draw the rows: events as dots, censored rows as crosses."""
     rows = shown(len(x))
-    x, y, event, alpha = x[rows], y[rows], event[rows], 0.6 if len(x) <= 600 else 0.3
+    x, y, event, alpha = x[rows], moved(y[rows]), event[rows], 0.6 if len(x) <= 600 else 0.3
     for chosen, marker, size, name in ((event, "o", 11, "event"), (~event, "+", 24, "censored")):
         if chosen.any():
             ax.scatter(
@@ -133,20 +175,54 @@ def points(
             )  # fmt: skip
 
 
+def _on_scale(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(
+        **{c: moved(table[c]) for c in ("estimate", "lower", "upper") if c in table}
+    )
+
+
+def draw_intervals(
+    ax: Any,
+    names: Sequence[str] | None,
+    lines: Sequence[tuple[pd.DataFrame, dict[str, Any]]],
+    places: Sequence[Any] | None = None,
+) -> None:
+    """Draw dots on their intervals, above `names` or at `places`. An open one runs to the edge."""
+    drawn, shift = [], 0.06 * style.current().earlier
+    for j, (table, look) in enumerate(lines):
+        table, x = _on_scale(table), np.arange(len(table)) if places is None else places[j]
+        if names is not None:
+            x = x + shift + min(0.15, 0.6 / len(lines)) * (j - (len(lines) - 1) / 2)
+        line(ax, x, table.estimate, **{**look, "linestyle": "none", "marker": "o"})
+        if "lower" in table:
+            ends = table[["lower", "upper"]].to_numpy()
+            drawn.append((x, ends, look["color"]))
+            ax.update_datalim([(0, end) for end in ends[np.isfinite(ends)]], updatex=False)
+    ax.autoscale_view()
+    low, high = ax.get_ylim()
+    for x, ends, shade in drawn:
+        ax.vlines(x, *ends.clip(2 * low - high, 2 * high - low).T, color=shade, zorder=2)
+    ax.set_ylim(low, high)
+    if names is not None:
+        ax.set_xticks(range(len(names)), [text(name) for name in names])
+        ax.set_xlim(-0.5, len(names) - 0.5)
+
+
 def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, Any]]]) -> None:
-    """Draw lines and their bands, each from x values, a frame like `confint`'s and a style.
+    """Draw lines and their bands, each from x values, a frame like `confint`'s and a look.
 
     A stretch that is not identified is left blank. An infinite limit runs to the edge of the axes,
     and a wild one is not allowed to flatten the rest.
     """
-    for x, table, style in bands:
+    bands = [(x, _on_scale(table), look) for x, table, look in bands]
+    for x, table, look in bands:
         values = table.estimate.to_numpy()
-        ax.plot(x, values, zorder=3, **style)
+        line(ax, x, values, **look)
         padded = np.isnan(np.concatenate(([np.nan], values, [np.nan])))
         alone = ~padded[1:-1] & padded[:-2] & padded[2:]
         if alone.any():
-            ax.plot(x[alone], values[alone], ".", color=style["color"], zorder=3)
-        ax.update_datalim(np.column_stack((x, np.zeros(len(x)))), updatey=False)
+            ax.plot(x[alone], values[alone], ".", color=look["color"], zorder=3)
+        ax.update_datalim(np.column_stack((ax.convert_xunits(x), np.zeros(len(x)))), updatey=False)
     banded = [band for band in bands if "lower" in band[1]]
     limits = [
         table[["lower", "upper"]].to_numpy()[table.estimate.notna().to_numpy()]
@@ -164,10 +240,10 @@ def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, An
     ax.autoscale_view()
     view = ax.get_ylim()
     low, high = 2 * min(view) - max(view), 2 * max(view) - min(view)
-    for x, table, style in banded:
+    for x, table, look in banded:
         lower, upper = (
             table[end].where(table.estimate.notna()).to_numpy().clip(low, high)
             for end in ("lower", "upper")
         )
-        ax.fill_between(x, lower, upper, color=style["color"], alpha=0.18, linewidth=0, zorder=2)
+        ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0, zorder=2)
     ax.set_ylim(view)

@@ -30,8 +30,8 @@ def criteria(ax: Any, terms: Sequence[tuple[Sequence[str], Sequence[Search]]], t
             widths, position = np.unique(search.candidates[:, axis], return_inverse=True)
             least = np.array([search.criterion[position == j].min() for j in range(len(widths))])
             entry = f"tau = {tau[k]:g}, chosen" if len(searches) > 1 else "chosen"
-            panel.plot(
-                widths, least - least.min(), marker="o", markersize=3, color=canvas.colour(k)
+            canvas.line(
+                panel, widths, least - least.min(), marker="o", markersize=3, color=canvas.colour(k)
             )
             panel.axvline(
                 search.bandwidth[axis],
@@ -58,10 +58,11 @@ def profiles(
     (panel,) = canvas.panels(ax, 1)
     top = 2.6 * min(max(cut for *_, cut in lines), 50)
     for k, (name, values, statistics, _) in enumerate(lines):
-        panel.step(
-            values,
+        canvas.line(
+            panel,
+            canvas.moved(values),
             np.minimum(statistics, 2 * top),
-            where="post",
+            drawstyle="steps-post",
             color=canvas.colour(k),
             linestyle=canvas.DASHES[k % 4],
             label=canvas.entry(name),
@@ -74,7 +75,9 @@ def profiles(
             label=None if k else canvas.entry(f"{100 * level:g}% cut-off"),
         )
     panel.set_ylim(0, top)
-    canvas.label(panel, f"quantile of {response}", "-2 log likelihood ratio")
+    canvas.label(
+        panel, f"quantile of {canvas.transformed_name(response)}", "-2 log likelihood ratio"
+    )
     canvas.legend(panel)
     return panel
 
@@ -84,7 +87,15 @@ def scree(ax: Any, eigenvalues: Floats, kept: int) -> Any:
     (panel,) = canvas.panels(ax, 1)
     ranks, shares = np.arange(1, len(eigenvalues) + 1), eigenvalues / eigenvalues.sum()
     panel.plot(ranks, shares, marker="o", markerfacecolor="none", color=canvas.GREY)
-    panel.plot(ranks[:kept], shares[:kept], "o", color=canvas.colour(0), label="kept")
+    canvas.line(
+        panel,
+        ranks[:kept],
+        shares[:kept],
+        marker="o",
+        linestyle="none",
+        color=canvas.colour(0),
+        label="kept",
+    )
     panel.set_xticks(ranks[:: len(ranks) // 15 + 1])
     canvas.label(panel, "direction", "share of the eigenvalues")
     canvas.legend(panel)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...errors import SurvquantError
 from ...models.problem import Problem
 from ..places import Places, along, bulk
 from ..regression import Target
-from . import canvas
+from . import canvas, style
 
 Table = Callable[[Target], pd.DataFrame]
 
@@ -30,13 +31,13 @@ def _slices(
         block = frame.iloc[k * len(target.index) : (k + 1) * len(target.index)]
         for g, grid in enumerate(grids):
             name = ", ".join(filter(None, [places.group_label(g), f"tau = {tau:g}"]))
-            style = {
+            look = {
                 "color": canvas.colour(g if groups > 1 else k),
                 "linestyle": canvas.DASHES[(k if len(problem.tau) > 1 else g) % 4],
                 "label": canvas.entry(name) if groups * len(problem.tau) <= 12 else None,
                 "marker": "o" if len(grid) <= 8 else None,
             }
-            bands.append((grid, block[target.query.strata == g], style))
+            bands.append((grid, block[target.query.strata == g], look))
     canvas.draw_bands(ax, bands)
     for g, column in enumerate(columns):
         canvas.rug(ax, column, canvas.colour(g) if groups > 1 else canvas.GREY)
@@ -56,6 +57,8 @@ def curves(
     """Draw the quantiles along each covariate, with the others at their medians."""
     response, d = problem.frame.response, len(places.names)
     axes, y = canvas.panels(ax, d), canvas.response_name(response)
+    if derivative and style.current().transform is not None:
+        raise SurvquantError("transform is for quantiles, not their derivatives.")
     if derivative:
         order = ("slope", "second derivative", "third derivative")[len(derivative) - 1]
         y = f"{order} of {y} in {places.names[derivative[0]]}"
@@ -101,7 +104,7 @@ def _surface(
         filled = panel.contourf(
             x,
             y,
-            np.ma.masked_invalid(surface.reshape(45, 45)),
+            np.ma.masked_invalid(canvas.moved(surface).reshape(45, 45)),
             levels=10,
             cmap=matplotlib.rcParams["image.cmap"],
         )
@@ -138,7 +141,7 @@ def components(
     cases = [(*term, axis) for term in terms for axis in range(len(term[1].names))]
     axes = canvas.panels(ax, len(cases))
     for panel, (name, places, table, axis) in zip(axes, cases, strict=False):
-        panel.axhline(0, color=canvas.GREY, linewidth=0.8, zorder=1)
+        panel.axhline(canvas.moved(0.0), color=canvas.GREY, linewidth=0.8, zorder=1)
         _slices(panel, problem, places, axis, table, tails)
         x = places.axis_label(axis)
         canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame.response)}")

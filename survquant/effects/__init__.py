@@ -1,0 +1,1 @@
+"""Comparisons, standardisation, tests of terms, checks and scoring, each written once."""

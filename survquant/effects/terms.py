@@ -1,0 +1,147 @@
+"""Tests of a model's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..censoring.conditioning import strata_of
+from ..errors import SurvquantError
+from ..inference.joint import Joint, Request, WaldTest
+from ..models.base import Predictor
+from ..models.curves import Curves
+from ..models.index import IndexQuantiles
+from ..models.parametric import Parametric
+from .scores import Working, working_model
+from .spans import Term, spans
+
+_UNTESTED = WaldTest(np.nan, np.nan, np.inf)
+
+
+@dataclass(frozen=True)
+class TermTest:
+    """The `test` of a `hypothesis` about a `term`."""
+
+    term: str
+    hypothesis: str
+    test: WaldTest
+
+
+def _wald(joint: Joint) -> WaldTest:
+    try:
+        return joint.test(np.zeros(len(joint.estimate)))
+    except SurvquantError:
+        return _UNTESTED
+
+
+def _unit_index(model: IndexQuantiles, k: int, matrix: Floats) -> Floats:
+    """Return contrasts that vary as these would if the index, not the direction, had a fixed size.
+
+    A direction of norm 1 pins the coefficient of whichever covariate has the largest units.
+    """
+    moments = np.zeros(model.coefs.shape)
+    moments[k] = np.cov(model.problem.frame.design.linear.T) @ np.nan_to_num(model.coefs[k])
+    coefs = np.nan_to_num(model.coefs.ravel())
+    return matrix - np.outer(matrix @ coefs, moments) / max(moments.ravel() @ coefs, 1e-300)
+
+
+def linear_tests(model: Predictor, k: int) -> list[TermTest]:
+    """Return Wald's test of each linear term, or of each variable that marks groups in `beran`."""
+    if isinstance(model, Parametric):
+        p, found = len(model.names), []
+        terms = model.problem.frame.design.terms
+        if model.problem.frame.kind == "nonlinear":
+            terms = {name: (j,) for j, name in enumerate(model.names)}
+        for name, columns in terms.items():
+            matrix = np.zeros((len(columns), model.coefs.size))
+            matrix[np.arange(len(columns)), k * p + np.array(columns)] = 1
+            joint = model.contrast(matrix)
+            if isinstance(model, IndexQuantiles):
+                joint = replace(
+                    model.contrast(_unit_index(model, k, matrix)), estimate=joint.estimate
+                )
+            found.append(TermTest(name, "no effect", _wald(joint)))
+        return found
+    if not isinstance(model, Curves) or model.covariates.names:
+        return []
+    cells, found = model.combinations, []
+    points = model.rows.take(np.unique(model.rows.strata, return_index=True)[1])
+    joint = model.joint(points, k, (), Request())
+    for j, name in enumerate(model.covariates.group_names):
+        alike = strata_of(np.delete(cells, j, axis=1))
+        first = np.unique(alike, return_index=True)[1][alike]
+        later = np.flatnonzero(first != np.arange(len(cells)))
+        test = _wald(joint.differences(later, first[later])) if len(later) else _UNTESTED
+        found.append(TermTest(name, "no effect", test))
+    return found
+
+
+def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Floats]]]:
+    """Yield each hypothesis, the term's columns under it, and the sets of columns that it denies."""
+    bends = [term.each(columns) for columns in term.bends]
+    if not index:
+        yield "no effect", term.constants, [term.each(term.line), *bends]
+    if bends:
+        yield "linear", np.hstack((term.constants, term.each(term.line))), bends
+    if term.codes.max() > 0:
+        common = np.hstack([term.line, *term.bends])
+        yield "equal curves", common, [term.constants, term.each(term.line), *bends]
+
+
+def _directions(working: Working, null: Floats, denied: Sequence[Floats]) -> Floats:
+    """Return orthogonal directions that leave the null model; the j-th set has the weight 1 / j."""
+    basis, found = working.orthonormal(null), [np.empty((len(null), 0))]
+    for columns in denied:
+        fresh = working.orthonormal(columns, basis)
+        if fresh.shape[1]:
+            basis = np.hstack((basis, fresh))
+            found.append(fresh / np.sqrt(len(found)))
+    return np.hstack(found)
+
+
+def _quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest:
+    """Return the test of the sum of squares, as the chi-square that has its first three moments.
+
+    Notes
+    -----
+    With ``c_r`` the trace of the r-th power of the covariance, it has ``c_2^3 / c_3^2`` degrees of
+    freedom (Pearson 1959; Imhof 1961).
+    """
+    sizes = np.linalg.eigvalsh(covariance).clip(0)
+    if not sizes.any():
+        return _UNTESTED
+    first, second, third = (np.sum((sizes / sizes[-1]) ** power) for power in (1, 2, 3))
+    df = float(second**3 / third**2)
+    statistic = max(df + (sums @ sums / sizes[-1] - first) * np.sqrt(df / second), 0.0)
+    return WaldTest(statistic if freedom == np.inf else statistic / df, df, freedom)
+
+
+def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
+    """Return score tests of each smooth term, which do not depend on its fitted smoothness."""
+    design, index = model.problem.frame.design, isinstance(model, IndexQuantiles)
+    if not (design.smooths or index or (isinstance(model, Curves) and model.covariates.names)):
+        return []
+    working = working_model(model, k)
+    if working is None:
+        labels = ["link"] if index else [smooth.label for smooth in design.smooths]
+        return [TermTest(label, "linear", _UNTESTED) for label in labels]
+    linear, terms = spans(model, k, working.rows)
+    names, directions = [], []
+    for term in terms:
+        others = [other.whole for other in terms if other is not term]
+        for hypothesis, kept, denied in _hypotheses(term, index):
+            names.append((term.label, hypothesis))
+            directions.append(_directions(working, np.hstack([linear, kept, *others]), denied))
+    sums, covariance = working.sums(np.hstack(directions))
+    ends, freedom = (
+        np.cumsum([0, *(one.shape[1] for one in directions)]),
+        working.dependence.freedom,
+    )
+    parts = map(slice, ends[:-1], ends[1:])
+    return [
+        TermTest(*name, _quadratic_test(sums[part], covariance[part, part], freedom))
+        for name, part in zip(names, parts, strict=True)
+    ]

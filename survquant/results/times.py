@@ -1,0 +1,45 @@
+"""The times at which curves are read."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import SurvquantError
+from ..models.problem import Problem
+from ..options import check_numbers
+
+_MOST_CELLS = 50_000_000  # in a table of curves
+
+
+def read_times(problem: Problem, name: str, times: Any) -> Floats:
+    """Return times on the response's scale; durations count in days, as the response's do."""
+    given = np.ravel(times) if pd.api.types.is_list_like(times) else [times]
+    if pd.api.types.infer_dtype(given).startswith("timedelta"):
+        if problem.frame.response.unit is None:
+            raise SurvquantError(f"{name} is a duration, but the time is not. Give numbers.")
+        return np.asarray(pd.to_timedelta(given) / pd.Timedelta(days=1), dtype=np.float64)
+    return check_numbers(name, times)
+
+
+def survival_times(problem: Problem, times: Any) -> Floats:
+    """Return the user's times, or by default every event time."""
+    response = problem.frame.response
+    if times is None:
+        return np.unique(response.time[response.event])
+    found = read_times(problem, "times", times)
+    if np.isnan(found).any():
+        raise SurvquantError("times holds a missing value.")
+    return found
+
+
+def check_table_size(rows: int, times: int, columns: int = 1) -> None:
+    """Refuse a table that would not fit in memory."""
+    if rows * times * columns > _MOST_CELLS:
+        raise SurvquantError(
+            f"{rows:,} rows by {times:,} times is too large a table. Give fewer rows in newdata, "
+            "or fewer times."
+        )
