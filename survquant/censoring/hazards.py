@@ -69,6 +69,7 @@ class Hazards:
     sample: Sample
     columns: Floats
     strata: Ints
+    anchors: float = _ANCHORS
 
     def reweighted(self, factors: Floats) -> Hazards:
         """Return the model under other case weights."""
@@ -118,7 +119,9 @@ class Hazards:
             marks = (np.cumsum(mass) - mass / 2) / mass.sum()
             rank, readers = marks[position], np.flatnonzero(strata == stratum)
             ranks = np.interp(read_index[readers], distinct, marks)
-            spaces = max(round(_ANCHORS * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0)
+            spaces = max(
+                round(self.anchors * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0
+            )
             period = np.searchsorted(cuts, curve.times)
             for anchor in range(spaces + 1):
                 distance = np.abs(rank * spaces - anchor)

@@ -225,26 +225,27 @@ class Correction:
     ) -> Floats:
         """Return each row's influence (n, q) on a sum of scores, its share in the pilot included.
 
-        Each of `sums` has a level, which rows are `below` the fit (n,), and the `directions` (n, q)
+        Each of `sums` has a level, which rows are `below` the fit (n,) or (n, q), and the `directions` (n, q)
         that multiply the scores ``linear - hinge * below``, of `loss` or else `steady_loss`.
         """
         sample = self.pilot.sample
         direct = exits = entries = np.zeros((len(sample), 1))
         for level, below, directions in sums:
             loss = self.steady_loss(level) if steady else self.loss(level)
-            scores = loss.linear - loss.hinge * below
-            direct = direct + scores[:, None] * directions
+            weighted = below.reshape(len(sample), -1) * directions
+            scores = loss.linear[:, None] * directions - loss.hinge[:, None] * weighted
+            direct = direct + scores
             if self.rule.reads == "events":
-                slopes = -scores if self.rule.whole_loss else loss.hinge * below
-                exits = exits + slopes[:, None] * directions
+                exits = exits + (
+                    -scores if self.rule.whole_loss else loss.hinge[:, None] * weighted
+                )
             elif self.rule.reads == "censored":
                 # Both factors are 1 - (1 - level) / S, for S at the exit or at the entry.
                 moved = ~sample.event & (loss.hinge > 0) & (1 - self.own.survival < level - 1e-12)
-                exits = (
-                    exits + (moved * below * (sample.weights - loss.hinge))[:, None] * directions
+                slopes = moved * (sample.weights - loss.hinge) - (
+                    0 if steady else self._jumps(level)
                 )
-                if not steady:
-                    exits = exits - (self._jumps(level) * below)[:, None] * directions
+                exits = exits + slopes[:, None] * weighted
                 if sample.entry is not None:
                     slopes = (loss.linear > 0) * (loss.linear - sample.weights)
                     entries = entries + slopes[:, None] * directions

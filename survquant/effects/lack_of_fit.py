@@ -68,7 +68,7 @@ def lack_of_fit(model: Predictor, k: int) -> dict[str, tuple[float, float]]:
             directions[name] = left
     if not directions:
         return {"overall": (np.nan, np.nan)}
-    sums, covariance = working.sums(np.hstack(list(directions.values())))
+    sums, covariance = working.sums([(basis, np.hstack(list(directions.values())))])
     null = Joint.from_covariance(0 * sums, np.eye(len(sums)), covariance, np.inf)
     values = np.abs(np.vstack((sums, null.draws(np.arange(len(sums))))))
     ends = np.cumsum([0, *(one.shape[1] for one in directions.values())])

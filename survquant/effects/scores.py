@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..censoring.weights import RULES
+from ..caching import cached_property
+from ..censoring.weights import RULES, Correction
 from ..inference.dependence import Dependence
 from ..inference.influence import residuals, share_below
 from ..inference.nuisance import Scores, cosine_basis, estimate_nuisance
@@ -29,16 +30,14 @@ class Working:
     ----------
     slope : the derivative of a row's expected score by its quantile, case weight included
     precision : the weight that makes the scores of rows with unequal spreads alike
-    influence : takes directions (m, q), and gives each row's influence on the scores' sums in them
-    dependence : that among the rows of `influence`
+    dependence : that among the rows of the `source`'s influence
     """
 
     rows: Ints
     fitted: Floats
-    score: Floats
     slope: Floats
     precision: Floats
-    influence: Callable[[Floats], Floats]
+    source: WeightedScores
     dependence: Dependence
 
     @property
@@ -55,11 +54,55 @@ class Working:
         sizes, vectors = np.linalg.eigh(scaled.T @ scaled)
         return scaled @ (vectors[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
 
-    def sums(self, directions: Floats) -> tuple[Floats, Floats]:
-        """Return the response's products (q,) with directions times `root`, and their covariance."""
-        weights = directions / self.root * self.precision[:, None]
-        sums = (self.slope * (self.fitted - self.fitted.mean()) + self.score) @ weights
-        return sums, self.dependence.sandwich(self.influence(weights))
+    def sums(self, tests: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """Return the sums (q,) of the scores in some directions, and their covariance.
+
+        Each of the `tests` has an orthonormal basis for its null model, and directions at right
+        angles to that. The scores are taken one Newton step from the fit into the null model.
+        """
+        root, ends = self.root[:, 0], np.cumsum([0, *(one.shape[1] for _, one in tests)])
+        response = root * (self.fitted + self.source.at(self.fitted) / self.slope)
+        sums, parts = [], []
+        for (basis, directions), start, stop in zip(tests, ends[:-1], ends[1:], strict=True):
+            fitted, weights = (
+                basis @ (basis.T @ response) / root,
+                directions * (self.precision / root)[:, None],
+            )
+            sums.append(self.source.at(fitted) @ weights)
+            parts.append((fitted, weights, slice(start, stop)))
+        return np.hstack(sums), self.dependence.sandwich(self.source.influence(parts, ends[-1]))
+
+
+@dataclass(frozen=True)
+class WeightedScores:
+    """The scores of some `rows`, under a weight rule."""
+
+    correction: Correction
+    level: float
+    rows: Ints
+
+    @cached_property
+    def scores(self) -> Scores:
+        """The rows' times and weights."""
+        return Scores.of(self.correction, self.level).take(self.rows)
+
+    def _below(self, fitted: Floats) -> Floats:
+        return share_below(residuals(self.scores.sample.time, fitted))
+
+    def at(self, fitted: Floats) -> Floats:
+        """Return each row's score (m,) at a fit."""
+        return self.scores.loss.linear - self.scores.loss.hinge * self._below(fitted)
+
+    def influence(self, parts: Sequence[tuple[Floats, Floats, slice]], size: int) -> Floats:
+        """Return the influence (n, size) on sums, each of a fit, weights (m, q) and its columns."""
+        n = len(self.correction.sample)
+        below, directions = np.zeros((2, n, size))
+        for fitted, weights, columns in parts:
+            below[self.rows, columns], directions[self.rows, columns] = (
+                self._below(fitted)[:, None],
+                weights,
+            )
+        return self.correction.influence([(self.level, below, directions)], steady=True)
 
 
 def part_of(dependence: Dependence) -> Ints | slice:
@@ -83,7 +126,8 @@ def working_model(model: Predictor, k: int) -> Working | None:
     query = model.locate(design)
     fitted = model.evaluate(query, k)[0]
     seen = np.flatnonzero(~np.isnan(fitted) & ~model.unseen(query, k, fitted))
-    scores, fitted = Scores.of(correction, level).take(seen), fitted[seen]
+    source, fitted = WeightedScores(correction, level, seen), fitted[seen]
+    scores = source.scores
     if scores.sample.event.sum() < 10:
         return None
     numeric, groups = (one[seen] for one in Covariates.of(problem.frame).split(design))
@@ -92,18 +136,9 @@ def working_model(model: Predictor, k: int) -> Working | None:
     nuisance = estimate_nuisance(
         scores, fitted, np.arange(len(seen)), basis, np.ones(len(seen), bool)
     )
-    below, case = np.zeros(len(correction.sample)), scores.sample.weights
-    below[seen] = share_below(residuals(scores.sample.time, fitted))
-
-    def influence(directions: Floats) -> Floats:
-        full = np.zeros((len(below), directions.shape[1]))
-        full[seen] = directions
-        return correction.influence([(level, below, full)], steady=True)
-
-    precision = 1 / (nuisance.slope * nuisance.efficient)
     return Working(
-        rows=np.arange(len(problem.sample))[part][seen], fitted=fitted,
-        score=scores.loss.linear - scores.loss.hinge * below[seen], slope=nuisance.slope * case,
-        precision=precision,
-        influence=influence, dependence=problem.dependence.take(part),
+        rows=np.arange(len(problem.sample))[part][seen], fitted=fitted, source=source,
+        slope=nuisance.slope * scores.sample.weights,
+        precision=1 / (nuisance.slope * nuisance.efficient),
+        dependence=problem.dependence.take(part),
     )  # fmt: skip

@@ -28,7 +28,9 @@ from ..models.process import Process
 from .contrasts import Quantiles
 
 _MOST_ROWS = 50_000  # that are averaged over; the error of choosing them counts in the variance
+_ANCHORS = 1.1  # twice a pilot's: an average over the rows feels their bias, but not their noise
 _MOST_CELLS = 20_000_000
+_APART = 0.5  # the prior deviation of a stratum's own log hazard ratio
 _TIMES = 150
 _FEWEST_EVENTS = 10  # for a group to have a baseline of its own
 
@@ -152,20 +154,23 @@ def _hazard_columns(problem: Problem, designs: Sequence[Design], rows: Ints) -> 
             curves += [
                 np.hstack(margins) * (codes == g)[:, None] for g in range(len(smooth.levels))
             ]
-    columns = np.hstack(linear)
-    columns = columns[:, np.ptp(columns[:n], axis=0) > 0]
-    columns = np.hstack([columns / columns[:n].std(axis=0), *curves])
     varied = groups[:, (groups[n:] != np.tile(groups[rows], (len(designs), 1))).any(axis=0)]
     strata = strata_of(varied.clip(0))
     if np.bincount(strata[:n], sample.event, strata.max() + 1).min() < _FEWEST_EVENTS:
         strata = 0 * strata
+    columns = np.hstack(linear)
+    columns = columns[:, np.ptp(columns[:n], axis=0) > 0]
+    columns = (columns - columns[:n].mean(axis=0)) / columns[:n].std(axis=0)
+    # Each stratum may have slopes of its own, which the ridge draws together.
+    own_slopes = [columns * (strata == s)[:, None] * _APART for s in range(strata.max() + 1)]
+    columns = np.hstack([columns, *curves, *(own_slopes if 0 < strata.max() < 6 else ())])
     return columns - columns[:n].mean(axis=0), strata
 
 
 def _by_hazards(problem: Problem, designs: Sequence[Design], rows: Ints) -> list[Standardised]:
     sample, count, n = problem.sample, len(designs), len(problem.sample)
     columns, strata = _hazard_columns(problem, designs, rows)
-    hazards = Hazards(sample, columns[:n], strata[:n])
+    hazards = Hazards(sample, columns[:n], strata[:n], _ANCHORS)
     times = np.unique(
         np.quantile(sample.time[sample.event], np.linspace(0, 1, _TIMES), method="lower")
     )
@@ -180,10 +185,13 @@ def _by_hazards(problem: Problem, designs: Sequence[Design], rows: Ints) -> list
             sample.time[sample.event & (strata[:n] == s)].max() for s in np.unique(strata[part])
         )
         risen = (1 - shares @ survival)[times <= max(last, times[0])]
+        counts = np.bincount(strata[:n], sample.event)[np.unique(strata[part])]
         reach[v], at = risen[-1], times[: len(risen)]
         for k, level in enumerate(problem.levels.tolist()):
             ends = np.clip(level + np.array([-1, 1]) * _span(problem, level), risen[0], risen[-1])
             sparsity = np.diff(np.interp(ends, risen, at))[0] / max(np.diff(ends)[0], 1e-300)
+            # A difference over few events is noisy; this allows for it as Student's t would.
+            sparsity *= 1 + 1 / max(np.diff(ends)[0] * counts.min(), 2)
             values[k, v], whole[k, v] = np.interp(level, risen, at, right=np.nan), sparsity
             there = survival[:, min(np.searchsorted(risen, level), len(at) - 1)]
             direct.append((there - shares @ there) * shares * sparsity)

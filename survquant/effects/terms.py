@@ -91,15 +91,16 @@ def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Flo
         yield "equal curves", common, [term.constants, term.each(term.line), *bends]
 
 
-def _directions(working: Working, null: Floats, denied: Sequence[Floats]) -> Floats:
-    """Return orthogonal directions that leave the null model; the j-th set has the weight 1 / j."""
-    basis, found = working.orthonormal(null), [np.empty((len(null), 0))]
+def _directions(working: Working, null: Floats, denied: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Return the null model's basis, and directions that leave it; the j-th set weighs 1 / j."""
+    kept = basis = working.orthonormal(null)
+    found = [np.empty((len(null), 0))]
     for columns in denied:
         fresh = working.orthonormal(columns, basis)
         if fresh.shape[1]:
             basis = np.hstack((basis, fresh))
             found.append(fresh / np.sqrt(len(found)))
-    return np.hstack(found)
+    return kept, np.hstack(found)
 
 
 def _quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest:
@@ -135,9 +136,9 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
         for hypothesis, kept, denied in _hypotheses(term, index):
             names.append((term.label, hypothesis))
             directions.append(_directions(working, np.hstack([linear, kept, *others]), denied))
-    sums, covariance = working.sums(np.hstack(directions))
+    sums, covariance = working.sums(directions)
     ends, freedom = (
-        np.cumsum([0, *(one.shape[1] for one in directions)]),
+        np.cumsum([0, *(one.shape[1] for _, one in directions)]),
         working.dependence.freedom,
     )
     parts = map(slice, ends[:-1], ends[1:])

@@ -1,0 +1,222 @@
+"""Comparisons and standardised quantiles, against t_test, hand sums and known truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import survquant as sq
+from tests.support import NEW, PREDICTING, fit, simulate
+
+quiet = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+TABLE = ["estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
+
+
+def test_a_grid_holds_the_others_at_typical_values():
+    data = simulate(101).assign(
+        two=np.arange(101) % 3 == 0, code=np.arange(101) % 4 // 2 * 5 + (np.arange(101) < 9)
+    )
+    result = sq.cqr("Surv(z, d) ~ x + log(w) + g + two + factor(code)", data)
+    grid = result.datagrid(x=[0.5, 1], g=["a", "b"])
+    assert grid[["x", "g"]].values.tolist() == [[0.5, "a"], [0.5, "b"], [1, "a"], [1, "b"]]
+    assert grid.iloc[0][["w", "two", "code"]].tolist() == [
+        data.w.median(),
+        False,
+        data.code.mode()[0],
+    ]
+    with pytest.raises(sq.SurvquantError, match="Did you mean 'code'"):
+        result.datagrid(cod=1)
+
+
+def test_predictions_undo_a_logarithm():
+    result = sq.cqr("Surv(log(z), d) ~ x + g", simulate())
+    found, plain = result.predictions(NEW, np.exp), result.confint(NEW)
+    assert list(found) == ["x", "g", *plain] and found.index.equals(NEW.index)
+    ends = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(found[ends], np.exp(plain[ends]))
+    np.testing.assert_allclose(found.std_error, found.estimate * plain.std_error, rtol=1e-6)
+
+
+@pytest.mark.parametrize("extra", ["", " + cluster(id)"])
+def test_comparisons_in_a_linear_model_equal_t_test(extra):
+    result = sq.cqr(f"Surv(z, d) ~ x * g{extra}", simulate(400).assign(id=np.arange(400) // 10))
+    found = result.compare("g", {"x": [0.0, 1.5]})
+    wanted = result.t_test(np.array([[0, 0, 1, 0], [0, 0, 1, 1.5]]))
+    assert list(found) == ["contrast", "x", "tau", *TABLE] and set(found.contrast) == {"b - a"}
+    expected = [wanted.effect, wanted.sd, wanted.tvalue, wanted.pvalue, *wanted.conf_int().T]
+    np.testing.assert_allclose(found[TABLE].T, expected, rtol=1e-8)
+
+
+def test_a_ratio_of_times_is_the_exponent_of_a_coefficient():
+    result = sq.cqr("Surv(log(z), d) ~ x + g", simulate(400))
+    row, wanted = (
+        result.compare("g", scale="ratio", transform=np.exp).iloc[0],
+        result.tidy().iloc[2],
+    )
+    ends = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(row[ends].astype(float), np.exp(wanted[ends]), rtol=1e-6)
+    assert row.contrast == "b / a" and row.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+    with pytest.raises(sq.SurvquantError, match=r"transform=np\.exp"):
+        result.compare("g", scale="ratio")
+
+
+@pytest.mark.parametrize("model", [name for name in PREDICTING if name != "marginal"])
+def test_every_model_compares_its_own_predictions(model):
+    result = fit(model, simulate(300))
+    found = result.compare("x", NEW, values=(0.5, 1.5))
+    wanted = result.predict(NEW.assign(x=1.5)) - result.predict(NEW.assign(x=0.5))
+    np.testing.assert_allclose(found.estimate, wanted)
+    assert found.index.equals(NEW.index) and (found.lower < found.upper).all()
+    assert (found.pvalue < 0.01).all()
+
+
+@pytest.mark.parametrize("right", ["x + g", "s(x, by=g)", "s(x) + g"])
+def test_left_censoring_mirrors_a_comparison(right):
+    data = simulate(300).eval("y = -z")
+    wanted, found = (
+        sq.cqr(f"Surv({left}) ~ {right}", data) for left in ("z, d", "y, d, type='left'")
+    )
+    for options in ({}, {"standardize": True}):
+        np.testing.assert_allclose(
+            found.compare("g", **options)[["estimate", "lower", "upper"]],
+            -wanted.compare("g", **options)[["estimate", "upper", "lower"]], rtol=1e-5,
+        )  # fmt: skip
+
+
+def test_independent_groups_add_their_variances_and_matched_ones_cancel():
+    rng = np.random.default_rng(0)
+    pair = rng.normal(size=3000)
+    data = pd.DataFrame(
+        {"y": np.append(pair, 0.95 * pair + np.sqrt(1 - 0.95**2) * rng.normal(size=3000))}
+    )
+    data = data.assign(
+        g=np.repeat(["a", "b"], 3000),
+        id=np.tile(np.arange(3000), 2),
+        x=np.tile(rng.random(3000), 2),
+    )
+    shared = 2 * np.arcsin(0.95) / np.pi  # the correlation of two medians (Sheppard's formula)
+    for door, right in ((sq.beran, "g"), (sq.cqr, "g"), (sq.cqr, "s(x, by=g)")):
+        for extra, factor in (("", 1), (" + cluster(id)", 1 - shared)):
+            result = door(f"y ~ {right}{extra}", data)
+            each = result.confint({"g": ["a", "b"], "x": [0.5, 0.5]}, bias_correct=False).std_error
+            both = result._compared(
+                "g",
+                {"x": [0.5]},
+                None,
+                "difference",
+                "all",
+                False,
+                None,
+                result._request(bias_correct=False),
+            )[0]
+            assert both.std_error.item() ** 2 == pytest.approx(factor * each @ each, rel=0.22)
+
+
+def test_a_band_for_the_gap_between_curves_is_wider_than_its_intervals():
+    result, grid = fit("by", simulate(400)), {"x": np.linspace(0.1, 1.9, 30)}
+    band, plain = (result.compare("g", grid, simultaneous=flag) for flag in (True, False))
+    ratios = (band.upper - band.lower) / (plain.upper - plain.lower)
+    assert 1.05 < ratios.min() <= ratios.max() < stats.norm.isf(0.025 / 30) / 1.96
+
+
+def test_a_hidden_group_spoils_only_its_own_comparisons(colon):
+    with pytest.warns(sq.SurvquantWarning, match="Censoring hides"):
+        found = sq.cqr("Surv(time, status) ~ rx", colon).compare("rx", pairs="all")
+    assert found.contrast.tolist() == ["Lev - Obs", "Lev+5FU - Obs", "Lev+5FU - Lev"]
+    assert found.estimate.notna().tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("door", [sq.cqr, sq.beran])
+def test_standardising_over_nothing_gives_the_groups_own_quantiles(door):
+    result = door("Surv(z, d) ~ g", simulate(), [0.3, 0.5])
+    found, wanted = result.standardize("g"), result.confint({"g": ["a", "b"]})
+    np.testing.assert_allclose(found[list(wanted)], wanted)
+
+
+def confounded(n, seed):
+    """Under treatment the median falls on x, so a mean of the rows' quantiles would be wrong."""
+    rng = np.random.default_rng(seed)
+    x = rng.exponential(size=n)
+    g = rng.random(n) < 0.25 + 0.5 * (x > 0.7)
+    time, limit = x + 0.5 * g + 0.5 * rng.normal(size=n), x + rng.normal(1.5, 1, n)
+    return pd.DataFrame({"x": x, "g": g, "z": np.minimum(time, limit), "d": time <= limit})
+
+
+@pytest.mark.parametrize("right", ["x + g", "s(x) + g"])
+def test_a_standardised_quantile_has_the_true_centre_and_its_own_variance(right):
+    distribution = stats.exponnorm(2, scale=0.5)
+    truth = optimize.brentq(lambda t: distribution.cdf(t) - 0.5, 0, 3) + np.array([0, 0.5])
+    found = pd.concat(
+        sq.cqr(f"Surv(z, d) ~ {right}", confounded(1000, k)).standardize("g") for k in range(12)
+    )
+    # The efficient variance is var F(q | X) + E[Greenwood's / P(g | X)], over the squared density.
+    x = stats.expon.ppf(np.linspace(0, 1, 2001)[1:-1])
+    chance = stats.norm.cdf((truth[0] - x) / 0.5)
+    least = (chance.var() + np.mean(chance * (1 - chance))) / distribution.pdf(truth[0]) ** 2 / 1000
+    np.testing.assert_allclose(found.groupby("g").estimate.mean(), truth, atol=0.035)
+    assert least < (found.std_error**2).mean() < 2 * least
+
+
+@pytest.mark.parametrize("right", ["x + g", "s(x) + g"])
+def test_a_standardised_quantiles_influences_are_its_derivatives(right):
+    """Over random case weights, its variance is the one that the influences give."""
+    data = confounded(1200, 0)
+    result = sq.cqr(f"Surv(z, d) ~ {right}", data)
+    problem, rng = result._problem, np.random.default_rng(1)
+    from dataclasses import replace
+
+    from survquant.effects.standardisation import standardise
+    from survquant.models.linear import fit_linear_quantiles
+
+    designs, draws = [problem.frame.encode(data.assign(g=True))], []
+    for _ in range(150):
+        drawn = replace(problem, frame=replace(problem.frame, weights=rng.exponential(size=1200)))
+        model = (
+            fit_linear_quantiles(drawn, "auto")
+            if right == "x + g"
+            else replace(result._model, problem=drawn)
+        )
+        draws.append(standardise(model, designs)[0].quantiles.values[0])
+    assert result.standardize("g").std_error[1] ** 2 == pytest.approx(np.var(draws), rel=0.28)
+
+
+@quiet
+@pytest.mark.parametrize("right", ["rx + age", "rx + s(age)"])
+def test_a_standardised_quantile_past_follow_up_is_nan(colon, right):
+    result = sq.cqr(f"Surv(time, status) ~ {right}", colon, 0.75)
+    with pytest.warns(sq.SurvquantWarning, match="hides the standardised quantile"):
+        assert result.standardize("rx").estimate.isna().all()
+
+
+def test_a_linear_models_survival_is_the_true_one():
+    result, times = sq.cqr("Surv(z, d) ~ x + w + g", simulate(5000)), np.array([4.8, 5.4, 6.0])
+    centre = (5 + NEW.x + (NEW.g == "b") / 2 - NEW.w / 2).to_numpy()[:, None]
+    np.testing.assert_allclose(
+        result.survival(NEW, times), stats.norm.sf(times, centre, 0.4), atol=0.03
+    )
+    assert np.diag(result.survival(NEW, result.predict(NEW))) == pytest.approx(0.5, abs=0.005)
+
+
+def test_survival_past_the_last_identified_level_is_nan(colon):
+    result = sq.cqr("Surv(time, status) ~ rx + age", colon, 0.25)
+    with pytest.warns(sq.SurvquantWarning, match="chances are NaN"):
+        assert result.survival(result.datagrid(), [500, 9000]).isna().values.tolist() == [
+            [False, True]
+        ]
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda fit: fit.compare("age"), "Unknown variable"),
+        (lambda fit: fit.compare("x", values=[1, 1]), "different values"),
+        (lambda fit: fit.compare("g", values=["a", "c"]), "has not seen"),
+        (lambda fit: fit.compare("g", {"w": [1]}), "no column 'x'"),
+        (lambda fit: fit.compare("g", NEW, standardize=True), "leave newdata out"),
+        (lambda fit: fit.compare("g", transform="exp"), "must be a function"),
+        (lambda fit: fit.compare("g", scale="odds"), "Unknown scale"),
+    ],
+)
+def test_a_bad_request_is_named(call, words):
+    with pytest.raises(sq.SurvquantError, match=words):
+        call(sq.cqr("Surv(z, d) ~ x + g", simulate()))
