@@ -36,23 +36,21 @@ class Term:
         d, count = values.shape[1], np.clip(2 + 1.6 * (events / (codes.max() + 1)) ** 0.2, 4, 14)
         line = values - values.mean(axis=0)
 
-        def block(axes: list[int], knots: float) -> list[Floats]:
-            part = values[:, axes]
-            spline = SplineBlock.of(0, 0, part, np.ones(len(part)), round(knots))
-            return list(spline.columns(Points.of(part)).T[len(axes) :, :, None])
+        def margin(column: Floats) -> list[Floats]:
+            knots = round(count if d <= 2 else count / 2 + 1)
+            spline = SplineBlock.of(0, 0, column[:, None], np.ones(len(column)), knots)
+            return list(spline.columns(Points.of(column[:, None])).T[1:, :, None])
 
-        if d <= 2:
-            bends = block(list(range(d)), count if d == 1 else max(1.6 * np.sqrt(count), 3))
-            if d == 2:  # the first of the straight columns need not be the covariates
-                bends[:1] = [line[:, :1] * line[:, 1:]]
-            return cls(label, codes, line, bends)
-        margins = [block([axis], count / 2 + 1) for axis in range(d)]
+        margins = [margin(column) for column in values.T]
         bends = [
             np.hstack([one[j] for one in margins if j < len(one)])
             for j in range(max(map(len, margins)))
         ]
-        products = [line[:, [a]] * line[:, :a] for a in range(1, d)]
-        return cls(label, codes, line, [*bends[:1], np.hstack(products), *bends[1:]])
+        if d > 1:
+            bends.insert(1, np.hstack([line[:, [a]] * line[:, :a] for a in range(1, d)]))
+        if d == 2 and all(margins):
+            bends.insert(3, np.hstack([line[:, [1 - a]] * margins[a][0] for a in range(2)]))
+        return cls(label, codes, line, bends)
 
     def each(self, columns: Floats) -> Floats:
         """Return the columns once for each group."""

@@ -1,11 +1,15 @@
 """Comparisons and standardised quantiles, against t_test, hand sums and known truths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import survquant as sq
+from survquant.effects.standardisation import standardise
+from survquant.models.linear import fit_linear_quantiles
 from tests.support import NEW, PREDICTING, fit, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
@@ -95,21 +99,19 @@ def test_independent_groups_add_their_variances_and_matched_ones_cancel():
         x=np.tile(rng.random(3000), 2),
     )
     shared = 2 * np.arcsin(0.95) / np.pi  # the correlation of two medians (Sheppard's formula)
-    for door, right in ((sq.beran, "g"), (sq.cqr, "g"), (sq.cqr, "s(x, by=g)")):
+    for door, right, options in (
+        (sq.beran, "g", {}), (sq.cqr, "g", {}), (sq.cqr, "s(x, by=g)", {"bandwidth": 0.5})
+    ):  # fmt: skip
         for extra, factor in (("", 1), (" + cluster(id)", 1 - shared)):
-            result = door(f"y ~ {right}{extra}", data)
-            each = result.confint({"g": ["a", "b"], "x": [0.5, 0.5]}, bias_correct=False).std_error
-            both = result._compared(
-                "g",
-                {"x": [0.5]},
-                None,
-                "difference",
-                "all",
-                False,
-                None,
-                result._request(bias_correct=False),
-            )[0]
-            assert both.std_error.item() ** 2 == pytest.approx(factor * each @ each, rel=0.22)
+            result = door(f"y ~ {right}{extra}", data, **options)
+            each = result.confint({"g": ["a", "b"], "x": [0.5, 0.5]}).std_error
+            both = result.compare("g", {"x": [0.5]}).std_error.item()
+            assert both**2 == pytest.approx(factor * each @ each, rel=0.22)
+    plain, matched = (  # the allowance for a default curve's bias does not cancel
+        sq.cqr(f"y ~ s(x, by=g){extra}", data).compare("g").std_error.item() ** 2
+        for extra in ("", " + cluster(id)")
+    )
+    assert 1 - shared < matched / plain < 0.7
 
 
 def test_a_band_for_the_gap_between_curves_is_wider_than_its_intervals():
@@ -160,24 +162,19 @@ def test_a_standardised_quantile_has_the_true_centre_and_its_own_variance(right)
 @pytest.mark.parametrize("right", ["x + g", "s(x) + g"])
 def test_a_standardised_quantiles_influences_are_its_derivatives(right):
     """Over random case weights, its variance is the one that the influences give."""
-    data = confounded(1200, 0)
-    result = sq.cqr(f"Surv(z, d) ~ {right}", data)
-    problem, rng = result._problem, np.random.default_rng(1)
-    from dataclasses import replace
-
-    from survquant.effects.standardisation import standardise
-    from survquant.models.linear import fit_linear_quantiles
-
-    designs, draws = [problem.frame.encode(data.assign(g=True))], []
-    for _ in range(150):
-        drawn = replace(problem, frame=replace(problem.frame, weights=rng.exponential(size=1200)))
-        model = (
-            fit_linear_quantiles(drawn, "auto")
-            if right == "x + g"
-            else replace(result._model, problem=drawn)
-        )
-        draws.append(standardise(model, designs)[0].quantiles.values[0])
-    assert result.standardize("g").std_error[1] ** 2 == pytest.approx(np.var(draws), rel=0.28)
+    rng, ratios = np.random.default_rng(1), []
+    for seed in range(5):
+        data, draws = confounded(1000, seed), []
+        result = sq.cqr(f"Surv(z, d) ~ {right}", data)
+        problem = result._problem
+        designs = [problem.frame.encode(data.assign(g=value)) for value in (False, True)]
+        for _ in range(25):
+            frame = replace(problem.frame, weights=rng.exponential(size=1000))
+            model = replace(result._model, problem=replace(problem, frame=frame))
+            model = fit_linear_quantiles(model.problem, "auto") if right == "x + g" else model
+            draws.append(standardise(model, designs)[0].quantiles.values)
+        ratios.append(np.var(draws, axis=0, ddof=1) / result.standardize("g").std_error ** 2)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.22)
 
 
 @quiet
