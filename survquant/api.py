@@ -73,6 +73,7 @@ def cqr(
     weights: Any = None,
     subset: Any = None,
     start_time: float | None = None,
+    cause: Any = None,
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
     control: Control = _DEFAULTS,
@@ -83,7 +84,8 @@ def cqr(
     ----------
     formula
         In R's syntax. The left side is ``Surv(time, status)``, ``Surv(y, status, type="left")``,
-        ``Surv(entry, time, status)`` or a plain ``y``. The right side chooses the model: ``1``,
+        ``Surv(entry, time, status)``, ``Surv(left, right, type="interval2")``,
+        ``Curv(y, yc, ctype="left")`` or a plain ``y``. The right side chooses the model: ``1``,
         ``s(x)``, ``x1 + g``, ``s(x) + g`` or ``si(x1, x2)``, with ``+ cluster(id)`` if need be.
     data
         A pandas, polars or Arrow data frame, or a dict of columns.
@@ -108,6 +110,9 @@ def cqr(
         Case weights, and the rows to use: a column's name, an expression, or a value for each row.
     start_time
         Condition on surviving to this time, as R's ``start.time`` does.
+    cause
+        For competing risks, the value of the status that is of interest; 0, or a factor's first
+        level, is censoring. `tau` is then that cause's cumulative incidence.
     block
         If the rows are a time series, in order: the block length, or "auto".
     random_state
@@ -135,6 +140,7 @@ def cqr(
         weights=weights,
         subset=subset,
         start_time=start_time,
+        cause=cause,
         context=_callers_variables(),
     )
     problem, smooths = (
@@ -186,6 +192,7 @@ def beran(
     weights: Any = None,
     subset: Any = None,
     start_time: float | None = None,
+    cause: Any = None,
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
     control: Control = _DEFAULTS,
@@ -213,6 +220,7 @@ def beran(
         weights=weights,
         subset=subset,
         start_time=start_time,
+        cause=cause,
         covariates_only=True,
         context=_callers_variables(),
     )
@@ -303,9 +311,10 @@ def location_reg(
             "location_reg() fits a parametric model, such as ~ x + I(x^2). For s(...) and si(...) "
             "use cqr()."
         )
-    if frame.response.entry is not None:
+    if frame.response.entry is not None or frame.response.kind == "interval":
         raise SurvquantError(
-            "location_reg() does not allow for delayed entry. Use cqr(), whose linear models do."
+            "location_reg() does not allow for delayed entry or interval censoring. Use cqr(), "
+            "whose linear models do."
         )
     return _presented(
         fit_location(
@@ -356,6 +365,8 @@ def sdr(
         covariates_only=True,
         context=_callers_variables(),
     )
+    if frame.response.kind == "interval":
+        raise SurvquantError("sdr() does not allow for interval censoring. Use cqr().")
     problem = make_problem(frame, choose_method(frame, "local", method))
     p = len(covariate_columns(frame.design)[1])
     _check_reducible(p, frame, "sdr()")

@@ -21,7 +21,7 @@ from .options import Control, check_integer, check_numbers, check_probabilities
 _MOST_ROWS = 20_000_000
 _MOST_TERMS = 120
 _CELLS = 8192  # in which a score function is tabulated
-_R_SPELLINGS = {"PengHuang": "peng-huang", "Portnoy": "portnoy"}
+_R_SPELLINGS = {"PengHuang": "peng-huang", "Portnoy": "portnoy", "Powell": "powell"}
 _MODELS = {
     "intercept": "~ 1",
     "local": "a smooth model",
@@ -49,6 +49,7 @@ def choose_method(frame: ModelFrame, kind: str, method: Any) -> str:
         raise SurvquantError(
             f"method={method!r} is not available for {_MODELS[kind]} {response.setting}. "
             f"Use {' or '.join(map(repr, offered))}."
+            + (" Powell's needs the limits, as in Curv(y, yc)." if method == "powell" else "")
         )
     return offered[0] if kind == "intercept" and method != "naive" else method  # they all agree
 
@@ -84,7 +85,7 @@ def _block_length(frame: ModelFrame, block: Any) -> int | None:
 
 
 def _check_control(control: Control, frame: ModelFrame, method: str) -> None:
-    if control.solver == "mm" and method in PROCESS_METHODS:
+    if control.solver == "mm" and method in (*PROCESS_METHODS, "powell", "spread"):
         raise SurvquantError(
             f"solver='mm' is not available for {method!r}. Use method='rdw' or 'ipcw'."
         )

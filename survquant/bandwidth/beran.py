@@ -39,6 +39,8 @@ def beran_bandwidth(
     cuts = np.quantile(part.time, [0.1, 0.3, 0.5, 0.7, 0.9], method="lower")
     ended = part.time[:, None] <= cuts
     targets = [ended & part.event[:, None], ended & ~part.event[:, None]]
+    if part.competing is not None:
+        targets[1:] = [ended & other[:, None] for other in (part.competing, ~part.any_cause.event)]
     if part.entry is not None:
         targets.append(part.entry[:, None] < cuts)
     candidates, criterion = mean_regression_search(

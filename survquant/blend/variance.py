@@ -10,7 +10,6 @@ from ..arrays import Floats
 from ..bandwidth.fields import softmax
 from ..caching import cached_property
 from ..censoring.product_limit import product_limit
-from ..censoring.sample import Sample
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
 from ..estimators.reach import reach_windows
@@ -211,7 +210,9 @@ class CurveVariance:
         ratio = nuisance.sparsity[here] / nuisance.sparsity[rows.cells.of_row[near]]
         entry = None if residual.entry is None else ratio * residual.entry
         weights = residual.weights * kernel
-        pooled = product_limit(Sample(ratio * residual.time, residual.event, entry, weights), True)
+        pooled = product_limit(
+            replace(residual, time=ratio * residual.time, entry=entry, weights=weights), True
+        )
         scale = weights.sum() * (error / nuisance.sparsity[here]) ** 2
         scale /= max(
             curve_evidence(near, pooled, level, rows.settings.dependence).greenwood(), 1e-12

@@ -16,7 +16,8 @@ from ..compiled.product_limit import CENSORING, ENTRY, WELL_OBSERVED, read_at_ow
 from ..options import Control
 from ..parallel import in_threads, with_progress
 from .cells import cell_means, partition
-from .product_limit import Curve, product_limit
+from .curve import Curve
+from .product_limit import product_limit
 from .sample import Sample
 from .sensitivity import Reading, hazard_influence, risk_influence, step_scores
 from .windows import Points, Windows, equivalent_weights
@@ -102,7 +103,7 @@ class Beran:
 
     @cached_property
     def _ordered_steps(self) -> list[tuple[Ints, Floats, Ints, Floats]]:
-        steps = [_steps(self.sample, rows) for rows in self._strata]
+        steps = [_steps(self.sample.any_cause, rows) for rows in self._strata]
         return [(*step, np.ascontiguousarray(self.rows.values[step[0]].T)) for step in steps]
 
     def curve(
@@ -110,14 +111,16 @@ class Beran:
     ) -> tuple[Ints, Curve] | None:
         """Return the window's rows and the curve at one point, or None if the window is empty."""
         width = self.bandwidth if width is None or not self.local else width[self._used]
-        return self._curve(self._reduced(point), width, bridge_gaps)
+        return self._curve(self._reduced(point), width, self.sample, bridge_gaps)
 
     def curves(self, points: Points, widths: Floats) -> Iterator[tuple[Ints, Curve] | None]:
         """Yield `curve` at each point, with its own bandwidths."""
         for j in with_progress(range(len(points)), len(points), "Beran estimate", self.control):
             yield self.curve(points.take(slice(j, j + 1)), widths[j])
 
-    def _curve(self, point: Points, width: Floats, bridge_gaps: bool) -> tuple[Ints, Curve] | None:
+    def _curve(
+        self, point: Points, width: Floats, sample: Sample, bridge_gaps: bool = True
+    ) -> tuple[Ints, Curve] | None:
         rows, offsets, weights = self._windows.window(point, width, self.kernel)
         if len(rows) == 0:
             return None
@@ -129,7 +132,7 @@ class Beran:
             if signed is not None:
                 rows, weights = rows[signed != 0], (signed / case)[signed != 0]
                 break
-        return rows, product_limit(self.sample.take(rows).times_weights(weights), bridge_gaps)
+        return rows, product_limit(sample.take(rows).times_weights(weights), bridge_gaps)
 
     def _anchors(self, values: Floats) -> tuple[Floats, Floats]:
         """Return sorted anchors for these covariate values, and their spacing (0 if exact).
@@ -169,6 +172,7 @@ class Beran:
 
         Each needed row's shares add up to 1.
         """
+        every = self.sample.any_cause
         for stratum, members in enumerate(self._strata):
             if not needed[members].any():
                 continue
@@ -180,7 +184,7 @@ class Beran:
                 shares = np.prod(np.maximum(1 - distance / np.maximum(spacing, 1e-290), 0), axis=1)
                 readers = self._windows.order[first:last]
                 reading = (shares > 0) & needed[readers]
-                found = self._curve(point, self.bandwidth, True) if reading.any() else None
+                found = self._curve(point, self.bandwidth, every) if reading.any() else None
                 if found is not None:
                     yield readers[reading], shares[reading], *found
 
@@ -195,7 +199,10 @@ class Beran:
     def influence(self, readings: Sequence[Reading], risks: Sequence[Reading] = ()) -> Floats:
         """Return each row's influence (n, q) on the `readings`; `risks` read ``log R`` instead."""
         found, cell = np.zeros(readings[0].slopes.shape), self._cells
-        centres = cell_means(cell, self.rows.values, self.sample.weights)
+        centres, every = (
+            cell_means(cell, self.rows.values, self.sample.weights),
+            self.sample.any_cause,
+        )
         members = np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1])
         for centre, own in zip(centres, members, strict=True):
             parts = [reading.take(own) for reading in readings]
@@ -205,7 +212,7 @@ class Beran:
                 width = np.maximum(
                     self.bandwidth, 1.1 * np.abs(self.rows.values[own] - centre).mean(axis=0)
                 )
-                near = self._curve(point, width, True)
+                near = self._curve(point, width, every)
                 if near is None:
                     continue
                 rows, curve = near
@@ -233,7 +240,7 @@ class Beran:
                     values[3, rows[kind == ENTRY]] = found[0, kind == ENTRY]
         if self.sample.entry is None:
             values[3] = 1.0
-        return OwnValues(values[0], values[1], values[2], values[3], gaps)
+        return OwnValues(values[0], values[1] * self.sample.event, values[2], values[3], gaps)
 
     def _read(self, curve: Curve, readers: Ints) -> Floats:
         time, smoothing = self.sample.time[readers], self.control.pilot_smoothing

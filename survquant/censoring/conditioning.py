@@ -71,6 +71,7 @@ class Conditioning:
         columns = self._columns(numeric, groups)
         sizes = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1.0)
         columns = (columns - columns.mean(axis=0)) / sizes
+        sample = sample.any_cause
         found = [cox_coefficients(columns, product_limit(sample))]
         if not sample.event.all():
             censorings = Sample(sample.time, ~sample.event, sample.entry, sample.weights)

@@ -16,9 +16,10 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from .product_limit import Curve, product_limit
+from .curve import Curve
+from .product_limit import product_limit
 from .sample import Sample
-from .sensitivity import Reading, exposures, step_scores
+from .sensitivity import Reading, step_scores
 
 # Empirical; replications/age_scale.py checks them.
 _CUTS = (0.1, 0.3, 0.6)  # shares of the events between periods: hazard ratios change most early
@@ -167,10 +168,10 @@ class Hazards:
         means = np.array([curve.risk_sums(weights * risk * x) / totals for x in columns.T]).T
         events = curve.events / unit * inside
         hazard = (events / totals)[:, None]
-        expected = (weights * risk)[:, None] * exposures(curve, hazard)
+        expected = (weights * risk)[:, None] * curve.exposure(hazard)
         observed = (weights * self.sample.event * inside[curve.exit_step])[:, None]
         residuals = observed * (columns - means[curve.exit_step]) - expected * columns
-        residuals += (weights * risk)[:, None] * exposures(curve, hazard * means)
+        residuals += (weights * risk)[:, None] * curve.exposure(hazard * means)
         return residuals, (columns * expected).T @ columns - (means.T * events) @ means
 
     def influence(
@@ -195,7 +196,7 @@ class Hazards:
             )
             scores = step_scores(times, parts) * base.unit[:, None]
             hazard = base.events * base.unit
-            expected = exposures(base.curve, scores * hazard[:, None])
+            expected = base.curve.exposure(scores * hazard[:, None])
             expected *= (base.weights * base.risk)[:, None]
             observed = (base.weights * base.curve.sample.event)[:, None]
             found[base.rows] += observed * scores[base.curve.exit_step] - expected

@@ -13,13 +13,20 @@ from ..arrays import Bools, Floats, Ints
 class Sample:
     """Right-censored times; a left-censored response arrives here negated.
 
-    A row is at risk while ``entry < t <= time``. Every array has shape (n,).
+    A row is at risk while ``entry < t <= time``. Every array has n rows.
+
+    Attributes
+    ----------
+    competing : which rows end in another event, after which this one can never come
+    bounds : (n, 2) if only an interval is known; `time` and `event` then just describe it
     """
 
     time: Floats
     event: Bools
     entry: Floats | None
     weights: Floats
+    competing: Bools | None = None
+    bounds: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -27,12 +34,20 @@ class Sample:
     @property
     def complete(self) -> bool:
         """Whether nothing is censored or truncated."""
-        return self.entry is None and bool(self.event.all())
+        return self.entry is None and self.bounds is None and bool(self.event.all())
+
+    @property
+    def any_cause(self) -> Sample:
+        """The sample in which a competing event is an event too."""
+        if self.competing is None:
+            return self
+        return replace(self, event=self.event | self.competing, competing=None)
 
     @property
     def end(self) -> float:
         """The last event time, if any row is censored: no quantile beyond it is identified."""
-        return np.inf if self.event.all() else float(self.time[self.event].max(initial=-np.inf))
+        last = self.time if self.bounds is None else self.bounds[:, 1]
+        return np.inf if self.event.all() else float(last[self.event].max(initial=-np.inf))
 
     @property
     def counts(self) -> Floats:
@@ -42,8 +57,7 @@ class Sample:
 
     def take(self, rows: Ints | Bools | slice) -> Sample:
         """Return the chosen rows."""
-        entry = None if self.entry is None else self.entry[rows]
-        return Sample(self.time[rows], self.event[rows], entry, self.weights[rows])
+        return replace(self, **{name: v[rows] for name, v in vars(self).items() if v is not None})
 
     def times_weights(self, factors: Floats) -> Sample:
         """Return the sample with its case weights multiplied by `factors`."""
@@ -52,4 +66,5 @@ class Sample:
     def minus(self, fit: Floats) -> Sample:
         """Return the residuals from `fit`, of the times and the entries alike."""
         entry = None if self.entry is None else self.entry - fit
-        return replace(self, time=self.time - fit, entry=entry)
+        bounds = None if self.bounds is None else self.bounds - fit[:, None]
+        return replace(self, time=self.time - fit, entry=entry, bounds=bounds)

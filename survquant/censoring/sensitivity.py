@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .product_limit import Curve
+from .curve import Curve
 
 
 @dataclass(frozen=True)
@@ -43,19 +43,12 @@ def step_scores(times: Floats, readings: Sequence[Reading]) -> Floats:
     return np.cumsum(table[::-1], axis=0)[::-1][1:]
 
 
-def exposures(curve: Curve, steps: Floats) -> Floats:
-    """Return the sum (n, q) of `steps` (k, q) over the times at which each row is at risk."""
-    running = np.vstack((np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)))
-    total = running[curve.exit_step + 1]
-    return total if curve.entry_step is None else total - running[curve.entry_step]
-
-
 def hazard_influence(curve: Curve, scores: Floats) -> Floats:
     """Return the influence of the curve's rows on the sum of `scores` (k, q) times its hazards."""
     unit = scores / np.maximum(curve.at_risk, 1e-300)[:, None]
     hazard = curve.events / np.maximum(curve.at_risk, 1e-300)
     counted = curve.sample.event & (curve.events[curve.exit_step] > 0)
-    own = counted[:, None] * unit[curve.exit_step] - exposures(curve, unit * hazard[:, None])
+    own = counted[:, None] * unit[curve.exit_step] - curve.exposure(unit * hazard[:, None])
     return own * curve.sample.weights[:, None]
 
 
@@ -66,5 +59,5 @@ def risk_influence(curve: Curve, readings: Sequence[Reading]) -> Floats:
     """
     weights, later = curve.sample.weights, step_scores(curve.times, readings)
     at_step = later - np.vstack((later[1:], np.zeros(later.shape[1])))
-    shares = exposures(curve, at_step / np.maximum(curve.at_risk, 1e-300)[:, None])
+    shares = curve.exposure(at_step / np.maximum(curve.at_risk, 1e-300)[:, None])
     return (shares - later[0] / weights.sum()) * weights[:, None]

@@ -126,6 +126,11 @@ RULES = {
 }
 
 
+def usual_rule(sample: Sample) -> str:
+    """Return the rule to use where a model has none of its own."""
+    return "rdw" if sample.competing is None else "ipcw"
+
+
 class Correction:
     """A weight rule with its pilot estimate. The pilot runs once, on first use, for all levels.
 

@@ -9,14 +9,19 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
-from ..censoring.weights import RULES, Correction
+from ..censoring.weights import RULES, Correction, usual_rule
+from ..estimators.spread import Spread
 from ..inference.dependence import Dependence
 from ..inference.influence import residuals, share_below
 from ..inference.nuisance import Scores, cosine_basis, estimate_nuisance
+from ..inference.spread import SpreadScores
 from ..models.base import Predictor
+from ..models.interval_curves import IntervalCurves
+from ..models.linear import spread_of
 from ..models.pilot import Pilot
 from ..models.problem import Covariates
 
+_FEWEST_EVENTS = 10
 MOST_ROWS = 100_000  # past this many, a test uses a random part of the rows, clusters or blocks
 
 
@@ -37,7 +42,7 @@ class Working:
     fitted: Floats
     slope: Floats
     precision: Floats
-    source: WeightedScores
+    source: WeightedScores | SpreadScores
     dependence: Dependence
 
     @property
@@ -114,12 +119,32 @@ def part_of(dependence: Dependence) -> Ints | slice:
     return np.flatnonzero(chosen[groups]) if chosen.sum() > 1 else slice(None)
 
 
+def _spread_model(model: Predictor, k: int, spread: Spread) -> Working | None:
+    problem, query = model.problem, model.locate(model.problem.frame.design)
+    fitted = model.evaluate(query, k)[0]
+    seen = np.flatnonzero(~np.isnan(fitted) & ~model.unseen(query, k, fitted))
+    if problem.sample.event[seen].sum() < _FEWEST_EVENTS:
+        return None
+    source = SpreadScores(
+        replace(spread, fit=spread.pilot.loosened), float(problem.levels[k]), seen
+    )
+    slope = source.density * problem.sample.weights[seen]
+    return Working(seen, fitted[seen], slope, source.density, source, problem.dependence)
+
+
 def working_model(model: Predictor, k: int) -> Working | None:
     """Return the model around level `k`, or None if too little of it is identified."""
     problem, design = model.problem, model.problem.frame.design
+    if isinstance(model, IntervalCurves):
+        matrix = 1.0 * (model.rows.strata[:, None] == np.arange(len(model.combinations)))
+        return _spread_model(model, k, spread_of(problem, matrix, np.full(matrix.shape[1], -1)))
+    if model.spread is not None:
+        return _spread_model(model, k, model.spread)
     part, pilot = part_of(problem.dependence), model.pilot
     if problem.method not in RULES:
-        pilot = Pilot.choose(replace(problem, method="rdw"), "auto", regression=True)
+        pilot = Pilot.choose(
+            replace(problem, method=usual_rule(problem.sample)), "auto", regression=True
+        )
     correction, level = pilot.corrections[k], float(problem.levels[k])
     if not isinstance(part, slice):
         correction, design = correction.restricted(part), problem.frame.take(part).design
@@ -128,7 +153,7 @@ def working_model(model: Predictor, k: int) -> Working | None:
     seen = np.flatnonzero(~np.isnan(fitted) & ~model.unseen(query, k, fitted))
     source, fitted = WeightedScores(correction, level, seen), fitted[seen]
     scores = source.scores
-    if scores.sample.event.sum() < 10:
+    if scores.sample.event.sum() < _FEWEST_EVENTS:
         return None
     numeric, groups = (one[seen] for one in Covariates.of(problem.frame).split(design))
     levels = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in groups.T]

@@ -15,10 +15,12 @@ from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.sample import Sample
 from .linear import Columns, WeightedLinear
+from .powell import PowellLinear
 from .process import ProcessLinear
+from .spread import SpreadLinear
 from .status import FOUND
 
-Estimator = WeightedLinear | ProcessLinear
+Estimator = WeightedLinear | ProcessLinear | PowellLinear | SpreadLinear
 # A group is out of events if they lie above the last fit for under this share of its rows: the
 # search for that fit moves in steps of 0.01.
 _EXHAUSTED = 0.025

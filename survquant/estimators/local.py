@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
+from ..censoring.curve import LEVEL_TOLERANCE
+from ..censoring.product_limit import product_limit
 from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, Polynomial, Smoothing, Windows

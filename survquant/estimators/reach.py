@@ -59,15 +59,17 @@ def reach_field(sample: Sample, cells: Cells, windows: Field, level: float) -> F
 
     step = np.searchsorted(edges, sample.time)
     events, exits = binned(step, weights * sample.event), binned(step, weights)
-    early = weights * ~sample.event * (sample.time < edges[step.clip(max=len(edges) - 1)])
+    early = weights * ~sample.any_cause.event * (sample.time < edges[step.clip(max=len(edges) - 1)])
     at_risk = np.cumsum(exits[:, ::-1], axis=1)[:, ::-1] - binned(step, early) / 2
     if sample.entry is not None:
         entries = binned(np.searchsorted(edges, sample.entry, "right"), weights)
         at_risk -= np.cumsum(entries[:, ::-1], axis=1)[:, ::-1] - entries / 2
     at_risk = np.maximum(at_risk, events) + 1e-12
-    hazard = events / at_risk * (at_risk >= _AT_RISK)
-    risen = 1 - np.cumprod(1 - hazard, axis=1)
-    size = at_risk * (1 - hazard + 1e-12) / (1 - risen + 1e-12)
+    ended = events if sample.competing is None else binned(step, weights * sample.any_cause.event)
+    hazard = np.minimum(ended / at_risk, 1) * (at_risk >= _AT_RISK)
+    left = np.cumprod(1 - hazard, axis=1)
+    risen = np.cumsum(-np.diff(left, axis=1, prepend=1) * events / (ended + 1e-300), axis=1)
+    size = at_risk * (1 - hazard + 1e-12) / (left + 1e-12)
     # The share of the rows that are seen to have the event is a lower bound too.
     total = exits.sum(axis=1)
     risen = np.column_stack((risen, events.sum(axis=1) / total))
@@ -81,15 +83,19 @@ def reach_field(sample: Sample, cells: Cells, windows: Field, level: float) -> F
 
 @dataclass(frozen=True)
 class Reach:
-    """At m points: the largest level that is `reached`, that surely `passed`, and the `end`."""
+    """At m points: the largest level that is `reached`, that surely `passed`, and the `end`.
+
+    Nothing is known of the times before `start`, where every interval that holds them is open.
+    """
 
     reached: Floats
     passed: Floats
     end: Floats | float
+    start: float = -np.inf
 
     def hides(self, level: float, times: Floats) -> Bools:
         """Say which of the fitted `times` are not identified."""
-        return (self.reached < level - 1e-9) | (times > self.end)
+        return (self.reached < level - 1e-9) | (times > self.end) | (times < self.start)
 
     def opens(self, level: float, upper: Floats) -> Bools:
         """Say which of the `upper` limits are infinite."""

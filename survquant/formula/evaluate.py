@@ -20,7 +20,7 @@ _INSTEAD = {
     **dict.fromkeys(["te", "ti", "t2"], "Write s(x, z) for a surface."),
     **dict.fromkeys(["lo", "qss", "rcs", "cr"], "Write s(x), or ns(x, df = 4)."),
     **dict.fromkeys(["frailty", "Error"], "Write + cluster(id) for grouped rows."),
-    **dict.fromkeys(["cbind", "Curv", "Hist"], "Write the response as Surv(time, status)."),
+    **dict.fromkeys(["cbind", "Hist"], "Write the response as Surv(time, status)."),
     "as.character": "Write factor(x).",
     "center": "Write scale(x, scale = FALSE).",
 }
@@ -67,7 +67,7 @@ def _evaluate(node: Node, scope: Scope) -> Value:
 
 
 def _unknown_function(node: Node) -> SurvquantError:
-    if node.value == "Surv":
+    if node.value in ("Surv", "Curv"):
         return SurvquantError(
             f"{node.label} must be the whole left side. Transform the time inside it, as in "
             "Surv(log(time), status)."

@@ -78,7 +78,7 @@ class ModelFrame:
             return self
         first, last = spells.ends()
         joined = self.take(first)
-        ended = replace(joined.response, time=response.time[last], event=response.event[last])
+        ended = replace(response.take(last), entry=joined.response.entry)
         return replace(joined, response=ended, split=self)
 
     def take(self, rows: np.ndarray) -> ModelFrame:

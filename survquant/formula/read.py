@@ -38,6 +38,7 @@ def read_frame(
     weights: Any = None,
     subset: Any = None,
     start_time: Any = None,
+    cause: Any = None,
     parameters: Sequence[str] = (),
     covariates_only: bool = False,
     context: Mapping[str, object] | None = None,
@@ -58,6 +59,8 @@ def read_frame(
         Likewise, true for the rows to keep.
     start_time : float, optional
         Drop the rows that end before it, and raise earlier entries to it.
+    cause : optional
+        The value of the status that is of interest, among competing risks.
     parameters : sequence of str
         If not empty, the right side is a nonlinear expression in these names.
     covariates_only : bool
@@ -84,7 +87,7 @@ def read_frame(
         in_response = left.names()
         dot = tuple(name for name in table.names if name not in in_response)
     plan = make_plan(formula, dot, tuple(parameters), covariates_only)
-    response = read_response(left, scope)
+    response = read_response(left, scope, cause)
     start_time = check_start_time(start_time, response)
     _check_names(plan, response, table, context)
     values = evaluate_right(plan, right_scope)
@@ -106,6 +109,9 @@ def read_frame(
     if case_weights is not None:
         selection.drop("zero weight", case_weights == 0)
     selection.refuse_undefined()
+    for complaint, marked in response.faults.items():
+        if count := int(np.count_nonzero(marked & selection.keep)):
+            raise SurvquantError(complaint.replace("{rows}", count_rows(count)) + ".")
     time, entry = settle_times(response, start_time, selection)
     event = _events(response, selection, len(time))
 
@@ -129,13 +135,17 @@ def read_frame(
         warn(note)
 
     time_node, time_value = response.parts[0]
+    extra = {
+        name: selection.take(value) if isinstance(value, np.ndarray) else value
+        for name, value in response.extra.items()
+    }
     return ModelFrame(
         formula=str(formula),
         kind=plan.kind,
         response=response.kind(
             time=time, event=event, entry=entry, label=time_node.label, coding=response.coding,
             unit="days" if time_value.kind == "duration" else None, start_time=start_time,
-            logged=is_logged(time_node.label),
+            logged=is_logged(time_node.label), **extra,
         ),
         weights=used_weights,
         weighted=case_weights is not None,

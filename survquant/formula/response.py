@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from survquant.errors import SurvquantError, check_choice
 from survquant.formula.evaluate import evaluate, evaluate_column
+from survquant.formula.intervals import read_ends, typical_times
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
-from survquant.formula.syntax import Node, match_arguments
-from survquant.formula.text import listing, refuse_disguised
-from survquant.formula.values import CATEGORICAL, Value, level_label
+from survquant.formula.status import decode_causes, decode_status
+from survquant.formula.syntax import Node, match_arguments, name_node
+from survquant.formula.values import Value
 from survquant.responses.base import Response
+from survquant.responses.competing import CompetingRisks
 from survquant.responses.entry import DelayedEntry
+from survquant.responses.interval import IntervalCensored
 from survquant.responses.left import LeftCensored
+from survquant.responses.limited import LowerLimit, UpperLimit
 from survquant.responses.right import Complete, RightCensored
 
-RESPONSES: list[type[Response]] = [Complete, RightCensored, LeftCensored, DelayedEntry]
+RESPONSES: list[type[Response]] = [
+    Complete, RightCensored, LeftCensored, DelayedEntry, CompetingRisks, IntervalCensored,
+    UpperLimit, LowerLimit,
+]  # fmt: skip
 """``Surv(...)`` stands for the first of these that has its `type` and its number of columns."""
 _LOGARITHM = re.compile(r"(?<![\w.])(np\.|math\.)?log(2|10|1p)?\s*\(")
 
@@ -39,6 +47,10 @@ class LeftSide:
         1 for an event and 0 for a censored time. None for complete data.
     parts : list of (Node, Value)
         The expressions behind the arrays, the time first.
+    extra : dict
+        The fields that only this kind of response has.
+    faults : dict of str to ndarray
+        The rows that each complaint is about, should they be used.
     """
 
     time: np.ndarray
@@ -47,11 +59,22 @@ class LeftSide:
     kind: type[Response]
     coding: str
     parts: list[tuple[Node, Value]]
+    extra: dict[str, Any] = field(default_factory=dict)
+    faults: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def read_response(left: Node, scope: Scope) -> LeftSide:
+def read_response(left: Node, scope: Scope, cause: Any = None) -> LeftSide:
     """Evaluate the left side of a formula."""
-    kind, given = _recognise(left, scope)
+    kind, given = _recognise(left, scope, cause)
+    if cause is not None and kind not in (RightCensored, DelayedEntry):
+        raise SurvquantError(
+            "cause is for Surv(time, status) and Surv(entry, time, status), whose status says "
+            "which event came."
+        )
+    if kind is IntervalCensored:
+        return _read_intervals(given, scope)
+    if kind in (UpperLimit, LowerLimit):
+        return _read_limits(kind, given, scope)
     roles = dict(zip(kind.roles, given, strict=True))
     entry_node, time_node, status_node = roles.get("entry"), roles["time"], roles.get("event")
     time = evaluate_column(time_node, scope)
@@ -69,40 +92,101 @@ def read_response(left: Node, scope: Scope) -> LeftSide:
         parts.append((entry_node, entry))
     if status_node is not None:
         status = _for_each_row(status_node, scope, len(times))
-        event, coding = _decode_status(status_node, status)
         parts.append((status_node, status))
+        if cause is not None:
+            event, competing, name, coding = decode_causes(status_node, status, cause, scope.notes)
+            extra = {"competing": competing, "cause": name}
+            return LeftSide(times, event, entries, CompetingRisks, coding, parts, extra)
+        event, coding = decode_status(status_node, status)
     return LeftSide(times, event, entries, kind, coding, parts)
 
 
-def _for_each_row(node: Node, scope: Scope, rows: int) -> Value:
-    """Evaluate a column, or repeat a constant that is written out, as in Surv(time, TRUE)."""
+def _read_intervals(given: list[Node], scope: Scope) -> LeftSide:
+    assert scope.table is not None
+    parts = [(node, _for_each_row(node, scope, len(scope.table))) for node in given]
+    (lower, upper, undefined), (first, second) = read_ends(parts, scope), given[:2]
+    label, times = f"{first.label} to {second.label}", typical_times(lower, upper)
+    # The rows' one value stands for both ends, either of which may be missing.
+    whole = Value(
+        "duration" if parts[0][1].kind == "duration" else "number", np.where(undefined, 0, times)
+    )
+    faults = {
+        f"{first.label} is above {second.label} in {{rows}}. Swap or correct them": lower > upper,
+        f"An end of {label} is undefined in {{rows}}, as the log of a negative number is": undefined,
+    }
+    node = name_node(label)
+    scope.columns[label] = whole
+    extra = {"lower": lower, "upper": upper}
+    return LeftSide(
+        times, 1.0 * (upper < np.inf), None, IntervalCensored, "", [(node, whole)], extra, faults
+    )
+
+
+def _read_limits(kind: type[Response], given: list[Node], scope: Scope) -> LeftSide:
+    time = evaluate_column(given[0], scope)
+    parts = [(given[0], time), (given[1], _for_each_row(given[1], scope, len(time.data), True))]
+    times, limit = (numbers_of(node.label, value) for node, value in parts)
+    with np.errstate(invalid="ignore"):
+        at_limit = np.abs(times - limit) <= 1e-12 * np.abs(limit)
+    (name, bound), side = (node.label for node in given), "above" if kind.sign > 0 else "below"
+    complaint = (
+        f"{name} is {side} its limit {bound} in {{rows}}. A censored row must equal its limit; "
+        "check ctype, which says on which side the limit lies"
+    )
+    return LeftSide(
+        np.where(at_limit, limit, times), 1.0 * ~at_limit, None, kind, f"censored where {name} = {bound}",
+        parts, {"limit": limit}, {complaint: ~at_limit & (kind.sign * times > kind.sign * limit)},
+    )  # fmt: skip
+
+
+def _for_each_row(node: Node, scope: Scope, rows: int, named: bool = False) -> Value:
+    """Evaluate a column, or repeat a constant that is written out, as in Surv(time, TRUE).
+
+    With `named`, the constant may be one of the caller's variables.
+    """
     value = evaluate(node, scope)
-    if value.listed or (value.data.ndim == 0 and set(node.names()) & set(scope.context)):
+    if value.listed or (
+        value.data.ndim == 0 and not named and set(node.names()) & set(scope.context)
+    ):
         raise scope.not_a_column(node)
     return value if value.data.ndim else Value(value.kind, np.full(rows, value.data), value.levels)
 
 
-def _recognise(left: Node, scope: Scope) -> tuple[type[Response], list[Node]]:
+def _word(call: Node, arguments: dict[str, Node], name: str, default: str, scope: Scope) -> str:
+    """Evaluate an argument that must be one string."""
+    if name not in arguments:
+        return default
+    chosen = evaluate(arguments[name], scope)
+    if chosen.kind != "text" or chosen.data.ndim:
+        raise SurvquantError(f"{call.label}: {name} must be a string, such as 'left'.")
+    return chosen.levels[0]
+
+
+def _recognise(left: Node, scope: Scope, cause: Any) -> tuple[type[Response], list[Node]]:
     """Return the kind of response, and the expression of each of its columns."""
+    if left.calls("Curv"):
+        arguments = match_arguments(left, ["y", "yc", "ctype"], 2)
+        side = check_choice(
+            "ctype", _word(left, arguments, "ctype", "left", scope), ("left", "right")
+        )
+        return LowerLimit if side == "left" else UpperLimit, [arguments["y"], arguments["yc"]]
     if not left.calls("Surv"):
         return Complete, [left]
     arguments = match_arguments(left, ["time", "time2", "event", "type"])
     given = [arguments[name] for name in ("time", "time2", "event") if name in arguments]
-    style = "counting" if len(given) == 3 else "right"
-    if "type" in arguments:
-        chosen = evaluate(arguments["type"], scope)
-        if chosen.kind != "text" or chosen.data.ndim:
-            raise SurvquantError(f"{left.label}: type must be a string, such as 'left'.")
-        style = chosen.levels[0]
-        known = dict.fromkeys(kind.surv_type for kind in RESPONSES)
-        if style in {"interval", "interval2", "mstate"} - set(known):
+    usual = "counting" if len(given) == 3 else "right"
+    known = dict.fromkeys([*(kind.surv_type for kind in RESPONSES), "interval2", "mstate"])
+    style = check_choice("Surv type", _word(left, arguments, "type", usual, scope), known)
+    if style == "mstate" and cause is None:
+        raise SurvquantError(f"{left.label}: say which event is of interest, as in cause=1.")
+    if style in ("interval", "interval2"):
+        if len(given) != (3 if style == "interval" else 2):
             raise SurvquantError(
-                f"{left.label}: type {style!r} is not supported. Write Surv(time, status) for "
-                "right censoring, with status == 2 to pick one kind of event; "
-                "Surv(y, status, type = 'left') for left censoring; or Surv(entry, time, status) "
-                "for delayed entry."
+                f"{left.label}: write Surv(left, right, type = 'interval2'), or "
+                "Surv(time, time2, status, type = 'interval')."
             )
-        check_choice("Surv type", style, known)
+        return IntervalCensored, given
+    style = usual if style == "mstate" else style
     for kind in RESPONSES:
         if kind.surv_type == style and len(kind.roles) == len(given):
             return kind, given
@@ -112,35 +196,4 @@ def _recognise(left: Node, scope: Scope) -> tuple[type[Response], list[Node]]:
         f"{left.label}: type {style!r} does not go with {len(given)} values. Write "
         "Surv(entry, time, status) for delayed entry, which is always right-censored, or "
         "Surv(y, status, type = 'left')."
-    )
-
-
-def _decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
-    """Apply R's rule to the whole column, so that a subset cannot change what 1 means."""
-    label = node.label
-    if status.kind in CATEGORICAL:
-        refuse_disguised(label, status)
-        levels = status.present_levels()
-        likely = [level for level in levels if level.lower().startswith(("dea", "die", "ev", "y"))]
-        example = (likely or levels or ["dead"])[-1]
-        raise SurvquantError(
-            f"The status {label} holds {listing(map(repr, levels))}. Say which is the event, as "
-            f"in Surv(time, {label} == {example!r})."
-        )
-    codes = numbers_of(label, status)
-    if status.kind == "logical":
-        return codes, f"{label}: true = event, false = censored"
-    settled = (codes == 1) | np.isnan(codes)
-    if np.all(settled | (codes == 0)):
-        return codes, f"{label}: 1 = event, 0 = censored"
-    if np.all(settled | (codes == 2)):
-        return codes - 1, f"{label}: 2 = event, 1 = censored"
-    found = [level_label(code) for code in np.unique(codes[~np.isnan(codes)])]
-    if len(found) > 8:
-        advice = "The order is Surv(time, status), or Surv(entry, time, status)."
-    else:
-        example = "2" if "2" in found else found[-1]
-        advice = f"Say which is the event, as in Surv(time, {label} == {example})."
-    raise SurvquantError(
-        f"The status {label} holds {listing(found)}, but must be 0/1, 1/2 or true/false. {advice}"
     )

@@ -126,6 +126,8 @@ def check_start_time(start_time: Any, response: LeftSide) -> float | None:
     """Return `start_time` as a float, in days if it is a duration."""
     if start_time is None:
         return None
+    if response.kind.kind == "interval":
+        raise SurvquantError("start_time is for right-censored times. Remove it.")
     if response.kind.sign < 0:
         raise SurvquantError(
             "start_time conditions on surviving to a time, which does not apply to left "

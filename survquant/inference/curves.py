@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..censoring.beran import Beran
-from ..censoring.product_limit import Curve
+from ..censoring.curve import Curve
 from ..censoring.windows import Points
 from .dependence import Dependence
 from .distributions import critical_value

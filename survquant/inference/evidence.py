@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
-from ..censoring.product_limit import Curve, product_limit
+from ..censoring.curve import Curve
+from ..censoring.product_limit import product_limit
 from .dependence import Dependence
 from .distributions import NORMAL
 from .likelihood import Profile, censored_profile, weighted_profile
@@ -97,7 +98,12 @@ class Evidence:
     def greenwood(self) -> float:
         """Return ``(1 - level)^2`` times the integral of ``dF / ((1 - F)^2 Gbar)`` up to it."""
         rises, inverse = self.steps_to_quantile()
-        return float(rises @ inverse)
+        curve = self.curve
+        if curve.sample.competing is None:
+            return float(rises @ inverse)
+        step = min(np.searchsorted(-curve.survival, self.level - 1), len(curve.times) - 1)
+        variance = curve.greenwood()[step] * curve.survival[step] ** 2
+        return float(variance * effective_rows(curve.sample.weights))
 
     def sparsity(self, fitted: float) -> float:
         """Return one over the density at the quantile, as a difference of the curve's quantiles.

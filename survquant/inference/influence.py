@@ -15,7 +15,10 @@ from ..censoring.weights import Correction
 from ..estimators.hidden import Estimator
 from ..estimators.linear import Columns
 from ..estimators.penalised import inverse
+from ..estimators.powell import PowellLinear
 from ..estimators.process import ProcessLinear
+from ..estimators.spread import SpreadLinear
+from .spread import SpreadInfluence
 
 # Empirical; replications/coefficients.py checks them.
 _HELD, _HELD_POWER = 0.65, 0.8  # a kernel holds this share of the events, to this power
@@ -38,6 +41,10 @@ def linearise(estimator: Estimator, levels: Floats, coefs: Floats) -> Linearised
     if isinstance(estimator, ProcessLinear):
         return ProcessInfluence(estimator, levels)
     fitted = np.linalg.solve(columns.transform, coefs.T).T @ columns.design
+    if isinstance(estimator, SpreadLinear):
+        return SpreadInfluence(estimator, levels, fitted)
+    if isinstance(estimator, PowellLinear):
+        return PowellInfluence(estimator, levels, fitted)
     residual = residuals(estimator.correction.sample.time, fitted)
     return WeightedInfluence(estimator.correction, levels, columns, residual, slice(None))
 
@@ -50,6 +57,8 @@ def too_few_events(
     The number is Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, for the weights ``l`` with which least
     squares on those events gives the coefficient: for a group's indicator, the group's events.
     """
+    if sample.bounds is not None:  # its density is the pilot's, which does not rest on those events
+        return False
     residual = residuals(sample.time, fitted)
     for side in (residual < 0, residual > 0):
         rows = np.flatnonzero(side & sample.event)
@@ -159,6 +168,38 @@ class WeightedInfluence:
                 yield float(self.levels[k]), below, directions
 
         return self.correction.influence(parts())
+
+
+@dataclass(frozen=True)
+class PowellInfluence:
+    """Powell's estimator at `levels`: that of complete data, on the rows `fitted` inside the limit.
+
+    A row near its limit shows only part of the kernel, and counts for that much more.
+    """
+
+    estimator: PowellLinear
+    levels: Floats
+    fitted: Floats
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
+        from scipy.special import ndtr
+
+        columns, sample = self.estimator.columns, self.estimator.sample
+        design, found = columns.design, np.zeros((len(sample), loadings.shape[2]))
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+            residual, room = (
+                residuals(end, self.fitted[k]) for end in (sample.time, self.estimator.limit)
+            )
+            weights, seen = sample.weights * (room > 0), sample.event & (room > 0)
+            widths = _widths(design, residual, seen)
+            counted = _off_the_fit(residual, weights * seen, len(design)) / ndtr(
+                room.clip(0) / widths
+            )
+            bread = inverse(_moments(design, counted, residual, widths))
+            scores = weights * (self.levels[k] - share_below(residual))
+            found += scores[:, None] * (design.T @ (bread @ columns.transform.T @ loadings[k]))
+        return found
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..censoring.product_limit import LEVEL_TOLERANCE, Curve
+from ..censoring.curve import LEVEL_TOLERANCE, Curve
 from ..compiled.likelihood import survival_ratio
 from .distributions import critical_value
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caching import cached_property
-from ..censoring.product_limit import LEVEL_TOLERANCE, product_limit
+from ..censoring.curve import LEVEL_TOLERANCE
+from ..censoring.product_limit import product_limit
 from ..censoring.weights import Correction, Loss
 from ..censoring.windows import Points, equivalent_weights
 from ..compiled.kernels import Kernel

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..censoring.product_limit import Curve, product_limit
+from ..censoring.curve import Curve
+from ..censoring.product_limit import product_limit
 from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Loss, Rule
 from .dependence import Dependence
@@ -111,9 +112,8 @@ def _band_counts(curve: Curve, level: float) -> tuple[Bools, Floats]:
     """Return each row's events near the quantile, and those that the pooled hazard expects."""
     risen = 1 - curve.survival - curve.jumps / 2
     inside = (risen >= (1 - _BAND) * level) & (risen <= level + _BAND * min(level, 1 - level))
-    hazard = np.append(0, np.cumsum(inside * curve.events / np.maximum(curve.at_risk, 1e-300)))
-    entered = 0 if curve.entry_step is None else hazard[curve.entry_step]
-    return curve.sample.event * inside[curve.exit_step], hazard[curve.exit_step + 1] - entered
+    hazard = inside * curve.events / np.maximum(curve.at_risk, 1e-300)
+    return curve.sample.event * inside[curve.exit_step], curve.exposure(hazard)
 
 
 def estimate_nuisance(
@@ -158,7 +158,10 @@ def estimate_nuisance(
 
     below, before = residual.time <= 0, np.append(1.0, curve.survival[:-1])
     slope, efficient = 1 / sparsity, np.full(len(basis), level * (1 - level))
-    if not residual.complete:
+    pull = curve.influence(before > 1 - level) * (1 - level) * case.sum()
+    if residual.competing is not None and pull.any():
+        efficient = smoothed(pull**2, share)
+    elif not residual.complete:
         counted = (
             share * below * scores.inverse / np.maximum(before[curve.exit_step], 1 - level) ** 2
         )
@@ -174,6 +177,6 @@ def estimate_nuisance(
         slope *= np.maximum(
             smoothed(1.0 * at_risk, share), level * (1 - level) ** 2 / efficient
         ) / (1 - level)
-    influence[rows] = curve.influence(before > 1 - level) * (1 - level) * case.sum() * case
+    influence[rows] = pull * case
     influence[rows] *= (slope * sparsity)[cell]
     return Nuisance(sparsity, slope, efficient * sparsity**2, known * sparsity**2, influence)

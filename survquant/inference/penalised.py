@@ -96,6 +96,10 @@ class Working:
         absorbed = max(1 - self.freedom / 2 / (self.dependence.freedom + 1), 0.25)
         return self.dependence.sandwich(self.matrix * scores[:, None]) / absorbed
 
+    def influence(self, loadings: Floats) -> Floats:
+        """Return the rows' influence (n, c) on the loss's gradient times `loadings`."""
+        return self.matrix @ loadings * (self.nuisance.influence * self.precision)[:, None]
+
     def inflation(self, ridge: Floats) -> float:
         """Return the factor by which dependent rows raise the variance of the fit."""
         if self.dependence.independent:

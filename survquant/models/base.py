@@ -18,6 +18,7 @@ from ..caching import cached_property
 from ..censoring.weights import RULES
 from ..censoring.windows import Points
 from ..estimators.reach import Reach, ReachMap
+from ..estimators.spread import Spread
 from ..formula import Design
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
@@ -63,6 +64,11 @@ class Predictor(Model, ABC):
 
     adaptive: ClassVar[bool] = False
     """Whether it chooses its own smoothness, and centres each interval on its estimate."""
+
+    @property
+    def spread(self) -> Spread | None:
+        """The rows with their pilot, if it is fitted to spread intervals."""
+        return None
 
     @property
     def smoothed_names(self) -> tuple[str, ...]:
@@ -114,8 +120,17 @@ class Predictor(Model, ABC):
     def reach_at(self, query: Any, k: int) -> Reach:
         """Return how much of the distribution the data show at the query."""
         problem, points = self.problem, self.points(query, k)
-        if problem.method == "naive" or problem.sample.event.all():
-            return Reach(np.ones(len(points)), np.ones(len(points)), np.inf)
+        ones, sample = np.ones(len(points)), problem.sample
+        if sample.bounds is not None:
+            known = sample.bounds[np.isfinite(sample.bounds)]
+            return Reach(
+                ones,
+                ones,
+                sample.end,
+                known.min() if np.isinf(sample.bounds[:, 0]).any() else -np.inf,
+            )
+        if problem.method == "naive" or sample.event.all():
+            return Reach(ones, ones, np.inf)
         if k not in self._maps:
             rows = self.points(self.locate(problem.frame.design), k)
             self._maps[k] = ReachMap(rows, problem.sample, self.judged_level(k))
@@ -137,6 +152,7 @@ class Predictor(Model, ABC):
         elif given.any() and not axes:
             reach = self.reach_at(query, k)
             limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
+            limits[1, limits[1] < reach.start] = -np.inf
         return limits
 
     def largest_level(self, query: Any, k: int, chosen: Bools) -> float:

@@ -20,13 +20,14 @@ from ..caching import cached_property
 from ..censoring.beran import Beran
 from ..censoring.cells import cell_means, partition
 from ..censoring.subsets import dense_rows, thinned
-from ..censoring.weights import Correction
+from ..censoring.weights import Correction, usual_rule
 from ..censoring.windows import Points
 from ..estimators.reach import Reach
 from ..inference.joint import Joint, Request
 from .base import Axes, Inference, Windowed, in_order
 from .curves import Curves, choose_curves
 from .index import IndexQuantiles, IndexRows
+from .interval_curves import IntervalCurves
 from .local import LocalQuantiles, local_estimators, smooth_points
 from .pilot import Pilot
 from .problem import Problem
@@ -220,6 +221,8 @@ class BlendedIndex(Blended, IndexQuantiles):
 def fit_beran(problem: Problem, bandwidth: Any) -> Curves:
     """Return Beran's estimate; with an automatic bandwidth its quantiles are blended curves."""
     curves = choose_curves(problem, bandwidth)
+    if problem.sample.bounds is not None:
+        return IntervalCurves(problem, curves.pilot, curves.search)
     return (
         BlendedCurves.of(curves)
         if curves.covariates.names and isinstance(bandwidth, str)
@@ -243,7 +246,8 @@ class BlendedCurves(Blended, Curves):
         problem, d = self.problem, len(self.search.bandwidth)
         widths = self.search.bandwidth * undersmoothing(len(self.rows), d)
         return Correction(
-            "rdw", Beran(problem.sample, self.rows, widths, problem.kernel, problem.control)
+            usual_rule(problem.sample),
+            Beran(problem.sample, self.rows, widths, problem.kernel, problem.control),
         )
 
     def _data(self, k: int) -> tuple[Points, Correction]:

@@ -14,8 +14,10 @@ from ..bandwidth.beran import beran_bandwidth
 from ..caching import cached_property
 from ..censoring.beran import Beran
 from ..censoring.conditioning import strata_of
-from ..censoring.product_limit import Curve, product_limit
-from ..censoring.weights import Correction
+from ..censoring.curve import Curve
+from ..censoring.incidence import Incidence
+from ..censoring.product_limit import product_limit
+from ..censoring.weights import Correction, usual_rule
 from ..censoring.windows import Points, Smoothing, Windows, equivalent_weights
 from ..errors import SurvquantError
 from ..estimators.local import EXACT_POINTS, LocalModel
@@ -35,6 +37,11 @@ _ANCHORS_PER_BANDWIDTH = (200, 10)  # for one covariate, and for more, where poi
 _PROBES = 200  # points at which the largest identified level is looked for
 Reader = Callable[[Points, Floats, Ints, Curve], Any]
 """Takes a point, its bandwidths, the rows of its window and their curve."""
+
+
+def _unfinished(curve: Curve) -> bool:
+    """Say whether any row is left event-free at the curve's end."""
+    return (curve.any_cause if isinstance(curve, Incidence) else curve).reach < 1
 
 
 def choose_curves(problem: Problem, bandwidth: Any) -> Curves:
@@ -180,7 +187,13 @@ class Curves(Windowed):
         if request.bias_correct and beran.local:
             plain = replace(problem.control, pilot_degree=0, pilot_smoothing=0.0)
             pilot = Beran(beran.sample, self.rows, self.search.bandwidth, problem.kernel, plain)
-            fit = LocalModel(self.windows, Correction("rdw", pilot), self._smoothing, level, plain)
+            fit = LocalModel(
+                self.windows,
+                Correction(usual_rule(beran.sample), pilot),
+                self._smoothing,
+                level,
+                plain,
+            )
             return self._at(LocalInference(narrowed(fit), points, problem.dependence), position)
         widths, outside = self.widths(points)
         far = Points(np.where(outside[:, None], np.inf, points.values), points.strata)
@@ -201,7 +214,7 @@ class Curves(Windowed):
         """Return each curve's last time, or infinity if it has come down to zero by then."""
         points = query.distinct()[0]
         points = points.take(slice(None, None, len(points) // _PROBES + 1))
-        return self._each(points, lambda *at: at[3].times[-1] if at[3].reach < 1 else np.inf)[0]
+        return self._each(points, lambda *at: at[3].times[-1] if _unfinished(at[3]) else np.inf)[0]
 
     def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
         """Return the curves, their standard errors and both limits, (m, 4, t), and the statuses."""

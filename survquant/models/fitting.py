@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..bandwidth import SELECTORS, Search
+from ..errors import SurvquantError
 from ..formula import ModelFrame
 from .additive import AdditiveQuantiles, fit_additive_quantiles
 from .base import Predictor
 from .blended import BlendedIndex, fit_beran, fit_blended_quantiles
 from .curves import Curves, Marginal
 from .index import IndexQuantiles, fit_index_quantiles
+from .interval_curves import IntervalMarginal
+from .interval_splines import IntervalSplines
 from .linear import fit_linear_quantiles
 from .local import LocalQuantiles, fit_local_quantiles, local_estimators
-from .penalised import fit_penalised_quantiles
+from .penalised import PenalisedQuantiles, fit_penalised_quantiles
 from .pilot import Pilot
 from .problem import Problem
 
@@ -24,15 +27,25 @@ from .problem import Problem
 def fit_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> Predictor:
     """Fit the model that the right side asks for."""
     kind, automatic = problem.frame.kind, isinstance(bandwidth, str) and bandwidth == "auto"
+    intervals = problem.sample.bounds is not None
+    if intervals and not (automatic and isinstance(pilot_bandwidth, str)):
+        raise SurvquantError(
+            "With interval censoring the curves and the pilot are splines, which have no "
+            "bandwidth. Set the smoothness with pspline(x, df=), or use beran() for a kernel."
+        )
+    if intervals and kind in ("local", "additive"):
+        return fit_penalised_quantiles(problem, pilot_bandwidth, IntervalSplines)
     if kind == "intercept":
-        return Marginal(problem, Pilot(problem), Search(np.empty(0)))
+        return (IntervalMarginal if intervals else Marginal)(
+            problem, Pilot(problem), Search(np.empty(0))
+        )
     if kind == "linear":
         return fit_linear_quantiles(problem, pilot_bandwidth)
     if kind == "single_index":
         index = fit_index_quantiles(problem, bandwidth, pilot_bandwidth)
         return BlendedIndex.of(index) if automatic else index
     if kind == "additive" and automatic:
-        return fit_penalised_quantiles(problem, pilot_bandwidth)
+        return fit_penalised_quantiles(problem, pilot_bandwidth, PenalisedQuantiles)
     if kind == "additive":
         return fit_additive_quantiles(problem, bandwidth, pilot_bandwidth)
     if automatic:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from ..caching import cached_property
 from ..errors import SurvquantError
 from ..estimators.hidden import Estimator, Groups, read, whole
 from ..estimators.linear import Columns, WeightedLinear
+from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
+from ..estimators.spread import PilotTerms, Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND, SPARSE
 from ..formula import Design
 from ..inference.influence import Linearised, linearise, too_few_events
 from ..inference.joint import Joint, Request
+from ..responses.limited import UpperLimit
 from . import notices
 from .base import Axes
 from .notices import Notice
@@ -27,9 +31,26 @@ from .problem import Covariates, Problem
 from .process import Process
 
 
+def spread_of(problem: Problem, matrix: Floats, owner: Ints) -> Spread:
+    """Return the intervals with a pilot that holds a model `matrix`, penalised as `owner` says."""
+    design, covariates, sample = problem.frame.design, Covariates.of(problem.frame), problem.sample
+    numeric, smoothed = covariates.split(design)[0], {n for s in design.smooths for n in s.names}
+    bent = [j for j, name in enumerate(covariates.names) if name not in smoothed]
+    terms = PilotTerms.of(matrix[:, owner < 0], numeric, bent, sample.weights)
+    rows, logged = terms.at(matrix[:, owner < 0], numeric), problem.frame.response.logged
+    return Spread(
+        sample, partial(terms.pilot, sample, rows, logged, matrix[:, owner >= 0], owner[owner >= 0])
+    )
+
+
 def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
     """Return the estimator that the problem's method asks for."""
     matrix = problem.frame.design.linear
+    if problem.sample.bounds is not None:
+        spread = spread_of(problem, matrix, np.full(matrix.shape[1], -1))
+        return SpreadLinear(Columns.of(matrix), spread, np.arange(len(matrix)))
+    if isinstance(response := problem.frame.response, UpperLimit) and problem.method == "powell":
+        return PowellLinear(Columns.of(matrix), problem.sample, problem.sign * response.limit)
     if problem.method in PROCESS_METHODS and not problem.sample.complete:
         return ProcessLinear.of(matrix, problem.sample, problem.method, problem.control)
     return WeightedLinear(Columns.of(matrix), pilot.corrections[0], problem.control)
@@ -135,6 +156,10 @@ class LinearQuantiles(Parametric):
     def process(self) -> Process:
         """The fit at every level up to `reach`."""
         return Process.of(self.problem, self.estimator, self.reach)
+
+    @property
+    def spread(self) -> Spread | None:
+        return self.estimator.spread if isinstance(self.estimator, SpreadLinear) else None
 
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""

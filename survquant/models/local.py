@@ -97,7 +97,9 @@ class LocalQuantiles(Windowed):
     def inference(self, query: Points, k: int, axes: Axes, request: Request) -> Inference:
         points, position = query.distinct()
         model = corrected(self.estimators[k], axes, request.bias_correct)
-        if request.bias_correct and self.problem.method == "ipcw" and self.pilot.rule == "auto":
+        steadier = self.problem.method == "ipcw" and self.pilot.rule == "auto"
+        steadier &= self.problem.sample.competing is None
+        if request.bias_correct and steadier:
             # A few heavily weighted events would steer the higher terms. An automatic pilot
             # follows the events as well as the censoring, so it can serve "rdw".
             model = replace(model, correction=model.correction.redistributed)

@@ -35,7 +35,7 @@ def entry_gaps(problem: Problem, bridged: bool) -> list[Notice]:
     if codes.shape[1] > 1 and problem.method == "product-limit":  # each cell has its own curve
         groups += covariates.cells(codes, range(codes.shape[1]))
     for name, rows in groups:
-        gaps = product_limit(sample.take(rows)).gaps
+        gaps = product_limit(sample.any_cause.take(rows)).gaps
         if len(gaps):
             start = sample.entry[rows & (sample.entry >= gaps[-1])].min()
             facts = {"group": name, "time": gaps[-1], "start": start}

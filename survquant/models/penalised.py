@@ -75,10 +75,12 @@ class SplineFit:
     hidden: Sequence[str] = ()
 
 
-def fit_penalised_quantiles(problem: Problem, pilot_bandwidth: Any) -> PenalisedQuantiles:
+def fit_penalised_quantiles(
+    problem: Problem, pilot_bandwidth: Any, kind: type[PenalisedQuantiles]
+) -> PenalisedQuantiles:
     """Fit each level, starting from the exact fit in which every curve is straight."""
     pilot, basis = Pilot.choose(problem, pilot_bandwidth, regression=True), _basis(problem)
-    return PenalisedQuantiles(
+    return kind(
         problem,
         pilot,
         searches=[],
@@ -118,11 +120,16 @@ class PenalisedQuantiles(Additive):
         return np.hstack([cosine_basis(numeric, np.ones(len(numeric))), *levels])
 
     @cached_property
-    def _straight(self) -> tuple[WeightedLinear, Ints]:
-        """The exact estimator for the columns without a penalty, and their positions."""
+    def _free(self) -> Ints:
+        """The independent columns without a penalty."""
         free = np.flatnonzero(self.basis.owner < 0)
         centred = self._matrix[:, free[1:]] - self._matrix[:, free[1:]].mean(axis=0)
-        free = np.append(0, free[1:][independent_columns(centred)])
+        return np.append(0, free[1:][independent_columns(centred)])
+
+    @cached_property
+    def _straight(self) -> tuple[WeightedLinear, Ints]:
+        """The exact estimator for those columns, and their positions."""
+        free = self._free
         control = replace(self.problem.control, solver="exact")
         return WeightedLinear(
             Columns.of(self._matrix[:, free]), self.pilot.corrections[0], control
@@ -159,19 +166,27 @@ class PenalisedQuantiles(Additive):
             dependence=self.problem.dependence.take(rows),
         )  # fmt: skip
 
-    def _fit(self, k: int, start: PartialFit) -> tuple[SplineFit, list[Profile]]:
-        smooths, blocks, owner = (
-            self.problem.frame.design.smooths,
-            self.basis.blocks,
-            self.basis.owner,
-        )
-        asked = [(smooths[block.term].spline, block.free) for block in blocks]
-        wanted = [
+    @property
+    def _asked(self) -> list[float | None]:
+        """The degrees of freedom that the formula gives each block to bend, if any."""
+        smooths = self.problem.frame.design.smooths
+        asked = [(smooths[block.term].spline, block.free) for block in self.basis.blocks]
+        return [
             spline.freedom - free if spline and spline.freedom else None for spline, free in asked
         ]
-        coef = np.zeros(len(owner))
+
+    def _first(self, start: PartialFit) -> SplineFit:
+        coef, blocks = np.zeros(len(self.basis.owner)), len(self.basis.blocks)
         coef[self._straight[1]] = start.solution[0]
-        fit = SplineFit(coef, np.ones(len(blocks)), np.zeros(len(blocks)), start.hidden)
+        return SplineFit(coef, np.ones(blocks), np.zeros(blocks), start.hidden)
+
+    def _fit(self, k: int, start: PartialFit) -> tuple[SplineFit, list[Profile]]:
+        blocks, owner, wanted, fit = (
+            self.basis.blocks,
+            self.basis.owner,
+            self._asked,
+            self._first(start),
+        )
         for _ in range(_ROUNDS):
             working = self._working(k, fit)
             loss, inflation = working.loss(), working.inflation(self._ridge(fit))
@@ -260,9 +275,8 @@ class PenalisedQuantiles(Additive):
             block = np.add(*self._covariances(k, Request()))
             matrix[np.ix_(own, own)] = block[np.ix_(columns[own], columns[own])]
             bread = inverse(working.information + np.diag(self._ridge(self.fits[k])))
-            scores = working.nuisance.influence * working.precision
             rows = np.arange(n)[self._used(self.fits[k])[0]]
-            influence[np.ix_(rows, own)] = working.matrix @ bread[:, columns[own]] * scores[:, None]
+            influence[np.ix_(rows, own)] = working.influence(bread[:, columns[own]])
         sandwich = self.problem.dependence.sandwich(influence)
         ratios = np.sqrt(np.diag(matrix) / (np.diag(sandwich) + 1e-300))
         matrix = np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))

@@ -83,6 +83,12 @@ class Process:
         """Whether too few events bear on it for influences to serve."""
         return self._steady.sum() < len(self.levels) / 3
 
+    @cached_property
+    def covariance(self) -> Floats:
+        """That of the flattened `coefs`."""
+        loadings = np.eye(self.coefs.size).reshape(*self.coefs.shape, -1)
+        return self.problem.dependence.sandwich(self.influence(loadings))
+
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_j coefs_j @ loadings_j``, for (j, p, q).
 

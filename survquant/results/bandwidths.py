@@ -109,6 +109,8 @@ def smoothing_facts(
 def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
     """Return the summary's lines on the pilot."""
     problem, conditioning, groups = pilot.problem, pilot.conditioning, pilot.covariates.group_names
+    if problem.method == "spread":
+        return [("Pilot", "penalised likelihood, with a smooth location, spread and shape")]
     if conditioning is None:
         return []
     if pilot.rule == "hazards":

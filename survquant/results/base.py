@@ -36,6 +36,8 @@ _METHODS = {
     "lynden-bell": "lynden-bell (independent truncation)",
     "peng-huang": "peng-huang (martingale equations)",
     "portnoy": "portnoy (recursive redistribution)",
+    "powell": "powell (the limit is known on every row)",
+    "spread": "spread (each interval's mass is spread by a pilot)",
     "location": "weighted least squares on synthetic responses",
 }
 

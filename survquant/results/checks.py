@@ -162,6 +162,10 @@ def cross_validate(fits: Mapping[str, Any], folds: int = 10) -> pd.DataFrame:
         if not isinstance(fit, Checking):
             raise SurvquantError(f"{name!r} is not a result of cqr() or beran().")
         fit._check_quantiles("cross_validate")
+        if fit._problem.sample.bounds is not None:
+            raise SurvquantError(
+                "An interval has no check loss, so there is nothing to score. Use anova() and check()."
+            )
     models = {name: fit._model for name, fit in fits.items()}
     found = scoring.cross_validate(models, check_integer("folds", folds, 2))
     for name, share in zip(fits, found.unanswered, strict=True):

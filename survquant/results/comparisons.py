@@ -17,6 +17,7 @@ from ..errors import SurvquantError, check_choice
 from ..formula.values import level_label
 from ..inference.joint import Request
 from ..models.base import Windowed
+from ..models.linear import LinearQuantiles
 from ..options import check_flag, check_transform
 from .grids import Variables, as_list, in_front
 from .plots import effects as plots
@@ -103,6 +104,12 @@ class Comparing(Regression):
         self._check_quantiles("standardize")
         if len(self._variables.names) == 1:
             return self._quantiles(self._target({name: values}), request)
+        special = problem.sample.competing is not None or problem.sample.bounds is not None
+        if special and not isinstance(self._model, LinearQuantiles):
+            raise SurvquantError(
+                f"standardize needs a linear model {problem.frame.response.setting}. Use cqr(), "
+                "with ns(x, 3) for a curve."
+            )
         if len(values) > _MOST_VALUES:
             raise SurvquantError(f"Give at most {_MOST_VALUES} values to standardise to.")
         designs = [problem.frame.encode(columns.assign(**{name: value})) for value in values]

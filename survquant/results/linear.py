@@ -17,7 +17,7 @@ from .base import Report
 from .coefficients import Coefficients
 from .plots import coefficients as plots
 from .regression import warned
-from .times import check_table_size, survival_times
+from .times import check_competing, check_table_size, survival_times
 
 
 class LinearResult(Coefficients, presents=LinearQuantiles):
@@ -41,6 +41,15 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         It inverts the fitted quantiles at every level. `times` is by default every event time.
         Past a row's quantile at the last identified level, the chance is NaN.
         """
+        check_competing(self._problem, False)
+        return self._curves(newdata, times)
+
+    def incidence(self, newdata: Any = None, times: Any = None) -> pd.DataFrame:
+        """Return the chance of an event of the fit's `cause` by each time, as `survival` does."""
+        check_competing(self._problem, True)
+        return 1 - self._curves(newdata, times)
+
+    def _curves(self, newdata: Any, times: Any) -> pd.DataFrame:
         problem, process, target = self._problem, self._model.process, self._target(newdata)
         at = survival_times(problem, times)
         check_table_size(len(target.index), len(at))

@@ -135,10 +135,10 @@ def unanswered(
             advice = f"The {end} identified tau{' there' if place else ''} is {tau:g}."
             if reached == 0:
                 advice = "No tau is identified, for want of events in some part of the data."
-            text = (
-                f"Censoring hides the quantile for {at}: it is not identified, so it is NaN. "
-                f"{advice}"
-            )
+            why = "Censoring hides the quantile"
+            if problem.sample.competing is not None:
+                why = "The cause's incidence is not seen to reach the level"
+            text = f"{why} for {at}: it is not identified, so it is NaN. {advice}"
         elif cause == SPARSE:
             advice = "Use a larger bandwidth or a lower degree" if smooth else "Use fewer terms"
             text = (

@@ -27,7 +27,7 @@ from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
 from .text import interval_table
-from .times import check_table_size, survival_times
+from .times import check_competing, check_table_size, survival_times
 from .windowed import Windowed
 
 
@@ -140,6 +140,15 @@ class BeranResult(Windowed, presents=Curves):
         `times` is by default every event time. Past its last observed time, a curve keeps its
         last value.
         """
+        check_competing(self._problem, False)
+        return self._curves(newdata, times)
+
+    def incidence(self, newdata: Any = None, times: Any = None) -> pd.DataFrame:
+        """Return the chance of an event of the fit's `cause` by each time, as `survival` does."""
+        check_competing(self._problem, True)
+        return 1 - self._curves(newdata, times)
+
+    def _curves(self, newdata: Any, times: Any) -> pd.DataFrame:
         at, target = survival_times(self._problem, times), self._target(newdata)
         values, messages = self._read_curves(
             target, partial(self._model.survival, times=at), at.shape
@@ -160,6 +169,10 @@ class BeranResult(Windowed, presents=Curves):
             ["estimate", "std_error", "lower", "upper"],
         )
         frame.insert(0, "time", np.tile(at, len(values)))
+        if self._problem.sample.competing is not None:
+            frame = frame.assign(
+                estimate=1 - frame.estimate, lower=1 - frame.upper, upper=1 - frame.lower
+            )
         return frame, messages
 
     def survival_confint(
@@ -179,7 +192,22 @@ class BeranResult(Windowed, presents=Curves):
         A frame with `time`, `estimate`, `std_error`, `lower` and `upper`, with a block of rows for
         each row of `newdata`.
         """
-        request = self._request(level, bias_correct=bias_correct)
+        check_competing(self._problem, False)
+        return self._bands(newdata, times, self._request(level, bias_correct=bias_correct))
+
+    def incidence_confint(
+        self,
+        newdata: Any = None,
+        times: Any = None,
+        level: float = 0.95,
+        *,
+        bias_correct: bool = True,
+    ) -> pd.DataFrame:
+        """Return pointwise intervals for the cumulative incidence, as `survival_confint` does."""
+        check_competing(self._problem, True)
+        return self._bands(newdata, times, self._request(level, bias_correct=bias_correct))
+
+    def _bands(self, newdata: Any, times: Any, request: Request) -> pd.DataFrame:
         target, at = self._tested(newdata), survival_times(self._problem, times)
         frame, messages = self._survival_band(target, at, request)
         return warned(frame, messages + ([] if times is None else self._past_the_data(target, at)))
@@ -199,7 +227,7 @@ class BeranResult(Windowed, presents=Curves):
 
     @property
     def _usual_interval(self) -> str:
-        return "wald" if self._model.adaptive else "el"
+        return "wald" if self._model.adaptive or self._problem.sample.bounds is not None else "el"
 
     def _report(self, alpha: float) -> Report:
         problem, search, names = self._problem, self._model.search, self._model.covariates.names
@@ -222,6 +250,11 @@ class BeranResult(Windowed, presents=Curves):
             notes.append(
                 "The bandwidth is that of the survival curves; the windows are the quantiles'."
             )
+        elif problem.sample.bounds is not None:
+            notes.append(
+                "The curves are Turnbull's, which have no standard error. The intervals come from a "
+                "smooth estimate, and allow for its gap to them."
+            )
         elif self._model.beran.local:
             notes += notices.bias_correction(frame)
         return facts, [(caption, interval_table(frame, alpha, labels))], notes
@@ -232,6 +265,8 @@ class BeranResult(Windowed, presents=Curves):
             "survival": self._plot_survival,
             "profile": self._plot_profile,
         }
+        if self._problem.sample.bounds is not None:
+            del plots["profile"]
         if self._graded and not self._model.covariates.names:
             return plots | {
                 "curve": wraps(self._plot_curve)(
@@ -244,7 +279,9 @@ class BeranResult(Windowed, presents=Curves):
     def _plot_survival(
         self, ax: Any, newdata: Any = None, level: float | None = 0.95, risk_table: bool = False
     ) -> Any:
-        if check_flag("risk_table", risk_table) and self._problem.sign < 0:
+        if check_flag("risk_table", risk_table) and (
+            self._problem.sign < 0 or self._problem.sample.bounds is not None
+        ):
             raise SurvquantError("Numbers at risk are for right censoring; leave risk_table out.")
         target = self._places.typical() if newdata is None else self._target(newdata)
         rows = np.flatnonzero(target.complete)

@@ -19,6 +19,8 @@ from ..models.notices import before_entry, below_zero, unseen_points
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
 from .base import Result
+from .prediction import Prediction
+from .remaining import after_survival
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +154,7 @@ class Regression(Result):
         noncrossing: bool = False,
         *,
         exog: Any = None,
+        after: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """Return the fitted quantiles, NaN where input is missing or they are not identified.
 
@@ -166,6 +169,10 @@ class Regression(Result):
             Sort each row's quantiles, so that they rise with tau.
         exog
             statsmodels' name for `newdata`.
+        after
+            Give the quantile among those still event-free at this time: one number, one for each
+            row, or the name of a column of `newdata`. Both are on the response's scale as written,
+            so remaining life is the result less `after`.
 
         Returns
         -------
@@ -177,6 +184,11 @@ class Regression(Result):
         derivatives, tau = self._derivatives(deriv), self._problem.tau
         if check_flag("noncrossing", noncrossing) and "" not in derivatives:
             raise SurvquantError("noncrossing sorts quantiles, not their derivatives; use deriv=0.")
+        if after is not None:
+            table, found = self._after(newdata, after, derivatives, None)
+            values = table.estimate.to_numpy().reshape(len(tau), -1)
+            values = in_order(values, tau) if noncrossing else values
+            return warned(self._by_tau(values, table.index[: values.shape[1]], "estimate"), found)
         target, parts, messages = self._target(newdata), {}, {}
         for name, axes in derivatives.items():
             values, found = self._values(target, axes)
@@ -275,6 +287,7 @@ class Regression(Result):
         aux: Any = None,
         n_boot: int | None = None,
         cautious: bool = False,
+        after: Any = None,
     ) -> pd.DataFrame:
         """Return confidence intervals for the quantiles at `newdata`.
 
@@ -304,6 +317,8 @@ class Regression(Result):
         cautious
             For a default smooth, whose intervals cover 95% across the curve: a longer interval
             that also holds at the peak of a faint bend.
+        after
+            As in `predict`.
 
         Returns
         -------
@@ -320,9 +335,18 @@ class Regression(Result):
             cautious=cautious,
         )
         axes = self._one_derivative(deriv, request)
+        if after is not None:
+            return warned(*self._after(newdata, after, self._derivatives(deriv), request))
         if newdata is None:
             return warned(*self._default_intervals(axes, request))
         return warned(*self._intervals(self._target(newdata), axes, request))
+
+    def _after(
+        self, newdata: Any, after: Any, derivatives: dict[str, Axes], request: Request | None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        if "" not in derivatives or (request is not None and request.auxiliary is not None):
+            raise SurvquantError("after goes with neither deriv nor aux.")
+        return after_survival(self, newdata, after, request)
 
     def _one_derivative(self, deriv: Any, request: Request) -> Axes:
         derivatives = self._derivatives(deriv)
@@ -354,7 +378,11 @@ class Regression(Result):
 
     def get_prediction(self, newdata: Any = None) -> Prediction:
         """Return predictions with Wald intervals, under statsmodels' names."""
-        return Prediction(self, self._target(newdata))
+        target = self._target(newdata)
+        return Prediction(
+            lambda level: warned(*self._intervals(target, (), self._request(level))),
+            self._problem.scalar,
+        )
 
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
@@ -372,32 +400,3 @@ def warned(frame: Any, messages: list[str]) -> Any:
     for message in messages:
         warn(message)
     return frame
-
-
-class Prediction:
-    """Predictions with their Wald intervals. statsmodels' "mean" is here the fitted quantile."""
-
-    def __init__(self, fit: Regression, target: Target) -> None:
-        self._fit, self._target = fit, target
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`; and `tau` if several."""
-        request = self._fit._request(1 - check_probability("alpha", alpha))
-        frame = warned(*self._fit._intervals(self._target, (), request))
-        names = {"estimate": "mean", "std_error": "mean_se"}
-        frame = frame.rename(columns=names | {"lower": "mean_ci_lower", "upper": "mean_ci_upper"})
-        return frame.drop(columns="tau", errors="ignore") if self._fit._problem.scalar else frame
-
-    def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Return the limits, as two columns."""
-        return self.summary_frame(alpha)[["mean_ci_lower", "mean_ci_upper"]].to_numpy()
-
-    @property
-    def predicted_mean(self) -> Floats:
-        """The predictions."""
-        return self.summary_frame()["mean"].to_numpy()
-
-    @property
-    def se_mean(self) -> Floats:
-        """Their standard errors."""
-        return self.summary_frame()["mean_se"].to_numpy()

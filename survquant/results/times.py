@@ -36,6 +36,19 @@ def survival_times(problem: Problem, times: Any) -> Floats:
     return found
 
 
+def check_competing(problem: Problem, wanted: bool) -> None:
+    """Refuse a curve that is for competing risks if the fit has none, and the reverse."""
+    if wanted and problem.sample.competing is None:
+        raise SurvquantError(
+            "incidence is for competing risks. Fit with cause=, or use survival()."
+        )
+    if not wanted and problem.sample.competing is not None:
+        raise SurvquantError(
+            "With competing risks, one less the incidence is not survival. Use incidence(), or fit "
+            "the first event of any cause without cause=."
+        )
+
+
 def check_table_size(rows: int, times: int, columns: int = 1) -> None:
     """Refuse a table that would not fit in memory."""
     if rows * times * columns > _MOST_CELLS:

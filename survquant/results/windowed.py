@@ -27,7 +27,8 @@ class Windowed(Checking):
     _smooth = True
 
     def _check_likelihood(self) -> None:
-        return
+        if self._problem.sample.bounds is not None:
+            raise SurvquantError("With interval censoring, use method='wald' or 'bootstrap'.")
 
     def _conditions(self, aux: Any) -> Auxiliary:
         """Evaluate the user's function, or list of them, on the response."""

@@ -11,6 +11,8 @@ from ..models.base import Model
 from ..models.blended import BlendedCurves, BlendedIndex, BlendedQuantiles
 from ..models.curves import Curves, Marginal
 from ..models.index import IndexQuantiles
+from ..models.interval_curves import IntervalCurves, IntervalMarginal
+from ..models.interval_splines import IntervalSplines
 from ..models.linear import LinearQuantiles, linear_estimator
 from ..models.local import LocalQuantiles, local_estimators
 from ..models.location import Location, Unreached
@@ -35,6 +37,9 @@ _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "blended beran": (BlendedCurves, ("search", *_BLEND)),
     "blended index": (BlendedIndex, ("coefs", "searches", "iterations", "converged", *_BLEND)),
     "penalised": (PenalisedQuantiles, ("searches", "coefs", "status", "basis", "fits")),
+    "interval splines": (IntervalSplines, ("searches", "coefs", "status", "basis", "fits")),
+    "interval beran": (IntervalCurves, ("search",)),
+    "interval marginal": (IntervalMarginal, ("search",)),
     "location": (Location, ("coefs",)),
     "reduction": (
         Reduction,

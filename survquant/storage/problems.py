@@ -21,6 +21,7 @@ _RESPONSE = {  # each stored key, and the field that it fills
     "time": "time", "event": "event", "entry": "entry", "response": "label", "coding": "coding",
     "unit": "unit", "start_time": "start_time",
 }  # fmt: skip
+_EXTRA = ("competing", "cause", "lower", "upper", "limit")  # that only some responses have
 _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
 _OPTIONS = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
 _CONTROL = (
@@ -37,6 +38,7 @@ def write_frame(frame: ModelFrame) -> State:
     state |= {
         "format": 1,
         "joined": joined,
+        "extra": {name: v for name, v in vars(frame.response).items() if name in _EXTRA},
         "few_values": few_values,
         "censoring": frame.response.kind,
         "weights": frame.weights if frame.weighted else None,
@@ -68,6 +70,7 @@ def read_frame(state: State) -> ModelFrame:
     response = next(one for one in RESPONSES if one.kind == kind)(
         **{field: state[key] for key, field in _RESPONSE.items()},
         logged=is_logged(state["response"]),
+        **state.get("extra", {}),
     )
     index, weighted = index_from_state(state["index"]), state["weights"] is not None
     frame = ModelFrame(

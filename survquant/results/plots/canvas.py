@@ -12,6 +12,8 @@ import pandas as pd
 from ...arrays import Floats
 from ...errors import SurvquantError
 from ...responses.base import Response
+from ...responses.competing import CompetingRisks
+from ...responses.interval import IntervalCensored
 from ..text import latex_text
 from . import style
 
@@ -173,6 +175,37 @@ def points(
                 x[chosen], y[chosen], s=size, marker=marker, color=colours, alpha=alpha, zorder=1,
                 linewidths=0.8 * (marker == "+"), label=name if named and not event.all() else None,
             )  # fmt: skip
+
+
+def observations(
+    ax: Any,
+    x: Floats,
+    response: Response,
+    rows: np.ndarray,
+    colours: Any = GREY,
+    named: bool = True,
+) -> None:
+    """Draw the chosen rows of any response against `x` (n,)."""
+    plain = rows.copy()
+    if isinstance(response, CompetingRisks):
+        plain &= ~response.competing
+        other = np.flatnonzero(rows & response.competing)
+        other = other[shown(len(other))]
+        ax.scatter(
+            x[other], moved(response.time[other]), s=12, marker="^", facecolors="none", alpha=0.5,
+            edgecolors=colours, linewidths=0.6, zorder=1, label="competing" if named and len(other) else None,
+        )  # fmt: skip
+    if isinstance(response, IntervalCensored):
+        wide = rows & response.event & (response.lower < response.upper)
+        plain &= ~wide
+        other, ends = np.flatnonzero(wide), np.append(response.lower, response.upper)
+        other = other[shown(len(other))]
+        ax.vlines(
+            x[other], moved(np.maximum(response.lower[other], ends[np.isfinite(ends)].min())),
+            moved(response.upper[other]), color=colours, alpha=0.35, linewidth=0.8, zorder=1,
+            label="interval" if named and len(other) else None,
+        )  # fmt: skip
+    points(ax, x[plain], response.time[plain], response.event[plain], colours, named)
 
 
 def _on_scale(table: pd.DataFrame) -> pd.DataFrame:

@@ -68,14 +68,7 @@ def curves(
             if not tails:
                 rows &= (x >= bulk(x[rows]).min()) & (x <= bulk(x[rows]).max())
             shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
-            canvas.points(
-                panel,
-                x[rows],
-                response.time[rows],
-                response.event[rows],
-                shade,
-                g == 0,
-            )
+            canvas.observations(panel, x, response, rows, shade, g == 0)
         _slices(panel, problem, places, axis, table, tails)
         canvas.label(panel, places.axis_label(axis), y)
     canvas.legend(axes[0], level)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...censoring.sample import Sample
 from ...responses.base import Response
+from ...responses.competing import CompetingRisks
 from . import canvas, style
 
 
@@ -28,9 +29,10 @@ def curves(
     elif response.time.min() >= 0 and response.time.min() < 0.3 * response.time.max():
         origin = 0.0
     for k, (name, band, sample) in enumerate(lines):
-        censored = response.sign * sample.time[~sample.event]
+        censored = response.sign * sample.time[~sample.any_cause.event]
+        rising = sample.competing is not None
         colour, times, values = canvas.colour(k), band.time.to_numpy(), band.estimate.to_numpy()
-        start = ([origin], [1.0]) if response.sign > 0 else ([], [])
+        start = ([origin], [0.0 if rising else 1.0]) if response.sign > 0 else ([], [])
         canvas.line(
             panel, canvas.moved(np.append(start[0], times)), np.append(start[1], values),
             drawstyle="steps-post", color=colour,
@@ -54,9 +56,14 @@ def curves(
                 color=colour,
                 markersize=5,
             )
-    panel.set_ylim(-0.02, 1.02)
-    panel.set_yticks(np.linspace(0, 1, 6))
-    canvas.label(panel, canvas.response_name(response), "survival probability")
+    y = "survival probability"
+    if isinstance(response, CompetingRisks):
+        y = f"cumulative incidence of {response.cause}"
+        panel.set_ylim(-0.02 * panel.get_ylim()[1], min(panel.get_ylim()[1], 1.02))
+    else:
+        panel.set_ylim(-0.02, 1.02)
+        panel.set_yticks(np.linspace(0, 1, 6))
+    canvas.label(panel, canvas.response_name(response), y)
     canvas.legend(panel, level)
     if risk_table:
         _numbers_at_risk(panel, [(name, sample) for name, _, sample in lines])

@@ -1,0 +1,275 @@
+"""A smooth model for the whole distribution of a time that is known only to an interval.
+
+``F(t | x) = Phi(h((g(t) - m(x)) / s(x)))``, where ``g`` is the identity or the logarithm, ``m`` and
+``log s`` are penalised splines, and ``h`` is a monotone spline. It is fitted by penalised likelihood.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..caching import cached_property
+from .penalised import inverse, profile, ridge_of
+
+_KNOTS = np.array(
+    [-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3]
+)  # of log h', which is 0 at the middle one
+_OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
+_FAR = 60.0
+_FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s
+_STEPS, _CHOOSING = 100, 8  # scoring steps, and those of them that choose the penalties too
+
+
+@cache
+def _hats() -> tuple[Any, Any, Any]:
+    """Return the broken lines that are 1 at one knot each: integrals, values and slopes."""
+    from scipy.interpolate import PPoly
+
+    knots, values = np.concatenate(([-_FAR], _KNOTS, [_FAR])), np.eye(9)[[0, *range(9), 8]]
+    hats = PPoly(np.array([np.diff(values, axis=0) / np.diff(knots)[:, None], values[:-1]]), knots)
+    integrals = hats.antiderivative()
+    integrals.c[-1] -= integrals(0.0)
+    return integrals, hats, hats.derivative()
+
+
+def _density(h: Floats) -> Floats:
+    return np.exp(-(h**2) / 2) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """The columns of m rows for the `location` (m, a) and the `spread` (m, c). Each starts with 1."""
+
+    location: Floats
+    spread: Floats
+
+    def take(self, rows: Ints | slice) -> Predictors:
+        """Return the chosen rows."""
+        return Predictors(self.location[rows], self.spread[rows])
+
+
+@dataclass(frozen=True)
+class _Score:
+    """``h`` at m times, and its derivatives by ``m``, by ``log s`` and by the shape, (m, 10)."""
+
+    value: Floats
+    slope: Floats
+    gradient: Floats
+    residual: Floats
+    spread: Floats
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """The model for rows with `bounds` (n, 2).
+
+    Attributes
+    ----------
+    owner : (q,) the block that penalises each parameter, or -1; the shape's is the last
+    logged, centre, unit : ``g``, and what standardises it
+    """
+
+    bounds: Floats
+    weights: Floats
+    predictors: Predictors
+    owner: Ints
+    logged: bool
+    centre: float
+    unit: float
+    theta: Floats
+    penalties: Floats
+
+    @classmethod
+    def of(
+        cls, bounds: Floats, weights: Floats, predictors: Predictors, owner: Ints, may_log: bool
+    ) -> Transformation:
+        """Return the fit on whichever scale has the better penalised likelihood."""
+        owner, fits = np.append(owner, np.full(8, max(owner.max(), -1) + 1)), []
+        positive = (
+            may_log and bounds[:, 1].min() > 0 and not np.any((bounds < 0) & np.isfinite(bounds))
+        )
+        for logged in (False, True)[: 1 + positive]:
+            blank = cls(
+                bounds, weights / weights.mean(), predictors, owner, logged, 0.0, 1.0,
+                np.zeros(len(owner)), np.full(owner.max() + 1, 1e3),
+            )  # fmt: skip
+            ends = blank._scaled(bounds)
+            known = np.isfinite(ends)
+            middles = np.where(known, ends, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+            middles, weight = middles[known.any(axis=1)], weights[known.any(axis=1)]
+            centre = np.average(middles, weights=weight)
+            unit = np.sqrt(np.average((middles - centre) ** 2, weights=weight))
+            fits.append(replace(blank, centre=centre, unit=unit or 1.0).fitted(choosing=True))
+        return max(fits, key=lambda fit: fit._likelihood()[0] - fit.freedom.sum())
+
+    def _scaled(self, times: Floats) -> Floats:
+        if self.logged:
+            with np.errstate(divide="ignore"):
+                times = np.log(np.maximum(times, 0))
+        return (times - self.centre) / self.unit
+
+    def _parts(self, at: Predictors) -> tuple[Floats, Floats, Floats]:
+        """Return ``m``, ``s`` and the slopes of ``h`` at its knots."""
+        location, spread, shape = np.split(self.theta, [at.location.shape[1], -8])
+        scale = np.exp(np.clip(at.spread @ spread, -12, 12))
+        return at.location @ location, scale, np.exp(np.clip(_OUTWARD @ shape, -12, 12))
+
+    def _score(self, times: Floats, at: Predictors) -> _Score:
+        (location, spread, heights), integrals = self._parts(at), _hats()[0]
+        scaled = self._scaled(times)
+        residual = np.clip((scaled - location) / spread, -_FAR, _FAR)
+        areas, slope = integrals(residual) * heights, np.interp(residual, _KNOTS, heights)
+        gradient = np.column_stack((-slope / spread, -slope * residual, areas @ _OUTWARD))
+        value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, areas.sum(axis=1))
+        return _Score(value, slope, gradient, residual, spread)
+
+    @staticmethod
+    def _expanded(gradient: Floats, at: Predictors) -> Floats:
+        """Return derivatives (m, 10) as those by every parameter, (m, q)."""
+        return np.hstack(
+            (gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread, gradient[:, 2:])
+        )
+
+    def _likelihood(self) -> tuple[float, Floats]:
+        """Return the log-likelihood, and each row's derivatives (n, 10)."""
+        from scipy.special import ndtr
+
+        low, high = (self._score(end, self.predictors) for end in self.bounds.T)
+        side = np.where(low.value > 0, -1, 1)  # the nearer tail keeps its precision
+        chance = np.maximum(side * (ndtr(side * high.value) - ndtr(side * low.value)), 1e-100)
+        logs, exact = np.log(chance), np.flatnonzero(self.bounds[:, 0] == self.bounds[:, 1])
+        gradient = (
+            _density(high.value)[:, None] * high.gradient
+            - _density(low.value)[:, None] * low.gradient
+        )
+        gradient /= chance[:, None]
+        h, slope, residual, spread = (
+            v[exact] for v in (high.value, high.slope, high.residual, high.spread)
+        )
+        heights, (_, hats, slopes) = self._parts(self.predictors.take(slice(0)))[2], _hats()
+        bend = slopes(residual) @ heights / slope
+        own = np.column_stack(
+            (
+                -bend / spread,
+                -bend * residual - 1,
+                hats(residual) * heights @ _OUTWARD / slope[:, None],
+            )
+        )
+        gradient[exact] = own - h[:, None] * high.gradient[exact]
+        logs[exact] = -(h**2) / 2 + np.log(slope / spread / self.unit)
+        logs[exact] -= np.log(self.bounds[exact, 0]) if self.logged else 0
+        return float(self.weights @ logs), gradient
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Each row's derivatives (n, q) of its log-likelihood, without its case weight."""
+        return self._expanded(self._likelihood()[1], self.predictors)
+
+    @cached_property
+    def information(self) -> Floats:
+        """The outer product (q, q) of the scores."""
+        return (self.scores.T * self.weights) @ self.scores
+
+    @property
+    def ridge(self) -> Floats:
+        """Each parameter's prior precision."""
+        fixed, first = np.full(len(self.owner), _FREE), self.predictors.location.shape[1]
+        fixed[first + 1 : -8], fixed[-8:] = _SPREAD, 1.0
+        return np.where(
+            self.owner < 0,
+            fixed,
+            np.maximum(
+                ridge_of(self.penalties, self.owner), fixed * (self.owner == self.owner[-1])
+            ),
+        )
+
+    @cached_property
+    def bread(self) -> Floats:
+        """The posterior covariance (q, q) of the parameters, for equal case weights."""
+        return inverse(self.information + np.diag(self.ridge))
+
+    @property
+    def freedom(self) -> Floats:
+        """The degrees of freedom of each block, and last of the rest."""
+        leverage = np.einsum("ij,ji->i", self.bread, self.information)
+        return np.bincount(self.owner % (len(self.penalties) + 1), leverage).astype(np.float64)
+
+    def fitted(self, choosing: bool = False) -> Transformation:
+        """Return the model at the penalised maximum, by scoring steps from `theta`."""
+        fit, (value, gradient) = self, self._likelihood()
+        for count in range(_STEPS):
+            scores = self._expanded(gradient, self.predictors)
+            information, total = (scores.T * self.weights) @ scores, self.weights @ scores
+            settling = choosing and count < _CHOOSING + 3
+            for k in range(len(fit.penalties)) if settling and count >= 3 else ():
+                own = profile(
+                    information, information @ fit.theta + total, fit.ridge, fit.owner == k
+                )
+                penalties = fit.penalties.copy()
+                penalties[k] = own.at(own.mean_freedom)
+                fit = replace(fit, penalties=penalties)
+            ridge = fit.ridge
+            pull = total - ridge * fit.theta
+            step = inverse(information + np.diag(ridge)) @ pull
+            if pull @ step < 1e-5 and not settling:
+                break
+            before = value - ridge @ fit.theta**2 / 2
+            for size in 0.5 ** np.arange(15):
+                trial = replace(fit, theta=fit.theta + size * step)
+                value, gradient = trial._likelihood()
+                if value - ridge @ trial.theta**2 / 2 >= before + 0.3 * size * pull @ step:
+                    break
+            fit = trial
+        return fit
+
+    def reweighted(self, factors: Floats) -> Transformation:
+        """Return the fit under other case weights, with the same penalties."""
+        return replace(self, weights=self.weights * factors).fitted()
+
+    def loosened(self) -> Transformation:
+        """Return the fit with light penalties that the response did not choose, for tests."""
+        blocks = [
+            profile(self.information, self.theta, self.ridge, self.owner == k)
+            for k in range(len(self.penalties) - 1)
+        ]
+        penalties = [own.at(min(own.freedom.max() / 2, 3.0)) for own in blocks]
+        return replace(self, penalties=np.append(penalties, self.penalties[-1])).fitted()
+
+    def chance(self, times: Floats, at: Predictors) -> Floats:
+        """Return ``F`` (m,), each row at its own time."""
+        from scipy.special import ndtr
+
+        return ndtr(self._score(times, at).value)
+
+    def probit(self, times: Floats, at: Predictors) -> tuple[Floats, Floats, Floats]:
+        """Return ``h`` (m,), its slope by the time, and its derivatives (m, q) by the parameters."""
+        score = self._score(times, at)
+        slope = (
+            score.slope
+            / score.spread
+            / self.unit
+            / (np.maximum(times, 1e-300) if self.logged else 1)
+        )
+        return score.value, slope, self._expanded(score.gradient, at)
+
+    def quantiles(self, levels: Floats, at: Predictors) -> Floats:
+        """Return the quantiles (m, j) at `levels`, (m, j) or (j,)."""
+        from scipy.special import ndtri
+
+        location, spread, heights = self._parts(at)
+        grid = np.concatenate(([-_FAR], np.linspace(-3, 3, 601), [_FAR]))
+        residual = np.interp(ndtri(levels), _hats()[0](grid) @ heights, grid)
+        scaled = self.centre + self.unit * (location[:, None] + spread[:, None] * residual)
+        return np.exp(np.minimum(scaled, 700)) if self.logged else scaled
+
+    def influence(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """Return each row's influence (n, c) on ``theta @ slopes``, and its bias's loadings (q, c)."""
+        solved = self.bread @ slopes
+        return self.weights[:, None] * (self.scores @ solved), np.sqrt(
+            self.ridge * (self.owner >= 0)
+        )[:, None] * solved

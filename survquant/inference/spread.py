@@ -1,0 +1,135 @@
+"""The uncertainty of a fit to spread intervals, most of which comes through the pilot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..caching import cached_property
+from ..censoring.weights import Loss
+from ..estimators.penalised import SmoothedLoss, inverse
+from ..estimators.spread import Spread, SpreadLinear
+from .dependence import Dependence
+
+_WIDTH = 0.05  # of the sparsity, by which an exact time's corner is smoothed
+
+
+@dataclass(frozen=True)
+class SpreadScores:
+    """The scores of some `rows`: the `level` less the chance of lying below the fit.
+
+    Notes
+    -----
+    A row's expected score falls with its fit at the pilot's density ``f``. By the pilot's
+    parameters it moves by ``-dF - E[score * s]``, for the likelihood's scores ``s``.
+    """
+
+    spread: Spread
+    level: float
+    rows: Ints
+
+    @cached_property
+    def _at_quantile(self) -> tuple[Floats, Floats]:
+        pilot = self.spread.pilot
+        rows = pilot.predictors.take(self.rows)
+        probit, slope, gradient = pilot.probit(
+            pilot.quantiles(np.array([self.level]), rows)[:, 0], rows
+        )
+        height = np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
+        return height * slope, height[:, None] * gradient
+
+    @property
+    def density(self) -> Floats:
+        """The pilot's (m,), at its own quantile."""
+        return self._at_quantile[0]
+
+    def at(self, fitted: Floats) -> Floats:
+        """Return each row's score (m,) at a fit, case weight included."""
+        return self.spread.sample.weights[self.rows] * (
+            self.level - self.spread.below(fitted, self.rows)
+        )
+
+    def errors(self, fitted: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """Return each row's influence (n, c) on the scores' sums, and the loadings of their bias."""
+        pilot, weights = self.spread.pilot, self.spread.sample.weights[self.rows, None]
+        own = self.at(fitted)[:, None] * directions
+        slopes = -self._at_quantile[1].T @ (weights * directions) - pilot.scores[self.rows].T @ own
+        influence, bias = pilot.influence(slopes)
+        influence[self.rows] += own
+        return influence, bias
+
+    def influence(self, parts: Sequence[tuple[Floats, Floats, slice]], size: int) -> Floats:
+        """Return the influence (n, size) on sums, each of a fit and its directions, side by side."""
+        return np.hstack([self.errors(fitted, directions)[0] for fitted, directions, _ in parts])
+
+
+@dataclass(frozen=True)
+class SpreadInfluence:
+    """A linear fit at `levels`, whose values are `fitted` (k, m)."""
+
+    estimator: SpreadLinear
+    levels: Floats
+    fitted: Floats
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
+        spread, rows, columns = self.estimator.spread, self.estimator.rows, self.estimator.columns
+        design, found = columns.design, np.zeros((len(spread.sample), loadings.shape[2]))
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+            scores = SpreadScores(spread, float(self.levels[k]), rows)
+            bread = inverse((design * scores.density * spread.sample.weights[rows]) @ design.T)
+            found += scores.errors(
+                self.fitted[k], design.T @ (bread @ columns.transform.T @ loadings[k])
+            )[0]
+        return found
+
+
+@dataclass(frozen=True)
+class SpreadWorking:
+    """A penalised fit to the model `matrix` (m, q), which gives `fitted`."""
+
+    matrix: Floats
+    scores: SpreadScores
+    fitted: Floats
+    dependence: Dependence
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The weights (m,) that make the loss a log-likelihood, were the times exact."""
+        level, density = self.scores.level, self.scores.density
+        case = self.scores.spread.sample.weights
+        return density / (level * (1 - level)) * case.sum() / (case @ case)
+
+    @cached_property
+    def information(self) -> Floats:
+        """The expected second derivative (q, q) of the weighted loss."""
+        case = self.scores.spread.sample.weights[self.scores.rows]
+        return (self.matrix.T * (case * self.precision * self.scores.density)) @ self.matrix
+
+    def loss(self, spread: Spread | None = None) -> SmoothedLoss:
+        """Return the weighted and smoothed loss: the rows' own, or a resample's."""
+        scores, (rows, times, weights) = self.scores, (spread or self.scores.spread).points
+        position = np.full(len(scores.spread.sample), -1)
+        position[scores.rows] = np.arange(len(scores.rows))
+        used = position[rows] >= 0
+        own = position[rows[used]]
+        weights, width = weights[used] * self.precision[own], _WIDTH / scores.density[own]
+        times = np.clip(times[used], self.fitted[own] - 1e3 * width, self.fitted[own] + 1e3 * width)
+        loss = Loss(weights, scores.level * weights)
+        return SmoothedLoss(self.matrix[own], times, loss, width, self.information)
+
+    @cached_property
+    def _errors(self) -> tuple[Floats, Floats]:
+        return self.scores.errors(self.fitted, self.matrix * self.precision[:, None])
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return the rows' influence (m, c) on the loss's gradient times `loadings`."""
+        return self._errors[0][self.scores.rows] @ loadings
+
+    def covariance(self, ridge: Floats) -> tuple[Floats, Floats]:
+        """Return the coefficients' sampling covariance, and the expected square of the pilot's bias."""
+        bread, (influence, bias) = inverse(self.information + np.diag(ridge)), self._errors
+        return self.dependence.sandwich(influence @ bread), bread @ bias.T @ bias @ bread

@@ -1,0 +1,50 @@
+"""Interval censoring."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..censoring.sample import Sample
+from .base import Response
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IntervalCensored(Response):
+    """The event came after `lower` and by `upper`, or at them if they are equal.
+
+    An open end is infinite. `event` marks a finite `upper`, and `time` is the middle of the
+    interval, or its one finite end.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    kind, surv_type, setting = "interval", "interval", "with interval censoring"
+    roles: ClassVar[tuple[str, ...]] = ()
+    methods = {  # noqa: RUF012
+        "intercept": ("product-limit", "spread"),
+        "linear": ("spread",),
+        "local": ("spread",),
+        "additive": ("spread",),
+    }
+
+    def default_method(self, model: str) -> str:
+        """Return the method to use when none is named."""
+        return self.methods[model][0]
+
+    def sample(self, weights: Floats) -> Sample:
+        """Return the response as the estimators see it."""
+        bounds = np.column_stack((self.lower, self.upper))
+        return Sample(self.time, self.event, None, weights, bounds=bounds)
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the summary's lines on the response."""
+        exact, left = self.lower == self.upper, np.isinf(self.lower)
+        counts = {
+            "exact": exact, "left-censored": left,
+            "interval-censored": self.event & ~exact & ~left, "right-censored": ~self.event,
+        }  # fmt: skip
+        text = ", ".join(f"{rows.sum():,} {name}" for name, rows in counts.items())
+        return [("Times", text), *super().facts()[1:]]
