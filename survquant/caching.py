@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+Kept = TypeVar("Kept")
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -20,4 +22,10 @@ else:
             return vars(instance).setdefault(self.function.__name__, self.function(instance))
 
 
-__all__ = ["cached_property"]
+def carried(source: Any, copy: Kept) -> Kept:
+    """Return `copy` with what `source` has cached, none of which may depend on their difference."""
+    vars(copy).update(vars(source) | vars(copy))
+    return copy
+
+
+__all__ = ["cached_property", "carried"]

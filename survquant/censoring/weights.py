@@ -5,7 +5,7 @@ Row ``i`` adds ``hinge_i * max(fit_i - z_i, 0) - linear_i * fit_i`` to the objec
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -290,6 +290,25 @@ class Correction:
             return slice(None), self
         rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
         return rows, self.reweighted(1 / counts).restricted(rows)
+
+
+class Perturbed(Correction):
+    """A correction under random case weights, in which the pilot moves only to first order.
+
+    `shifts` holds, for each level, what that move adds to the rows' linear factors.
+    """
+
+    def __init__(self, base: Correction, factors: Floats, shifts: Mapping[float, Floats]) -> None:
+        exact = base.reweighted(factors)
+        super().__init__(base.method, exact.pilot, exact.hazards)
+        self._base, self._factors, self._shifts = base, factors, shifts
+
+    def loss(self, level: float) -> Loss:
+        """Return the loss; at any other level, that of the refitted pilot."""
+        if level not in self._shifts:
+            return super().loss(level)
+        loss = self._base.loss(level)
+        return Loss(loss.hinge * self._factors, loss.linear * self._factors + self._shifts[level])
 
 
 class Shifted(Correction):

@@ -18,7 +18,7 @@ from .splines import SplineBlock
 from .status import CENSORED, FOUND, largest_level
 from .transformation import Predictors, Transformation
 
-_POINTS = 8, 20_000  # for each interval, and at least in all
+_POINTS = 8, 8000  # for each interval, and at least in all
 _KNOTS = 8, 4  # of a covariate's curve in the pilot's location, and in its spread
 _GOLDEN = 0.6180339887498949
 

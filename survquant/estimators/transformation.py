@@ -22,7 +22,7 @@ _KNOTS = np.array(
 _OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
 _FAR = 60.0
 _FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s
-_STEPS, _CHOOSING = 100, 8  # scoring steps, and those of them that choose the penalties too
+_WARMING, _CHOOSING, _STEPS = 3, 8, 200  # steps before the penalties are chosen, while, and after
 
 
 @cache
@@ -104,8 +104,8 @@ class Transformation:
             middles, weight = middles[known.any(axis=1)], weights[known.any(axis=1)]
             centre = np.average(middles, weights=weight)
             unit = np.sqrt(np.average((middles - centre) ** 2, weights=weight))
-            fits.append(replace(blank, centre=centre, unit=unit or 1.0).fitted(choosing=True))
-        return max(fits, key=lambda fit: fit._likelihood()[0] - fit.freedom.sum())
+            fits.append(replace(blank, centre=centre, unit=unit or 1.0)._with_penalties())
+        return max(fits, key=lambda fit: fit._likelihood()[0] - fit.freedom.sum()).fitted()
 
     def _scaled(self, times: Floats) -> Floats:
         if self.logged:
@@ -199,32 +199,51 @@ class Transformation:
         leverage = np.einsum("ij,ji->i", self.bread, self.information)
         return np.bincount(self.owner % (len(self.penalties) + 1), leverage).astype(np.float64)
 
-    def fitted(self, choosing: bool = False) -> Transformation:
-        """Return the model at the penalised maximum, by scoring steps from `theta`."""
-        fit, (value, gradient) = self, self._likelihood()
-        for count in range(_STEPS):
-            scores = self._expanded(gradient, self.predictors)
+    def _climb(
+        self, step: Floats, pull: Floats, value: float
+    ) -> tuple[Transformation, float, Floats]:
+        """Return the model some way along `step`, with its likelihood and the rows' scores."""
+        ridge = self.ridge
+        before = value - ridge @ self.theta**2 / 2
+        for size in 0.4 ** np.arange(12):
+            trial = replace(self, theta=self.theta + size * step)
+            value, gradient = trial._likelihood()
+            if value - ridge @ trial.theta**2 / 2 >= before + 0.2 * size * pull @ step:
+                break
+        return trial, value, self._expanded(gradient, self.predictors)
+
+    def _with_penalties(self) -> Transformation:
+        """Return the model after some scoring steps, each of which chooses the penalties anew."""
+        fit, value, scores = self, self._likelihood()[0], self.scores
+        for count in range(_WARMING + _CHOOSING):
             information, total = (scores.T * self.weights) @ scores, self.weights @ scores
-            settling = choosing and count < _CHOOSING + 3
-            for k in range(len(fit.penalties)) if settling and count >= 3 else ():
+            for k in range(len(fit.penalties)) if count >= _WARMING else ():
                 own = profile(
                     information, information @ fit.theta + total, fit.ridge, fit.owner == k
                 )
                 penalties = fit.penalties.copy()
                 penalties[k] = own.at(own.mean_freedom)
                 fit = replace(fit, penalties=penalties)
-            ridge = fit.ridge
-            pull = total - ridge * fit.theta
-            step = inverse(information + np.diag(ridge)) @ pull
-            if pull @ step < 1e-5 and not settling:
+            pull = total - fit.ridge * fit.theta
+            fit, value, scores = fit._climb(
+                inverse(information + np.diag(fit.ridge)) @ pull, pull, value
+            )
+        return fit
+
+    def fitted(self) -> Transformation:
+        """Return the model at the penalised maximum, by BFGS from `theta` and the information."""
+        fit, value, ridge, bread = self, self._likelihood()[0], self.ridge, self.bread
+        pull = self.weights @ self.scores - ridge * self.theta
+        for _ in range(_STEPS):
+            if pull @ bread @ pull < 1e-6:
                 break
-            before = value - ridge @ fit.theta**2 / 2
-            for size in 0.5 ** np.arange(15):
-                trial = replace(fit, theta=fit.theta + size * step)
-                value, gradient = trial._likelihood()
-                if value - ridge @ trial.theta**2 / 2 >= before + 0.3 * size * pull @ step:
-                    break
-            fit = trial
+            trial, value, scores = fit._climb(bread @ pull, pull, value)
+            move, fall = trial.theta - fit.theta, pull - self.weights @ scores + ridge * trial.theta
+            if not move @ fall > 0:
+                break
+            turn = np.eye(len(move)) - np.outer(move, fall) / (move @ fall)
+            fit, pull = trial, pull - fall
+            bread = turn @ bread @ turn.T + np.outer(move, move) / (move @ fall)
         return fit
 
     def reweighted(self, factors: Floats) -> Transformation:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
+from ..censoring.weights import Perturbed
 from ..errors import SurvquantError
 from ..estimators.hidden import Estimator, Groups, read, whole
 from ..estimators.linear import Columns, WeightedLinear
@@ -19,7 +20,7 @@ from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.spread import PilotTerms, Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND, SPARSE
 from ..formula import Design
-from ..inference.influence import Linearised, linearise, too_few_events
+from ..inference.influence import Linearised, linearise, residuals, share_below, too_few_events
 from ..inference.joint import Joint, Request
 from ..responses.limited import UpperLimit
 from . import notices
@@ -91,13 +92,41 @@ class LinearQuantiles(Parametric):
         frame = self.problem.frame
         return Groups(frame.design.linear, Covariates.of(frame).subgroups(frame.design))
 
+    @cached_property
+    def _pilot_shares(self) -> dict[float, Floats]:
+        """For each level with a whole fit, the rows' influence (n, p) through the pilot alone."""
+        assert isinstance(self.estimator, WeightedLinear)
+        correction, design, found = self.estimator.correction, self.estimator.columns.design.T, {}
+        for level, solution in zip(self.problem.levels.tolist(), self.solutions, strict=True):
+            if np.isfinite(solution).all() and not solution[1:].any():
+                fitted, loss = (
+                    self.problem.frame.design.linear @ solution[0],
+                    correction.loss(level),
+                )
+                below = share_below(residuals(correction.sample.time, fitted))
+                own = (loss.linear - loss.hinge * below)[:, None] * design
+                found[level] = correction.influence([(level, below, design)]) - own
+        return found
+
+    def _reweighted(self, factors: Floats) -> Estimator:
+        """Return the estimator of a refit. A hazard regression is too slow to repeat each time."""
+        estimator = self.estimator
+        if not isinstance(estimator, WeightedLinear) or estimator.correction.hazards is None:
+            return estimator.reweighted(factors)
+        design = estimator.columns.design
+        shifts = {
+            u: (factors - 1) @ share @ design / len(factors)
+            for u, share in self._pilot_shares.items()
+        }
+        return replace(estimator, correction=Perturbed(estimator.correction, factors, shifts))
+
     def _solve(self, factors: Floats | None) -> tuple[Floats, Ints, list[list[str]]]:
         """Return the solutions, statuses and hidden groups: of the fit, or else of a refit."""
         estimator, sample, levels = self.estimator, self.problem.sample, self.problem.levels
         hidden: list[list[str]] = [[] for _ in levels]
         plain, start = np.ones(len(levels), dtype=bool), None
         if factors is not None:
-            estimator, sample = estimator.reweighted(factors), sample.times_weights(factors)
+            estimator, sample = self._reweighted(factors), sample.times_weights(factors)
             hidden = [list(names) for names in self.hidden]
             plain = np.array([not names for names in hidden]) & (self.status == FOUND)
             start = self.solutions[plain, 0]

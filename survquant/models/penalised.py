@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..bandwidth.search import Search
-from ..caching import cached_property
+from ..caching import cached_property, carried
 from ..censoring.cells import extent
 from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
@@ -233,7 +233,7 @@ class PenalisedQuantiles(Additive):
             for k, start in enumerate(starts)
         ]
         solutions = np.array([self._solution(fit) for fit, _ in found])
-        return replace(
+        model = replace(
             self,
             searches=[
                 [self._search(t, *one) for t in range(len(self._rows.terms))] for one in found
@@ -242,6 +242,7 @@ class PenalisedQuantiles(Additive):
             status=np.array([start.status for start in starts]),
             fits=[fit for fit, _ in found],
         )
+        return carried(self, model)
 
     def freedom(self, k: int, term: int) -> float:
         """Return a term's effective degrees of freedom, without its constants."""
