@@ -4,6 +4,9 @@ sources <- list(
   stanford2 = survival::stanford2,
   pbc = survival::pbc,
   colon = survival::colon,
+  pbcseq = survival::pbcseq,
+  gbsg = survival::gbsg,
+  bcdeter = get(data(bcdeter, package = "KMsurv")),
   melanoma = boot::melanoma,
   channing = boot::channing
 )

@@ -12,11 +12,14 @@ __all__ = ["load", "names"]
 
 # Each data set, with its factors' levels in R's order.
 _FACTORS: dict[str, dict[str, list[str]]] = {
+    "bcdeter": {},
     "channing": {"sex": ["Female", "Male"]},
     "colon": {"rx": ["Obs", "Lev", "Lev+5FU"]},
+    "gbsg": {},
     "lung": {},
     "melanoma": {},
     "pbc": {"sex": ["m", "f"]},
+    "pbcseq": {"sex": ["m", "f"]},
     "stanford2": {},
 }
 
@@ -31,7 +34,8 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"channing", "colon", "lung", "melanoma", "pbc", "stanford2"}
+    name
+        One of `names()`.
 
     Returns
     -------

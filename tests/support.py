@@ -20,7 +20,7 @@ def real(name):
     return pd.read_csv(Path(__file__).parent / "reference" / "answers" / f"{name}.csv.gz")
 
 
-def simulate(n=200, seed=0, entry=False, only_x=False):
+def simulate(n=200, seed=0, entry=False, only_x=False, responses=False):
     """The median of `time` is 5 + x - w / 2 + [g is "b"] / 2; `z` is it, about 20% censored.
 
     With `only_x` the median is 5 + x. Else censoring is independent only given all three.
@@ -32,6 +32,15 @@ def simulate(n=200, seed=0, entry=False, only_x=False):
     data["time"], censoring = rng.normal(centre, 0.4), rng.normal(centre + 0.8, 0.8)
     data["z"], data["d"] = np.minimum(data.time, censoring), 1 * (data.time <= censoring)
     data["entry"] = rng.normal(4, 0.8, size)
+    if responses:
+        data["cause"] = data.d * rng.choice([1, 2], size, p=[0.8, 0.2])
+        visit, exact = (
+            0.5 * (np.floor(2 * data.time - (phase := rng.random(size))) + phase),
+            rng.random(size) < 0.2,
+        )
+        data["lower"] = data.time.where(exact, visit.clip(upper=7).where(visit > 4.8))
+        data["upper"] = data.time.where(exact, (visit + 0.5).where(visit < 7))
+        data["capped"] = data.time.clip(upper=6.6)
     return (data[data.entry < data.z] if entry else data).head(n).reset_index(drop=True)
 
 
@@ -69,6 +78,26 @@ NEW = pd.DataFrame({"x": [0.6, 1.0, 1.4], "w": [1.2, 0.8, 1.0], "g": list("aba")
 def fit(model, data, left="Surv(z, d)", fixed=False, extra="", **options):
     door, right, bandwidths = MODELS[model]
     return door(f"{left} ~ {right}{extra}", data, **(bandwidths if fixed else {}), **options)
+
+
+OTHER_RESPONSES = {
+    f"{name} ~ {right}": (door, f"{left} ~ {right}", options)
+    for name, left, options in (
+        ("competing", "Surv(z, cause)", {"cause": 1}),
+        ("competing with entry", "Surv(entry, z, cause)", {"cause": 1}),
+        ("interval", "Surv(lower, upper, type='interval2')", {}),
+        ("limit", "Curv(capped, 6.6, ctype='right')", {}),
+    )
+    for door, right in (
+        (sq.cqr, "1"), (sq.cqr, "x + g"), (sq.cqr, "s(x)"), (sq.cqr, "s(x) + g"), (sq.beran, "x"),
+    )
+    if name != "limit" or right == "x + g"
+}  # fmt: skip
+
+
+def other_fit(name, data, extra=""):
+    door, formula, options = OTHER_RESPONSES[name]
+    return door(formula + extra, data, 0.35, **options)
 
 
 def answer(result, new=NEW):

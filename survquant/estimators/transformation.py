@@ -286,9 +286,15 @@ class Transformation:
         scaled = self.centre + self.unit * (location[:, None] + spread[:, None] * residual)
         return np.exp(np.minimum(scaled, 700)) if self.logged else scaled
 
+    @cached_property
+    def leverage_factors(self) -> Floats:
+        """What makes up (n, 1) for each row's pull on its own fit, as in the jackknife."""
+        leverage = self.weights * np.einsum("ij,ij->i", self.scores @ self.bread, self.scores)
+        return 1 / (1 - np.minimum(leverage, 0.5))[:, None]
+
     def influence(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Return each row's influence (n, c) on ``theta @ slopes``, and its bias's loadings (q, c)."""
-        solved = self.bread @ slopes
-        return self.weights[:, None] * (self.scores @ solved), np.sqrt(
-            self.ridge * (self.owner >= 0)
-        )[:, None] * solved
+        solved, prior = self.bread @ slopes, np.sqrt(self.ridge * (self.owner >= 0))[:, None]
+        return self.weights[:, None] * self.leverage_factors * (
+            self.scores @ solved
+        ), prior * solved

@@ -58,7 +58,7 @@ class SpreadScores:
         own = self.at(fitted)[:, None] * directions
         slopes = -self._at_quantile[1].T @ (weights * directions) - pilot.scores[self.rows].T @ own
         influence, bias = pilot.influence(slopes)
-        influence[self.rows] += own
+        influence[self.rows] += own * pilot.leverage_factors[self.rows]
         return influence, bias
 
     def influence(self, parts: Sequence[tuple[Floats, Floats, slice]], size: int) -> Floats:
