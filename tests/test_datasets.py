@@ -3,13 +3,16 @@ import pytest
 from survquant import datasets
 from survquant.errors import SurvquantError
 
-# Rows, columns, missing cells and the sum of `time`, as R counts them.
+# Rows, columns, missing cells and the sum of the times, as R counts them.
 EXPECTED = {
+    "bcdeter": (95, 3, 37, 2122),
     "channing": (462, 5, 0, 37115),
     "colon": (1858, 16, 82, 2856760),
+    "gbsg": (686, 11, 0, 771400),
     "lung": (228, 10, 67, 69593),
     "melanoma": (205, 7, 0, 441324),
     "pbc": (418, 20, 1033, 801633),
+    "pbcseq": (1945, 19, 1133, 5719763),
     "stanford2": (184, 5, 27, 128237.5),
 }
 
@@ -21,7 +24,8 @@ def test_names():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_contents(name):
     data = datasets.load(name)
-    assert (*data.shape, data.isna().sum().sum(), data.time.sum()) == EXPECTED[name]
+    time = data.filter(["time", "lower", "rfstime", "futime"]).iloc[:, 0]
+    assert (*data.shape, data.isna().sum().sum(), time.sum()) == EXPECTED[name]
 
 
 def test_factors_keep_rs_level_order():

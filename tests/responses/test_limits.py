@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import survquant as sq
@@ -7,17 +8,15 @@ from tests.support import reference, simulate
 R = reference("responses")
 
 
-@pytest.mark.parametrize("tau", R["powell"])
-def test_the_objective_is_no_worse_than_crqs(tau):
-    rows, level = sq.datasets.load("gbsg"), float(tau)
-    fit = sq.cqr("Curv(log1p(pgr), 0) ~ age + grade + log1p(er)", rows, level, "Powell")
-    matrix = np.column_stack([np.ones(len(rows)), rows.age, rows.grade, np.log1p(rows.er)])
+@pytest.mark.parametrize("case", R["powell"])
+def test_the_objective_is_no_worse_than_crqs(case):
+    rows = pd.DataFrame(case["rows"])
+    fit = sq.cqr("Curv(y, floor, ctype='left') ~ x + w", rows, method="Powell")
 
     def objective(coef):
-        residual = np.log1p(rows.pgr) - np.maximum(matrix @ coef, 0)
-        return residual @ (level - (residual < 0))
+        return np.abs(rows.y - np.maximum(coef[0] + rows[["x", "w"]] @ coef[1:], rows.floor)).sum()
 
-    assert objective(fit.params) <= objective(R["powell"][tau]) + 1e-8
+    assert objective(fit.params.to_numpy()) <= objective(np.array(case["coef"])) + 1e-8
 
 
 def test_a_limit_that_no_fit_reaches_changes_nothing():

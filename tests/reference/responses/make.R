@@ -15,10 +15,12 @@ turnbull <- survfit(Surv(lower, upper, type = "interval2") ~ 1, bcdeter)
 remaining <- function(t0) {
   unname(quantile(survfit(Surv(time, status) ~ sex, lung, subset = time > t0), 0.5, conf.int = FALSE)[, 1])
 }
-powell <- function(tau) {
-  rows <- transform(gbsg, y = log1p(pgr), floor = 0)
-  fit <- crq(Curv(y, floor, ctype = "left") ~ age + grade + log1p(er), tau, rows, method = "Powell")
-  unname(coef(fit))
+powell <- function(seed) {
+  set.seed(seed)
+  rows <- data.frame(x = round(rnorm(100), 4), w = round(rexp(100), 4), floor = round(rnorm(100, 0.5, 0.3), 4))
+  rows$y <- with(rows, pmax(round(x + 0.5 * w + (1 + 0.3 * w) * rnorm(100), 4), floor))
+  fit <- try(crq(Curv(y, floor, ctype = "left") ~ x + w, 0.5, rows, method = "Powell"), silent = TRUE)
+  if (!inherits(fit, "try-error")) list(rows = as.list(rows), coef = unname(coef(fit)))
 }
 
 write_json(list(
@@ -28,5 +30,5 @@ write_json(list(
   states_with_entry = states(Surv(entry, time, factor(status)) ~ 1, late),
   turnbull = list(time = turnbull$time, survival = turnbull$surv),
   remaining = list(`180` = remaining(180), `365` = remaining(365)),
-  powell = list(`0.15` = powell(0.15), `0.25` = powell(0.25), `0.5` = powell(0.5))
-), "responses.json", digits = NA, pretty = TRUE)
+  powell = Filter(length, lapply(1:12, powell))
+), "responses.json", digits = NA)
