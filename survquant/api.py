@@ -32,7 +32,7 @@ from .options import (
     check_integer,
     check_numbers,
 )
-from .requests import check_size, choose_method, read_score, settings
+from .requests import check_size, choose_method, read_direction, read_score, settings
 from .results import BeranResult, LocationResult, QuantileResult, ReductionResult, Result, wrap
 
 _DEFAULTS = Control()
@@ -70,7 +70,10 @@ def cqr(
     pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
     kernel: KernelName = "epanechnikov",
     degree: int = 1,
+    start: Numbers | Mapping[str, float] | None = None,
+    direction: Numbers | Mapping[str, float] | None = None,
     weights: Any = None,
+    counts: Any = None,
     subset: Any = None,
     start_time: float | None = None,
     cause: Any = None,
@@ -106,8 +109,12 @@ def cqr(
         Gaussian's bandwidth is its standard deviation.
     degree
         Of the local polynomial, from 0 to 3.
-    weights, subset
-        Case weights, and the rows to use: a column's name, an expression, or a value for each row.
+    start, direction
+        For `si(...)`: a direction to start from, or one to hold fixed. Give a number for each
+        column of the index, as a list or by name.
+    weights, counts, subset
+        Sampling weights; how many rows each one stands for, as in a table; and the rows to use.
+        Each is a column's name, an expression, or a value for each row.
     start_time
         Condition on surviving to this time, as R's ``start.time`` does.
     cause
@@ -138,6 +145,7 @@ def cqr(
         formula,
         data,
         weights=weights,
+        counts=counts,
         subset=subset,
         start_time=start_time,
         cause=cause,
@@ -167,7 +175,9 @@ def cqr(
 
     if frame.kind == "single_index":
         _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
-    return _presented(fit_quantiles(problem, bandwidth, pilot_bandwidth))
+    return _presented(
+        fit_quantiles(problem, bandwidth, pilot_bandwidth, read_direction(frame, start, direction))
+    )
 
 
 def _check_reducible(p: int, frame: ModelFrame, what: str) -> None:
@@ -190,6 +200,7 @@ def beran(
     bandwidth: Numbers | Mapping[str, float] | str = "auto",
     kernel: KernelName = "epanechnikov",
     weights: Any = None,
+    counts: Any = None,
     subset: Any = None,
     start_time: float | None = None,
     cause: Any = None,
@@ -218,6 +229,7 @@ def beran(
         formula,
         data,
         weights=weights,
+        counts=counts,
         subset=subset,
         start_time=start_time,
         cause=cause,
@@ -251,6 +263,7 @@ def location_reg(
     pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
     kernel: KernelName = "epanechnikov",
     weights: Any = None,
+    counts: Any = None,
     subset: Any = None,
     start_time: float | None = None,
     block: int | str | None = None,
@@ -301,6 +314,7 @@ def location_reg(
         formula,
         data,
         weights=weights,
+        counts=counts,
         subset=subset,
         start_time=start_time,
         parameters=tuple(values),
@@ -332,6 +346,7 @@ def sdr(
     method: str | None = None,
     pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
     weights: Any = None,
+    counts: Any = None,
     subset: Any = None,
     start_time: float | None = None,
     control: Control = _DEFAULTS,
@@ -360,6 +375,7 @@ def sdr(
         formula,
         data,
         weights=weights,
+        counts=counts,
         subset=subset,
         start_time=start_time,
         covariates_only=True,

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, as_meant
 from .errors import SurvquantError, check_choice
 
 KernelName = Literal["epanechnikov", "biweight", "triweight", "tricube", "uniform", "gaussian"]
@@ -59,7 +59,7 @@ def check_numbers(name: str, value: Any) -> Floats:
     """Return one number or a flat list of them as a new one-dimensional array."""
     try:
         given = np.atleast_1d(np.asarray(value))
-        numbers = given.astype(np.float64) if given.dtype.kind in "iufO" else None
+        numbers = np.array(as_meant(given)) if given.dtype.kind in "iufO" else None
     except (TypeError, ValueError):
         numbers = None
     if numbers is None or numbers.ndim != 1 or numbers.size == 0:
@@ -131,21 +131,25 @@ class Control:
         location models. None takes each one's own default.
     grid
         The increasing levels through which "peng-huang" and "portnoy" step, like R's ``grid``.
+    pilot_kernel
+        The kernel of the Beran estimate behind the weights; by default the fit's own.
     pilot_degree
         0 for Beran's kernel weights; 1 to 3 for Kong and Xia's higher-order weights (eq. 11).
     pilot_smoothing
         Standard deviation, in units of the response, of the normal kernel that smooths the Beran
         estimate over time (Kong and Xia's eq. 12). 0 leaves it a step function.
     n_jobs
-        Threads to use; -1 takes every core. Results do not depend on it.
+        Threads to use; -1 takes joblib's setting, or else every core that is allowed. Results do not depend on it.
     progress
-        Whether to show a progress bar on work that runs for more than two seconds.
+        Whether to show a progress bar on work that runs for more than two seconds, in a terminal
+        or a notebook.
     """
 
     solver: Literal["exact", "mm"] = "exact"
     tol: float | None = None
     max_iter: int | None = None
     grid: Sequence[float] | None = None
+    pilot_kernel: KernelName | None = None
     pilot_degree: int = 0
     pilot_smoothing: float = 0.0
     n_jobs: int = -1
@@ -161,6 +165,10 @@ class Control:
         }
         if self.n_jobs == 0:
             raise SurvquantError("n_jobs must be at least 1, or -1 for every core.")
+        if self.pilot_kernel is not None:
+            checked["pilot_kernel"] = check_choice(
+                "pilot_kernel", self.pilot_kernel, get_args(KernelName)
+            )
         if self.tol is not None:
             checked["tol"] = _check_size("tol", self.tol, zero=False)
         if self.max_iter is not None:

@@ -71,6 +71,24 @@ def with_progress(
             bar.close()
 
 
+def _configured_jobs() -> int | None:
+    """Return the `n_jobs` of an active `joblib.parallel_config`."""
+    if "joblib" not in sys.modules:
+        return None
+    from joblib.parallel import get_active_backend
+
+    return get_active_backend()[1]
+
+
+def _workers(control: Control) -> int:
+    """Return the threads to use: as `control` says, else as joblib does, else each core allowed."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    wanted = control.n_jobs if control.n_jobs > 0 else _configured_jobs() or -1
+    return wanted if wanted > 0 else max(cores + 1 + wanted, 1)
+
+
 def in_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], label: str, control: Control
 ) -> list[Outcome]:
@@ -79,7 +97,7 @@ def in_threads(
     These take a few milliseconds each, less than joblib's polling interval, so they use the
     standard library's pool.
     """
-    workers = min(len(tasks), control.n_jobs if control.n_jobs > 0 else os.cpu_count() or 1)
+    workers = min(len(tasks), _workers(control))
     if workers <= 1 or _inside_task():
         return list(with_progress(map(function, tasks), len(tasks), label, control))
     pool = ThreadPoolExecutor(workers)
@@ -106,18 +124,23 @@ def distribute(
     run = partial(_as_task, function)
 
     def outcomes() -> Iterator[Outcome]:
-        rest = tasks
-        if _inside_task() or control.n_jobs == 1 or not _backend_chosen():
+        rest, chosen = tasks, _backend_chosen()
+        jobs = (_configured_jobs() or -1) if chosen and control.n_jobs < 0 else _workers(control)
+        alone = _inside_task() or jobs == 1
+        if alone or not chosen:
             started = time.monotonic()
             yield from map(run, tasks[:1])
             rest = tasks[1:]
-            quick = (time.monotonic() - started) * len(rest) < _WORTH_DISTRIBUTING
-            if quick or _inside_task() or control.n_jobs == 1:
+            if alone or (time.monotonic() - started) * len(rest) < _WORTH_DISTRIBUTING:
                 yield from map(run, rest)
                 return
-        from joblib import Parallel, delayed
+        from joblib import Parallel, delayed, wrap_non_picklable_objects
+        from joblib.parallel import get_active_backend
 
-        parallel = Parallel(n_jobs=control.n_jobs, prefer="threads", return_as="generator")
-        yield from parallel(delayed(run)(task) for task in rest)
+        # The multiprocessing back end neither streams its results nor pickles closures.
+        streams = get_active_backend(prefer="threads")[0].supports_return_generator
+        task = run if streams else wrap_non_picklable_objects(run, keep_wrapper=False)
+        parallel = Parallel(jobs, prefer="threads", return_as="generator" if streams else "list")
+        yield from parallel(map(delayed(task), rest))
 
     return list(with_progress(outcomes(), len(tasks), label, control))

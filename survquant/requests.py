@@ -14,11 +14,12 @@ from .estimators.location import Score
 from .estimators.process import PROCESS_METHODS
 from .formula import ModelFrame
 from .formula.response import RESPONSES
+from .formula.rows import MOST_ROWS
 from .inference.dependence import automatic_block
+from .models.index import Given
 from .models.problem import Problem
 from .options import Control, check_integer, check_numbers, check_probabilities
 
-_MOST_ROWS = 20_000_000
 _MOST_TERMS = 120
 _CELLS = 8192  # in which a score function is tabulated
 _R_SPELLINGS = {"PengHuang": "peng-huang", "Portnoy": "portnoy", "Powell": "powell"}
@@ -95,9 +96,9 @@ def _check_control(control: Control, frame: ModelFrame, method: str) -> None:
         raise SurvquantError(
             "location_reg() needs a pilot with positive weights; leave pilot_degree at 0."
         )
-    if len(frame.weights) > _MOST_ROWS:
+    if len(frame.weights) > MOST_ROWS:
         raise SurvquantError(
-            f"There are {len(frame.weights):,} rows, and the limit is {_MOST_ROWS:,}. Fit a "
+            f"There are {len(frame.weights):,} rows, and the limit is {MOST_ROWS:,}. Fit a "
             "random sample."
         )
 
@@ -130,6 +131,24 @@ def settings(
         )  # fmt: skip
 
     return make_problem
+
+
+def read_direction(frame: ModelFrame, start: Any, direction: Any) -> Given | None:
+    """Return the direction that the user gave for a single index."""
+    if start is None and direction is None:
+        return None
+    if frame.kind != "single_index" or not (start is None or direction is None):
+        raise SurvquantError("start and direction are for si(...); give one of them.")
+    name, value = ("start", start) if direction is None else ("direction", direction)
+    names = frame.design.names
+    if hasattr(value, "keys") and set(value.keys()) == set(names):
+        value = [value[column] for column in names]
+    vector = np.empty(0) if hasattr(value, "keys") else check_numbers(name, value)
+    if len(vector) != len(names) or not np.isfinite(vector).all() or not vector.any():
+        raise SurvquantError(
+            f"{name} must have a number for each of {', '.join(names)}, and not all 0."
+        )
+    return Given(vector, fixed=direction is not None)
 
 
 def read_score(trim: Any, score: Any) -> tuple[Score, str]:

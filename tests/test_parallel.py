@@ -1,5 +1,6 @@
 """The numbers do not depend on where the work runs."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 import survquant as sq
+from survquant import parallel
 from tests.support import MODELS, NEW, answer, fit, simulate
 
 noisy = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
@@ -64,3 +66,37 @@ def test_a_study_prints_the_same_on_a_cluster():
         address = cluster.scheduler_address
         spread = subprocess.check_output([*command, "--dask", address], text=True, timeout=200)
     assert "Table 3" in serial and spread == serial
+
+
+@noisy
+def test_the_multiprocessing_back_end_gives_the_serial_numbers():
+    serial = resampled("linear", control=sq.Control(n_jobs=1))
+    with joblib.parallel_config("multiprocessing", n_jobs=2):
+        np.testing.assert_array_equal(resampled("linear"), serial)
+
+
+def test_joblibs_setting_and_the_affinity_limit_the_threads(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 3, 5}, raising=False)
+    assert parallel._workers(sq.Control()) == 3
+    with joblib.parallel_config(n_jobs=1):
+        assert [parallel._workers(sq.Control(n_jobs=n)) for n in (-1, 2)] == [1, 2]
+
+
+def test_work_goes_on_without_a_standard_error_stream(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    monkeypatch.setattr(parallel, "PATIENCE", 0.0)
+    assert np.isfinite(resampled("linear")).all()
+
+
+def test_uncompiled_loops_give_the_same_numbers():
+    models = ["local", "linear", "location"]
+    code = (
+        "from tests.support import *\n"
+        f"for m in {models}: print(*answer(fit(m, simulate(80), fixed=True)))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-W", "error", "-c", code], text=True, cwd=Path(__file__).parents[1],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )  # fmt: skip
+    wanted = [answer(fit(model, simulate(80), fixed=True)) for model in models]
+    np.testing.assert_allclose(np.loadtxt(printed.splitlines()), wanted)

@@ -13,6 +13,7 @@ from ..bandwidth.search import Search
 from ..caching import cached_property
 from ..censoring.weights import Correction
 from ..censoring.windows import Points, Windows
+from ..compiled.kernels import KERNELS
 from ..estimators.reach import Reach
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.nuisance import Scores
@@ -107,7 +108,11 @@ class Smoother:
         scores, pilot, found = Scores.of(self.correction, self.level), self.correction.pilot, []
         for _, chosen, curve, x in self.each(self.rows):
             alike = pilot.local and len(pilot.bandwidth) == len(curve.unit)
-            widths = pilot.bandwidth / curve.unit if alike else np.full(len(curve.unit), np.inf)
+            widths = (
+                pilot.bandwidth_as(KERNELS[self.settings.kernel]) / curve.unit
+                if alike
+                else np.full(len(curve.unit), np.inf)
+            )
             rows = Stratum(x, scores.take(chosen), chosen, self.settings)
             found.append(CurveVariance(curve, rows, widths))
         return found

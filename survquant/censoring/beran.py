@@ -76,6 +76,10 @@ class Beran:
         self.bandwidth = bandwidth[self._used] if self.local else np.ones(1)
         self.rows, self.exact = self._reduced(rows), len(sample) <= EXACT_ROWS
 
+    def bandwidth_as(self, kernel: Kernel) -> Floats:
+        """Return the bandwidth at which another kernel would smooth as much."""
+        return self.bandwidth * (kernel.equivalent / self.kernel.equivalent)
+
     def _reduced(self, points: Points) -> Points:
         values = points.values[:, self._used] if self.local else np.zeros((len(points), 1))
         return Points(values, points.strata)

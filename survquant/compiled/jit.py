@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from ..parallel import attended
@@ -33,6 +34,8 @@ def compiled(function: Function) -> Function:
     numba names a cache file after the function, and checks only that function's own source file.
     A checksum of this whole folder in the name makes an edited callee invalidate its callers too.
     """
+    if numba.config.DISABLE_JIT:  # compiled loops divide by zero without a word
+        return np.errstate(all="ignore")(function)
     function.__qualname__ += f"_{_SOURCES:08x}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)

@@ -224,7 +224,7 @@ def _descend(
                 if after == 0.0:
                     noise = (noise + _GOLDEN) % 1.0
                     after = (noise - 0.4999) * _INFINITESIMAL
-                change = hinge[i] * ((after > 0.0) - (before > 0.0))
+                change = hinge[i] * (1.0 * (after > 0.0) - 1.0 * (before > 0.0))
                 for k in range(p):
                     gradient[k] += change * design[k, i]
             if i != entering:

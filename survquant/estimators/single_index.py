@@ -37,7 +37,10 @@ class Direction:
 
 @dataclass(frozen=True)
 class IndexModel:
-    """The model on whitened covariates `values` (n, p), so every index has variance 1."""
+    """The model on whitened covariates `values` (n, p), so every index has variance 1.
+
+    If the direction is `fixed`, iterating leaves it as it is.
+    """
 
     values: Floats
     correction: Correction
@@ -45,6 +48,7 @@ class IndexModel:
     kernel: Kernel
     degree: int
     control: Control
+    fixed: bool = False
 
     @property
     def rough_bandwidth(self) -> float:
@@ -117,6 +121,8 @@ class IndexModel:
         The loss has corners, between which the plain iteration can hop for ever. So the step is
         halved whenever it turns back.
         """
+        if self.fixed:
+            return Direction(start, 0, True)
         tolerance, most = self.control.tol or 1e-4, self.control.max_iter or 100
         if roughly:
             tolerance, most = 5e-3, 15

@@ -12,7 +12,7 @@ from survquant.errors import SurvquantError
 from survquant.formula.operators import factor_of, numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, match_arguments
-from survquant.formula.values import Value
+from survquant.formula.values import Value, as_days
 
 
 @dataclass
@@ -66,8 +66,8 @@ class Call:
         return value
 
     def numbers(self, name: str) -> np.ndarray:
-        """Evaluate an argument that must be a numeric column."""
-        return numbers_of(self.label(name), self.column(name))
+        """Evaluate an argument that must be a numeric column, or dates."""
+        return numbers_of(self.label(name), as_days(self.column(name)))
 
     def constants(self, name: str) -> Value:
         """Evaluate an argument that must not vary by row, and has no missing entry."""
@@ -78,7 +78,7 @@ class Call:
 
     def floats(self, name: str) -> np.ndarray:
         """Evaluate a list of numbers."""
-        return numbers_of(self.label(name), self.constants(name))
+        return numbers_of(self.label(name), as_days(self.constants(name)))
 
     def strings(self, name: str) -> list[str]:
         """Evaluate a list of levels."""

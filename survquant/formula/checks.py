@@ -27,8 +27,6 @@ def check_types(plan: Plan, values: Mapping[Node, Value]) -> None:
     """Refuse variables whose type does not suit their place in the formula."""
     for node, value in values.items():
         refuse_disguised(node.label, value)
-        if value.kind == "date" and plan.expression is None:
-            numbers_of(node.label, value)
     for smooth in plan.smooths:
         for node in smooth.covariates:
             if is_categorical(values[node]):

@@ -7,7 +7,7 @@ from typing import Any
 
 from survquant.errors import SurvquantError, suggestion
 from survquant.formula.call import Call
-from survquant.formula.text import listing
+from survquant.formula.text import listing, spelt_as
 
 _ARGUMENTS = {
     "Treatment": ("base", "reference"),
@@ -45,6 +45,7 @@ def contrast_of(label: str, levels: Sequence[str], learned: Mapping[str, Any]) -
 
     name, options = learned.get(f"contrast of {label}", ("Treatment", {}))
     if "base" in options:
+        options = {"base": spelt_as(options["base"], levels)}
         if options["base"] not in levels:
             raise SurvquantError(
                 f"{label}: {options['base']!r} is not a level of the rows used."

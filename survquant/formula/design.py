@@ -29,6 +29,8 @@ class Smooth:
         Each row's position in `levels`; 0 without `by`.
     spline : Spline or None
         Set if the term asks for a penalised spline.
+    dates : frozenset of str
+        As in `Design`.
     """
 
     label: str
@@ -38,6 +40,7 @@ class Smooth:
     levels: tuple[str, ...]
     codes: np.ndarray
     spline: Spline | None
+    dates: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,8 @@ class Design:
         `factor_levels`.
     function : callable or None
         For a nonlinear model, maps the parameters to the m values of the right side.
+    dates : frozenset of str
+        The variables that are dates, and enter as days since 1970.
     """
 
     index: pd.Index
@@ -80,6 +85,7 @@ class Design:
     factor_names: tuple[str, ...]
     factor_levels: tuple[tuple[str, ...], ...]
     function: Callable[[np.ndarray], np.ndarray] | None
+    dates: frozenset[str]
 
 
 def stack(columns: Sequence[np.ndarray], rows: int, dtype: type = np.float64) -> np.ndarray:

@@ -13,13 +13,13 @@ from survquant.errors import SurvquantError, suggestion, warn
 from survquant.formula.design import Design, Smooth, stack
 from survquant.formula.evaluate import evaluate, evaluate_column
 from survquant.formula.matrix import term_columns
-from survquant.formula.operators import numbers_of
+from survquant.formula.operators import as_dates, in_zone, numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, name_node
 from survquant.formula.table import Table
 from survquant.formula.terms import Plan
-from survquant.formula.text import count_rows, listing
-from survquant.formula.values import CATEGORICAL, Value, as_factor
+from survquant.formula.text import count_rows, listing, spelt_as
+from survquant.formula.values import CATEGORICAL, Value, as_days, as_factor
 
 
 def evaluate_right(plan: Plan, scope: Scope) -> dict[Node, Value]:
@@ -34,12 +34,12 @@ def evaluate_right(plan: Plan, scope: Scope) -> dict[Node, Value]:
         if value.listed:
             raise scope.not_a_column(plan.expression)
         return {name_node(name): scope.columns[name] for name in scope.columns}
-    values = {node: evaluate_column(node, scope) for node in plan.variables}
+    values = {node: as_days(evaluate_column(node, scope)) for node in plan.variables}
     for node in plan.variables:
         if values[node].kind == "basis":
             argument = _argument(node)
             if argument not in values:
-                values[argument] = evaluate_column(argument, scope)
+                values[argument] = as_days(evaluate_column(argument, scope))
     return values
 
 
@@ -135,6 +135,7 @@ class Encoder:
             matrix[incomplete] = np.nan
             return matrix
 
+        dates = frozenset(node.label for node, value in values.items() if value.dated)
         smooths = tuple(
             Smooth(
                 label=smooth.label,
@@ -144,6 +145,7 @@ class Encoder:
                 levels=groups[smooth.by].levels if smooth.by else (),
                 codes=groups[smooth.by].data.copy() if smooth.by else complete.astype(np.int64) - 1,
                 spline=smooth.spline,
+                dates=dates,
             )
             for smooth in plan.smooths
         )
@@ -166,6 +168,7 @@ class Encoder:
             factor_names=tuple(node.label for node in factors),
             factor_levels=tuple(groups[node].levels for node in factors),
             function=function,
+            dates=dates,
         )
 
 
@@ -197,6 +200,7 @@ class _Function:
 def _with_levels(label: str, value: Value, levels: tuple[str, ...], rows: np.ndarray) -> Value:
     """Code the marked rows by the training levels, and the others as missing."""
     factor = as_factor(value)
+    factor = replace(factor, levels=tuple(spelt_as(level, levels) for level in factor.levels))
     codes = np.where(rows, factor.codes_in(levels), -1)
     unseen = rows & (codes < 0)
     if unseen.any():
@@ -217,6 +221,10 @@ def _like_training(name: str, value: Value, trained: Value) -> Value:
         return replace(_with_levels(label, value, trained.levels, ~missing), kind=trained.kind)
     if missing.all():
         return Value(trained.kind, np.full(len(missing), None).astype(trained.data.dtype))
+    if trained.kind == "date" and value.kind in ("date", "text"):
+        return replace(
+            in_zone(as_dates(f"{label} of the newdata", value), trained.zone), zone=trained.zone
+        )
     if value.kind == trained.kind:
         return value
     if trained.kind == "date" or value.kind == "duration":

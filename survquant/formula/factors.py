@@ -11,7 +11,7 @@ from survquant.errors import suggestion
 from survquant.formula.call import Call
 from survquant.formula.contrasts import read_contrast
 from survquant.formula.operators import factor_of
-from survquant.formula.text import listing
+from survquant.formula.text import listing, spelt_as
 from survquant.formula.values import Value, labelled
 
 _MAX_COMBINATIONS = 100_000
@@ -27,7 +27,7 @@ def factor(call: Call) -> Value:
         read_contrast(call)
     value = factor_of(call.label("x"), call.column("x"))
     if "levels" in call:
-        levels = call.strings("levels")
+        levels = [spelt_as(level, value.levels) for level in call.strings("levels")]
         if len(set(levels)) < len(levels):
             raise call.error("levels repeats a value.")
         left_out = [level for level in value.present_levels() if level not in levels]
@@ -64,7 +64,7 @@ def relevel(call: Call) -> Value:
     if call.value("ref").kind == "number":
         first = column.levels[call.whole("ref", 1, 1, len(column.levels)) - 1]
     else:
-        first = ", ".join(call.strings("ref"))
+        first = spelt_as(", ".join(call.strings("ref")), column.levels)
     if first not in column.levels:
         raise call.error(
             f"{first!r} is not a level.{suggestion(first, column.levels)} The levels are "
@@ -108,6 +108,13 @@ def cut(call: Call) -> Value:
             f"Some values lie outside the breaks of {call.node.label}, so those rows count as "
             "missing. Widen the breaks, or add include.lowest = TRUE."
         )
+    if (
+        "labels" in call
+        and call.value("labels").kind == "logical"
+        and not call.value("labels").listed
+        and not call.flag("labels")
+    ):
+        return Value("number", np.where(codes < 0, np.nan, codes + 1.0))
     return labelled("factor", codes, _labels(call, names))
 
 

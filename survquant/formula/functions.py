@@ -12,9 +12,16 @@ import numpy as np
 from survquant.errors import check_choice
 from survquant.formula import bases, factors
 from survquant.formula.call import Call
-from survquant.formula.operators import are_listed, as_dates, factor_of, numbers_of, sequence
+from survquant.formula.operators import (
+    are_listed,
+    as_dates,
+    factor_of,
+    numbers_of,
+    on_one_clock,
+    sequence,
+)
 from survquant.formula.text import refuse_disguised
-from survquant.formula.values import CATEGORICAL, Value, ValueKind, alphabetical
+from survquant.formula.values import CATEGORICAL, Value, ValueKind, alphabetical, local_dates
 
 _DAY = np.timedelta64(1, "D")
 _DAYS_IN = {"days": 1.0, "weeks": 7.0, "hours": 1 / 24, "mins": 1 / 1440, "secs": 1 / 86400}
@@ -44,7 +51,14 @@ def _log(call: Call) -> Value:
 def _round(call: Call) -> Value:
     call.takes("x", "digits")
     value = call.value("x")
-    data = np.round(numbers_of(call.label("x"), value), call.whole("digits", 0, -15, 15))
+    x, digits = numbers_of(call.label("x"), value), call.whole("digits", 0, -15, 15)
+    # As in R: the nearer of the two candidates as doubles, and the even one if they tie.
+    size, power = np.abs(x), 10.0**digits
+    low, high = np.floor(size * power) / power, np.ceil(size * power) / power
+    down = (size - low < high - size) | (size - low == high - size) & (
+        np.floor(size * power) % 2 == 0
+    )
+    data = np.copysign(np.where(down, low, high), x)
     return Value("number", np.asarray(data), listed=value.listed)
 
 
@@ -134,7 +148,9 @@ def _as_logical(call: Call) -> Value:
 def _as_date(call: Call) -> Value:
     call.takes("x")
     dates = as_dates(call.label("x"), call.value("x"))
-    return replace(dates, data=dates.data.astype("datetime64[D]").astype("datetime64[us]"))
+    return replace(
+        dates, data=local_dates(dates).astype("datetime64[D]").astype("datetime64[us]"), zone=None
+    )
 
 
 def _difftime(call: Call) -> Value:
@@ -142,7 +158,11 @@ def _difftime(call: Call) -> Value:
     later, earlier = (as_dates(call.label(name), call.value(name)) for name in ("time1", "time2"))
     listed = are_listed(call.node, [later, earlier], call.scope)
     units = "".join(call.strings("units")) if "units" in call else "days"
-    data = (later.data - earlier.data) / _DAY / _DAYS_IN[check_choice("units", units, _DAYS_IN)]
+    data = (
+        np.subtract(*on_one_clock(later, earlier))
+        / _DAY
+        / _DAYS_IN[check_choice("units", units, _DAYS_IN)]
+    )
     return Value("duration" if units == "days" else "number", np.asarray(data), listed=listed)
 
 

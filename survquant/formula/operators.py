@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from survquant.errors import SurvquantError, suggestion
 from survquant.formula.scope import Scope
@@ -93,7 +95,9 @@ def apply_binary(
         missing = left.missing() | right.missing()
         return Value("logical", _truth(_COMPARISONS[symbol](first, second), missing), (), listed)
     if symbol == "-" and left.kind == right.kind == "date":
-        return Value("duration", np.asarray((left.data - right.data) / np.timedelta64(1, "D")))
+        return Value(
+            "duration", np.asarray(np.subtract(*on_one_clock(left, right)) / np.timedelta64(1, "D"))
+        )
     first, second = numbers_of(labels[0], left), numbers_of(labels[1], right)
     if symbol == ":":
         if first.ndim or second.ndim:
@@ -129,14 +133,35 @@ def as_dates(label: str, value: Value) -> Value:
         return value
     if value.kind == "text" and all(level[4:5] == "-" for level in value.levels):
         try:
-            moments = np.array([*value.levels, "NaT"], "datetime64[us]")
+            stamps = [pd.Timestamp(level) for level in value.levels]
+            zone = "UTC" if any(stamp.tz for stamp in stamps) else None
+            moments = np.array(
+                [*(stamp.to_datetime64() for stamp in stamps), "NaT"], "datetime64[us]"
+            )
         except ValueError:
             pass
         else:
-            return Value("date", np.asarray(moments[value.data]), listed=value.listed)
+            return Value("date", np.asarray(moments[value.data]), listed=value.listed, zone=zone)
     raise SurvquantError(
         f"{label} must hold dates, or text such as '2020-01-31'. Convert it with pd.to_datetime."
     )
+
+
+def in_zone(dates: Value, zone: str | None) -> Value:
+    """Read dates that have no time zone as the clocks of `zone` show them."""
+    if dates.zone is not None or zone is None:
+        return dates
+    shown = pd.DatetimeIndex(dates.data.ravel())
+    moments = shown.tz_localize(
+        zone, ambiguous=np.ones(len(shown), bool), nonexistent="shift_forward"
+    )
+    data = moments.tz_convert(None).to_numpy().astype("datetime64[us]").reshape(dates.data.shape)
+    return replace(dates, data=data, zone=zone)
+
+
+def on_one_clock(left: Value, right: Value) -> tuple[np.ndarray, np.ndarray]:
+    """Return two sets of dates so that they compare. One with no time zone takes the other's."""
+    return in_zone(left, right.zone).data, in_zone(right, left.zone).data
 
 
 def _truth(true: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -150,7 +175,7 @@ def _common_scale(
     sides = [(node.arguments[0].label, left), (node.arguments[1].label, right)]
     kinds = {left.kind, right.kind}
     if "date" in kinds:
-        return as_dates(*sides[0]).data, as_dates(*sides[1]).data
+        return on_one_clock(as_dates(*sides[0]), as_dates(*sides[1]))
     if "basis" in kinds or not kinds.intersection(CATEGORICAL):
         return numbers_of(*sides[0]), numbers_of(*sides[1])
     for (label, value), (_, other) in (sides, sides[::-1]):

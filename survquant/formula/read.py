@@ -18,6 +18,7 @@ from survquant.formula.rows import (
     Selection,
     check_start_time,
     read_cluster,
+    read_counts,
     read_subset,
     read_weights,
     settle_times,
@@ -36,6 +37,7 @@ def read_frame(
     data: Any,
     *,
     weights: Any = None,
+    counts: Any = None,
     subset: Any = None,
     start_time: Any = None,
     cause: Any = None,
@@ -55,6 +57,8 @@ def read_frame(
     data : pandas, polars or Arrow data frame, or dict of columns
     weights : str or array_like, optional
         A column's name, an expression, or one number for each row. Rows of weight 0 are dropped.
+    counts : str or array_like, optional
+        Likewise, how many rows each one stands for.
     subset : str or array_like, optional
         Likewise, true for the rows to keep.
     start_time : float, optional
@@ -79,12 +83,14 @@ def read_frame(
         raise SurvquantError("The data has no rows.")
     context = {} if context is None else context
     notes: list[str] = []
+    if counts is not None:
+        table.repeat(read_counts(counts, Scope(table, context, notes=notes)))
     scope = Scope(table, context, notes=notes)
     right_scope = Scope(table, context, notes=notes)
 
     dot: tuple[str, ...] = ()
     if uses_dot(formula):
-        in_response = left.names()
+        in_response = [*left.names(), *([counts] if isinstance(counts, str) else [])]
         dot = tuple(name for name in table.names if name not in in_response)
     plan = make_plan(formula, dot, tuple(parameters), covariates_only)
     response = read_response(left, scope, cause)
@@ -114,6 +120,11 @@ def read_frame(
             raise SurvquantError(complaint.replace("{rows}", count_rows(count)) + ".")
     time, entry = settle_times(response, start_time, selection)
     event = _events(response, selection, len(time))
+    if response.parts[0][1].kind == "duration" and (negative := int(np.count_nonzero(time < 0))):
+        notes.append(
+            f"The duration {response.parts[0][0].label} is negative in {count_rows(negative)}, "
+            "which are used as they are. Check the order of the dates."
+        )
 
     rows = selection.positions()
     used_weights = np.ones(len(time)) if case_weights is None else selection.take(case_weights)
@@ -227,7 +238,7 @@ def _fit_right(
     """Fix the levels by the rows in use, then build and check their design."""
     columns = {name: column.take(rows) for name, column in scope.columns.items()}
     used = {
-        node: columns[node.value] if node.kind == "name" else value.take(rows)
+        node: columns[node.value] if node.kind == "name" and not value.dated else value.take(rows)
         for node, value in values.items()
     }
     levels = checks.find_levels(plan, used)

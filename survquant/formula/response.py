@@ -13,7 +13,7 @@ from survquant.formula.evaluate import evaluate, evaluate_column
 from survquant.formula.intervals import read_ends, typical_times
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
-from survquant.formula.status import decode_causes, decode_status
+from survquant.formula.status import decode_causes, decode_status, doubts_about_status
 from survquant.formula.syntax import Node, match_arguments, name_node
 from survquant.formula.values import Value
 from survquant.responses.base import Response
@@ -98,6 +98,7 @@ def read_response(left: Node, scope: Scope, cause: Any = None) -> LeftSide:
             extra = {"competing": competing, "cause": name}
             return LeftSide(times, event, entries, CompetingRisks, coding, parts, extra)
         event, coding = decode_status(status_node, status)
+        scope.notes += doubts_about_status(status_node, status)
     return LeftSide(times, event, entries, kind, coding, parts)
 
 

@@ -19,6 +19,9 @@ from survquant.formula.text import count_rows, listing
 from survquant.formula.ties import snap_ties
 from survquant.formula.values import Value
 
+MOST_ROWS = 20_000_000
+_SUSPECT = 0.05  # past this share of exits before entry, the time is probably a duration
+
 
 class Selection:
     """The rows still in use. A row that is dropped counts under the first reason only."""
@@ -109,6 +112,23 @@ def read_weights(weights: Any, scope: Scope, keep: np.ndarray) -> tuple[Node, Va
     return node, value
 
 
+def read_counts(counts: Any, scope: Scope) -> np.ndarray:
+    """Evaluate how many rows each one stands for."""
+    node, value = _argument("counts", counts, scope)
+    numbers = numbers_of(node.label, value)
+    wrong = int(np.count_nonzero(~((numbers >= 0) & (numbers == np.floor(numbers)))))
+    if wrong:
+        raise SurvquantError(
+            f"counts must be whole numbers of at least 0, but {node.label} is not in "
+            f"{count_rows(wrong)}. For sampling weights, use weights=."
+        )
+    if not 0 < numbers.sum() <= MOST_ROWS:
+        raise SurvquantError(
+            f"The counts add up to {numbers.sum():,.0f}, and must lie from 1 to {MOST_ROWS:,}."
+        )
+    return numbers.astype(np.int64)
+
+
 def read_cluster(node: Node, scope: Scope) -> Value:
     """Code the clusters. A plain column is not converted, so that long identifiers stay apart."""
     assert scope.table is not None
@@ -163,19 +183,23 @@ def settle_times(
         return selection.drop(reason, everywhere, advice)
 
     if entry is not None:
-        count = drop("entry not before exit", entry >= time, "Write Surv(entry, time, status).")
+        start, end = (response.parts[k][0].label for k in (1, 0))
+        advice = (
+            f"If {end} is the time since {start}, write Surv({start}, {start} + {end}, status)."
+        )
+        count = drop("entry not before exit", entry >= time, f"The entry comes first. {advice}")
         if count:
             selection.notes.append(
-                f"Dropped {count_rows(count)} where {response.parts[1][0].label} is not before "
-                f"{response.parts[0][0].label}: such a row is never at risk."
+                f"Dropped {count_rows(count)} where {start} is not before {end}: such a row is never "
+                "at risk." + (f" {advice}" if np.mean(entry > time) > _SUSPECT else "")
             )
     if start_time is not None:
-        start = snapped[-1]
-        drop("ended before start_time", time < start, "Choose an earlier start_time.")
+        origin = snapped[-1]
+        drop("ended before start_time", time < origin, "Choose an earlier start_time.")
         if entry is not None:
             # R keeps a row that ends exactly at the start. It and the others already under
             # observation are at risk then only if they enter strictly earlier.
-            raised = np.nextafter(start, -np.inf) if np.any(time == start) else start
-            entry = np.where(entry < start, raised, entry)
+            raised = np.nextafter(origin, -np.inf) if np.any(time == origin) else origin
+            entry = np.where(entry < origin, raised, entry)
     kept = selection.keep[before]
     return time[kept], None if entry is None else entry[kept]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from survquant.formula.text import listing, refuse_disguised
 from survquant.formula.values import CATEGORICAL, Value, as_factor, level_label
 
 _CENSORING_WORDS = ("0", "cens", "alive", "none")
+_CENSORED = re.compile(r"(?<![a-z])(?<!not[_.])(?<!non[_.])(?:is)?(?:cnsr|censor)")
 _MOST_CAUSES = 20
 
 
@@ -48,6 +50,21 @@ def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
     raise SurvquantError(
         f"The status {label} holds {listing(found)}, but must be 0/1, 1/2 or true/false. {advice}"
     )
+
+
+def doubts_about_status(node: Node, status: Value) -> list[str]:
+    """Return a warning if a column whose name speaks of censoring is taken to mark the events.
+
+    "cens" is the usual name of an event indicator in R's data sets, so it passes.
+    """
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(node.value)).lower()
+    if node.kind != "name" or not _CENSORED.search(words) or np.nanmax(status.data, initial=0) > 1:
+        return []
+    return [
+        f"Does {node.label} = 1 mean censored? As in R, it is taken as the event. If it marks "
+        f"censoring, write Surv(time, {node.label} == 0); if it marks the event, {node.label} == 1 "
+        "says so."
+    ]
 
 
 def decode_causes(

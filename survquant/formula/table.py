@@ -46,6 +46,16 @@ class Table:
             self._fetch = lambda key: _foreign_column(frame.get_column(key))
         self.names = [str(key) for key in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
+        self._given = self.index
+        self._rows: np.ndarray | None = None
+
+    def repeat(self, counts: np.ndarray) -> None:
+        """Let each row stand for so many."""
+        self._rows = np.repeat(np.arange(len(counts)), counts)
+        self.index, self.converted = self.index[self._rows], {}
+
+    def _repeated(self, column: Any) -> Any:
+        return column if self._rows is None else column.take(self._rows)
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
@@ -62,7 +72,7 @@ class Table:
                 f"The {self.what} has {self.names.count(name)} columns named {name!r}. Rename or "
                 "drop the duplicates."
             )
-        return self._fetch(self._keys[name])
+        return self._repeated(self._fetch(self._keys[name]))
 
     def column(self, name: str) -> Value:
         """Return a column, converted."""
@@ -72,20 +82,20 @@ class Table:
 
     def align(self, what: str, given: Any) -> Value:
         """Convert an array with one entry for each row. A Series is matched by its index."""
-        if isinstance(given, pd.Series) and not given.index.equals(self.index):
-            if not (given.index.is_unique and self.index.isin(given.index).all()):
+        if isinstance(given, pd.Series) and not given.index.equals(self._given):
+            if not (given.index.is_unique and self._given.isin(given.index).all()):
                 raise SurvquantError(
                     f"The index of {what} does not match the index of the data. Pass "
                     f"{what}.to_numpy() to match by position, or make it a column."
                 )
-            given = given.reindex(self.index)
+            given = given.reindex(self._given)
         column = _as_column(what, given)
-        if column.ndim != 1 or len(column) != len(self):
+        if column.ndim != 1 or len(column) != len(self._given):
             raise SurvquantError(
-                f"{what} must have one entry for each of the {len(self):,} rows of the data, "
+                f"{what} must have one entry for each of the {len(self._given):,} rows of the data, "
                 f"but has {column.size:,}."
             )
-        return from_column(what, column)
+        return from_column(what, self._repeated(column))
 
     def not_found(self, name: str) -> SurvquantError:
         """Make the error for an absent column, naming the likeliest cause."""
@@ -200,6 +210,8 @@ def _foreign_column(series: Any) -> Any:
         return pd.Series(pd.Categorical(entries, alphabetical(set(entries) - {None})))
     if dtype.is_integer() and series.null_count():
         return pd.Series(series.to_list(), dtype=object)
+    if dtype == narwhals.Datetime and dtype.time_zone:
+        return pd.Series(series.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
     if dtype.is_numeric() or dtype in (narwhals.Datetime, narwhals.Duration):
         return series.to_numpy()
     return pd.Series(series.to_list(), dtype=object)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from survquant.errors import SurvquantError
 from survquant.formula.values import Value
@@ -25,6 +25,21 @@ def listing(entries: Iterable[object], most: int = 8) -> str:
 def count_rows(count: int) -> str:
     """Write "1 row" or "5 rows"."""
     return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+def spelt_as(level: str, levels: Sequence[str]) -> str:
+    """Return the one of `levels` that is `level` written otherwise: "TRUE", or "(1.0, 2.0]"."""
+
+    def plain(text: str) -> str:
+        if interval := re.fullmatch(r"([(\[])([-+.\w]+), ?([-+.\w]+)([)\]])", text):
+            return "".join(part.removesuffix(".0").lower() + " " for part in interval.groups())
+        return {"TRUE": "True", "FALSE": "False"}.get(text, text)
+
+    return (
+        level
+        if level in levels
+        else next((one for one in levels if plain(one) == plain(level)), level)
+    )
 
 
 def _is_placeholder(level: str) -> bool:

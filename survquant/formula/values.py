@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from survquant.arrays import as_meant
 from survquant.errors import SurvquantError
 
 ValueKind = Literal["number", "logical", "duration", "date", "text", "factor", "ordered", "basis"]
@@ -33,12 +34,18 @@ class Value:
         value has no dimensions. The array may be the caller's, and is never written to.
     listed : bool
         Whether the entries are a list of constants and not rows.
+    zone : str or None
+        The time zone of dates, which are held in UTC.
+    dated : bool
+        Whether the numbers are dates, as days since 1970.
     """
 
     kind: ValueKind
     data: np.ndarray
     levels: tuple[str, ...] = ()
     listed: bool = False
+    zone: str | None = None
+    dated: bool = False
 
     def missing(self) -> np.ndarray:
         """Mark the missing rows."""
@@ -48,7 +55,7 @@ class Value:
 
     def take(self, rows: np.ndarray | None) -> Value:
         """Copy the given rows, or all of them for None."""
-        return Value(self.kind, self.data.copy() if rows is None else self.data[rows], self.levels)
+        return replace(self, data=self.data.copy() if rows is None else self.data[rows])
 
     def present_levels(self) -> tuple[str, ...]:
         """Return the levels that occur, in their order."""
@@ -62,9 +69,30 @@ class Value:
         return np.asarray(lookup[self.data])
 
 
+def local_dates(value: Value) -> np.ndarray:
+    """Return dates as the clocks of their time zone show them."""
+    if value.zone is None:
+        return value.data
+    moments = pd.DatetimeIndex(value.data.ravel(), tz="UTC").tz_convert(value.zone)
+    return moments.tz_localize(None).to_numpy().astype("datetime64[us]").reshape(value.data.shape)
+
+
+def as_days(value: Value) -> Value:
+    """Turn dates into days since 1970, and leave anything else as it is."""
+    if value.kind != "date":
+        return value
+    return Value("number", (local_dates(value) - np.datetime64(0, "us")) / _DAY, dated=True)
+
+
 def level_label(value: object) -> str:
     """Write a value as a level, so that 2, 2.0 and "2" are one level."""
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.decode("latin-1")
     if isinstance(value, float | np.floating):
+        value = as_meant(np.array([value]))[0]
         whole = float(value).is_integer() and abs(float(value)) < 1e18
         return str(int(value)) if whole else f"{value:.15g}"
     return str(value)
@@ -120,22 +148,37 @@ def from_column(name: str, column: Any) -> Value:
     """Convert a Series or a one-dimensional array, whatever its storage."""
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return Value("logical" if dtype.kind == "b" else "number", np.asarray(column, np.float64))
+        return Value("logical" if dtype.kind == "b" else "number", as_meant(np.asarray(column)))
     series = column if isinstance(column, pd.Series) else pd.Series(column)
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
         series = series.array.__arrow_array__().to_pandas()
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        labels = [level_label(level) for level in dtype.categories]
+        labels = [level_label(level) for level in dtype.categories.array]
         return labelled("ordered" if dtype.ordered else "factor", series.array.codes, labels)
     if dtype.kind in "fiub":
-        data = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        stored = (
+            dtype.numpy_dtype if dtype.kind == "f" and hasattr(dtype, "numpy_dtype") else np.float64
+        )
+        data = as_meant(series.to_numpy(dtype=stored, na_value=np.nan))
         return Value("logical" if dtype.kind == "b" else "number", data)
     if isinstance(dtype, np.dtype) and dtype.kind == "m":
         return Value("duration", series.to_numpy() / _DAY)
     if dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype):
-        return Value("date", _moments(series))
+        return Value("date", _moments(series), zone=_zone(series.dropna().head(1)))
     return _from_objects(name, series)
+
+
+def _zone(dates: Any) -> str | None:
+    """Return the name of the first date's time zone, or its offset if pandas knows no such name."""
+    moment = next(iter(dates), None)
+    if getattr(moment, "tzinfo", None) is None:
+        return None
+    assert moment is not None
+    try:
+        return str(pd.Timestamp(0, tz=str(moment.tzinfo)).tz)
+    except (KeyError, ValueError, OSError):
+        return str(datetime.timezone(moment.utcoffset()))
 
 
 def _moments(dates: Any) -> np.ndarray:
@@ -157,12 +200,18 @@ def _from_objects(name: str, series: pd.Series) -> Value:
         days = pd.to_timedelta(distinct).to_numpy() / _DAY
         return Value("duration", np.append(days, np.nan)[codes])
     if all_are(numbers.Real, decimal.Decimal, np.bool_):
-        data = np.array([*map(float, distinct), np.nan])[codes]
+        data = as_meant(
+            np.array(
+                [*(float(str(v) if isinstance(v, np.float32) else v) for v in distinct), np.nan]
+            )
+        )[codes]
         return Value("logical" if all_are(bool, np.bool_) else "number", data)
     if all_are(datetime.date, np.datetime64):
-        return Value("date", _moments([*distinct, None])[codes])
+        return Value("date", _moments([*distinct, None])[codes], zone=_zone(distinct[:1]))
     for entry in distinct:
-        if not isinstance(entry, str | numbers.Real | decimal.Decimal | datetime.date):
+        if not isinstance(
+            entry, str | bytes | numbers.Real | decimal.Decimal | datetime.date | pd.Interval
+        ):
             raise _unusable(name, f"values of type {type(entry).__name__}")
     return labelled("text", codes, [level_label(entry) for entry in distinct])
 
@@ -182,4 +231,6 @@ def to_column(value: Value) -> Any:
         missing = value.missing()
         true = value.data == 1
         return pd.arrays.BooleanArray(true, missing) if missing.any() else true
+    if value.zone is not None:
+        return pd.DatetimeIndex(value.data, tz="UTC").tz_convert(value.zone).array
     return value.data.copy()

@@ -155,7 +155,9 @@ class LocalInference:
         extent = self.model.windows.high - self.model.windows.low
         if not pilot.local or len(pilot.bandwidth) != len(width):
             return 0.0, 0.0
-        ratios = np.minimum(pilot.bandwidth, 20 * extent) / np.minimum(width, extent)
+        ratios = np.minimum(pilot.bandwidth_as(smoothing.kernel), 20 * extent) / np.minimum(
+            width, extent
+        )
         return pilot_overlaps(smoothing.kernel, smoothing.degree, ratios)
 
     def _variance(self, j: int, evidence: Evidence) -> float:

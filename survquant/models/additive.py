@@ -86,7 +86,7 @@ def fit_additive_quantiles(
 
     def search(stage: AdditiveModel, term: int) -> Search:
         if stage.fitted.status[0] != FOUND and isinstance(bandwidth, str):
-            return Search(np.full(sizes[term], np.nan))
+            return Search(np.full(sizes[term], np.nan), bandwidth)
         smoothing = Smoothing(np.ones(sizes[term]), problem.kernel, problem.degree)
         component = stage.component(term, stage.fitted.coefs[0], smoothing, control)
         return select(component, given[term], problem.dependence.groups)

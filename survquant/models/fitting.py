@@ -14,7 +14,7 @@ from .additive import AdditiveQuantiles, fit_additive_quantiles
 from .base import Predictor
 from .blended import BlendedIndex, fit_beran, fit_blended_quantiles
 from .curves import Curves, Marginal
-from .index import IndexQuantiles, fit_index_quantiles
+from .index import Given, IndexQuantiles, fit_index_quantiles
 from .interval_curves import IntervalMarginal
 from .interval_splines import IntervalSplines
 from .linear import fit_linear_quantiles
@@ -24,7 +24,9 @@ from .pilot import Pilot
 from .problem import Problem
 
 
-def fit_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> Predictor:
+def fit_quantiles(
+    problem: Problem, bandwidth: Any, pilot_bandwidth: Any, given: Given | None = None
+) -> Predictor:
     """Fit the model that the right side asks for."""
     kind, automatic = problem.frame.kind, isinstance(bandwidth, str) and bandwidth == "auto"
     intervals = problem.sample.bounds is not None
@@ -42,7 +44,7 @@ def fit_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> Pre
     if kind == "linear":
         return fit_linear_quantiles(problem, pilot_bandwidth)
     if kind == "single_index":
-        index = fit_index_quantiles(problem, bandwidth, pilot_bandwidth)
+        index = fit_index_quantiles(problem, bandwidth, pilot_bandwidth, given)
         return BlendedIndex.of(index) if automatic else index
     if kind == "additive" and automatic:
         return fit_penalised_quantiles(problem, pilot_bandwidth, PenalisedQuantiles)
@@ -69,8 +71,8 @@ def fit_again(model: Predictor, frame: ModelFrame) -> Predictor:
     """
     problem, pilot, searches = replace(model.problem, frame=frame), model.pilot, _searches(model)
     if isinstance(model, Curves) and not isinstance(model, Marginal):
-        given = model.search.rule == "fixed" and len(model.search.bandwidth)
-        return fit_beran(problem, model.search.bandwidth if given else "auto")
+        named = model.search.rule == "fixed" and len(model.search.bandwidth)
+        return fit_beran(problem, model.search.bandwidth if named else "auto")
     bandwidth: Any = "auto"
     if searches and searches[0].rule == "fixed":
         bandwidth = np.concatenate([search.bandwidth for search in searches])
@@ -85,4 +87,7 @@ def fit_again(model: Predictor, frame: ModelFrame) -> Predictor:
     if pilot.rule == "as given" and pilot.conditioning is not None:
         stratified = 1.0 if pilot.conditioning.strata else np.inf
         widths = pilot.bandwidths[0] if pilot.bandwidths.size else stratified
-    return fit_quantiles(problem, bandwidth, widths)
+    given = (
+        Given(model.coefs[0], True) if isinstance(model, IndexQuantiles) and model.fixed else None
+    )
+    return fit_quantiles(problem, bandwidth, widths, given)

@@ -41,6 +41,14 @@ class IndexRows:
     are_index: bool = False
 
 
+@dataclass(frozen=True)
+class Given:
+    """The user's direction (p,): `fixed`, or else where the iteration starts."""
+
+    vector: Floats
+    fixed: bool
+
+
 def _estimators(problem: Problem, pilot: Pilot, repeat: bool) -> tuple[list[IndexModel], Floats]:
     """Return the estimator at each level, and the map from its directions to the covariates'."""
     correction, kernel = pilot.corrections[0], problem.kernel
@@ -71,7 +79,9 @@ def _search(
     return model.iterate(start, lambda _: search.bandwidth[0]), search
 
 
-def fit_index_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) -> IndexQuantiles:
+def fit_index_quantiles(
+    problem: Problem, bandwidth: Any, pilot_bandwidth: Any, given: Given | None
+) -> IndexQuantiles:
     """Run the paper's steps 1 to 4 at each level. The link is fitted when it is asked for."""
     chosen = isinstance(bandwidth, str)
     if not chosen:
@@ -80,7 +90,10 @@ def fit_index_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) 
     estimators, back = _estimators(problem, pilot, repeat=not chosen)
     coefs, searches, iterations, converged = [], [], [], []
     for model in estimators:
-        start, search = model.start(), Search(np.full(1, np.nan) if chosen else bandwidth)
+        search = Search(np.full(1, np.nan), bandwidth) if chosen else Search(bandwidth)
+        start = model.start() if given is None else np.linalg.solve(back, given.vector)
+        if given is not None and start is not None:
+            start, model = start / np.linalg.norm(start), replace(model, fixed=given.fixed)
         if start is None:
             found = Direction(np.full(len(back), np.nan), 0, False)
         elif chosen:
@@ -91,7 +104,7 @@ def fit_index_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) 
             )
         else:
             found = model.iterate(start, lambda to: bandwidth[0] * np.linalg.norm(back @ to))
-        coef = back @ found.vector
+        coef = given.vector if given is not None and given.fixed else back @ found.vector
         coefs.append(coef * np.copysign(1 / np.linalg.norm(coef), coef[np.argmax(coef != 0)]))
         searches.append(search)
         iterations.append(found.iterations)
@@ -107,6 +120,11 @@ class IndexQuantiles(Windowed, Parametric):
     searches: Sequence[Search]
     iterations: Sequence[int]
     converged: Sequence[bool]
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the user gave the direction, which then has no error."""
+        return self.iterations[0] == 0 and self.converged[0]
 
     def fitted(self, k: int) -> bool:
         return not np.isnan(self.coefs[k, 0])
@@ -138,7 +156,7 @@ class IndexQuantiles(Windowed, Parametric):
     @cached_property
     def _linearised(self) -> tuple[dict[int, LinearisedIndex | None], Floats]:
         (estimators, back), found = _estimators(self.problem, self.pilot, repeat=False), {}
-        for k in filter(self.fitted, range(len(self.coefs))):
+        for k in () if self.fixed else filter(self.fitted, range(len(self.coefs))):
             vector = np.linalg.solve(back, self.coefs[k])
             size = float(np.linalg.norm(vector))
             bandwidth = self.searches[k].bandwidth[0] / size
@@ -155,6 +173,8 @@ class IndexQuantiles(Windowed, Parametric):
 
     def influence(self, loadings: Floats) -> Floats:
         (models, back), total = self._linearised, np.zeros((len(self.problem.sample), 1))
+        if self.fixed:
+            return total * np.zeros(loadings.shape[2])
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             model, coef = models[k], self.coefs[k]
             assert model is not None
@@ -167,6 +187,8 @@ class IndexQuantiles(Windowed, Parametric):
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""
         coefs, (models, back) = np.full(self.coefs.shape, np.nan), self._linearised
+        if self.fixed:
+            return self.coefs
         for k, model in models.items():
             if model is not None:
                 turned = back @ model.refit(factors)

@@ -14,6 +14,7 @@ from ..censoring.beran import Beran
 from ..censoring.conditioning import Conditioning, choose_conditioning, strata_of
 from ..censoring.hazards import Hazards
 from ..censoring.product_limit import product_limit
+from ..censoring.sample import Sample
 from ..censoring.weights import RULES, Correction
 from ..censoring.windows import Points
 from ..inference.nuisance import cosine_basis
@@ -64,7 +65,11 @@ class Pilot:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
         elif rows.values.shape[1]:
             widths = beran_bandwidth(
-                rows, sample, problem.kernel, undersmooth=True, clusters=problem.dependence.cluster
+                rows,
+                sample,
+                problem.pilot_kernel,
+                undersmooth=True,
+                clusters=problem.dependence.cluster,
             ).bandwidth
             widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
         crossed = len(conditioning.strata) == groups.shape[1] and not conditioning.rare
@@ -87,7 +92,7 @@ class Pilot:
         if self.conditioning is not None:
             rows = self.conditioning.points(*self.covariates.split(problem.frame.design))
         return [
-            Beran(problem.sample, rows, widths, problem.kernel, problem.control)
+            Beran(problem.sample, rows, widths, problem.pilot_kernel, problem.control)
             for widths in self.bandwidths
         ]
 
@@ -129,6 +134,15 @@ class Pilot:
         sample = self.problem.sample
         exits = product_limit(replace(sample, event=np.ones(len(sample), dtype=bool)), True)
         return float(exits.inverse_weights()[np.argmax(sample.time)])
+
+    def entry_distribution(self, times: Floats) -> Floats:
+        """Return Lynden-Bell's estimate of it: the product-limit curve in reversed time."""
+        sample = self.problem.sample
+        assert sample.entry is not None
+        backwards = Sample(
+            -sample.entry, np.ones(len(sample), dtype=bool), -sample.time, sample.weights
+        )
+        return product_limit(backwards, True).at(-times, before=True)
 
     def doubts(self) -> list[Notice]:
         """Report a rule that needs the whole distribution, where part of it is never seen."""

@@ -47,6 +47,11 @@ class Problem:
         """The smoothing kernel."""
         return KERNELS[self.kernel_name]
 
+    @property
+    def pilot_kernel(self) -> Kernel:
+        """The kernel of the Beran estimate behind the weights."""
+        return KERNELS[self.control.pilot_kernel or self.kernel_name]
+
     @cached_property
     def sample(self) -> Sample:
         """The right-censored response."""

@@ -33,7 +33,7 @@ def fit_reduction(problem: Problem, dimension: int | None, pilot_bandwidth: Any)
     """Find the directions."""
     if any(smooth.by for smooth in problem.frame.design.smooths):
         raise SurvquantError("sdr() takes no by=. List the group as a covariate: ~ x1 + x2 + g.")
-    sample, kernel, control = problem.sample, problem.kernel, problem.control
+    sample, kernel, control = problem.sample, problem.pilot_kernel, problem.control
     pilot = Pilot.choose(problem, pilot_bandwidth)
     start, cluster = pilot.estimates[0], problem.dependence.cluster
     refined = problem.method == "rdw" and isinstance(pilot_bandwidth, str)

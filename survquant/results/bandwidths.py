@@ -43,6 +43,10 @@ def in_words(values: Floats, names: Sequence[str], tau: Floats) -> str:
         else f"{row[0]:.4g}"
         for row in values
     ]
+    rows = [
+        "none, as there is no fit" if np.isnan(h).any() else row
+        for row, h in zip(rows, values, strict=True)
+    ]
     return by_level(rows, tau)
 
 
@@ -120,6 +124,7 @@ def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
         widths = in_words(pilot.bandwidths, pilot.names, problem.tau)
         over = ", ".join(pilot.names) if conditioning.loadings is None else "fitted indices"
         text = f"Beran over {over}, bandwidth {widths} ({pilot.rule})"
+        text += f", {problem.control.pilot_kernel} kernel" if problem.control.pilot_kernel else ""
     if conditioning.strata:
         text += f", within {', '.join(groups[k] for k in conditioning.strata)}"
     if conditioning.rare:
@@ -143,8 +148,10 @@ def blend_facts(
     problem, windows, scales, freedom = model.problem, [], [], []
     for k, curves in enumerate(model.curves):
         spans = [
-            f"{middle:.3g}" + (f" ({low:.3g} to {high:.3g})" if high > 1.01 * low else "")
-            for low, middle, high in model.typical_widths(k).T
+            f"{middle:g}" + (f" ({low:g} to {high:g})" if high > 1.01 * low else "")
+            for low, middle, high in (
+                [float(f"{h:.3g}") for h in three] for three in model.typical_widths(k).T
+            )
         ]
         labelled_spans = [f"{name} {span}" for name, span in zip(names, spans, strict=False)]
         windows.append(spans[0] if len(names) == 1 else ", ".join(labelled_spans))

@@ -20,6 +20,7 @@ from ..models.problem import Problem
 from ..options import check_probability
 from . import bandwidths, notices
 from .plots import style
+from .times import survival_times
 
 if TYPE_CHECKING:
     from .summary import Summary
@@ -124,9 +125,27 @@ class Result(ABC):
             return np.inf
         return bandwidths.labelled(pilot.bandwidths, pilot.names, self._problem.tau)
 
+    def entry_distribution(self, times: Any = None) -> pd.Series:
+        """Return the chance of entering by each time, among all who might have been seen.
+
+        It is Lynden-Bell's estimate, ``G_n`` of Liang and de Uña-Álvarez, which takes entry to be
+        independent of the exit and the covariates. `times` is by default every entry.
+        """
+        sample = self._problem.sample
+        if sample.entry is None:
+            raise SurvquantError("entry_distribution is for Surv(entry, time, status).")
+        at = np.unique(sample.entry) if times is None else survival_times(self._problem, times)
+        return pd.Series(
+            self._model.pilot.entry_distribution(at), pd.Index(at, name="time"), name="entered"
+        )
+
     def _doubts(self) -> list[str]:
         """Return the warnings to give when the model is fitted. The summary repeats them."""
         return notices.worded(self._problem, self._model.doubts())
+
+    def _baselines(self) -> str:
+        """Name the level that each factor's coefficients are measured from."""
+        return ""
 
     def _data_facts(self) -> Facts:
         problem, frame, rows = self._problem, self._problem.frame, f"{self.nobs:,} used"
@@ -144,6 +163,10 @@ class Result(ABC):
             facts.append(("Start time", f"given survival to {frame.response.start_time:g}"))
         if frame.weighted:
             facts.append(("Case weights", f"sum {frame.weights.sum():g}, as sampling weights"))
+        if frame.design.dates:
+            facts.append(("Dates", f"{', '.join(sorted(frame.design.dates))}: in days since 1970"))
+        if baselines := self._baselines():
+            facts.append(("Baselines", baselines))
         if frame.cluster is not None:
             facts.append(("Clusters", f"{frame.cluster.max() + 1:,}, by {frame.cluster_name}"))
         if problem.block:

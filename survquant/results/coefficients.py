@@ -43,6 +43,13 @@ class Coefficients(Checking):
     def _doubts(self) -> list[str]:
         return [*super()._doubts(), *self._unidentified()]
 
+    def _baselines(self) -> str:
+        names, found = " ".join(self._model.names), []
+        for label, levels in self._problem.frame.encoder.levels.items():
+            absent = [level for level in levels if f"{label}[T.{level}]" not in names]
+            found += [f"{label} = {absent[0]}"] if len(absent) == 1 else []
+        return ", ".join(found)
+
     def _labelled(self, values: Floats, name: str) -> pd.Series | pd.DataFrame:
         return self._by_tau(values.reshape(self._model.coefs.shape), self._index, name)
 

@@ -14,7 +14,6 @@ from ..caching import cached_property
 from ..effects.contrasts import Quantiles, Transform, compare
 from ..effects.standardisation import standardise
 from ..errors import SurvquantError, check_choice
-from ..formula.values import level_label
 from ..inference.joint import Request
 from ..models.base import Windowed
 from ..models.linear import LinearQuantiles
@@ -22,13 +21,10 @@ from ..options import check_flag, check_transform
 from .grids import Variables, as_list, in_front
 from .plots import effects as plots
 from .regression import Regression, Target, warned
+from .text import value_label
 
 _COLUMNS = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper")
 _MOST_VALUES = 50
-
-
-def _label(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else level_label(value)
 
 
 class Comparing(Regression):
@@ -122,7 +118,7 @@ class Comparing(Regression):
                 between = f" It lies between {low:.4g} and {high:.4g}." if low < high else ""
                 messages.append(
                     f"Censoring hides the standardised quantile for tau = {tau:g} and {name} = "
-                    f"{_label(values[v])}: it is not identified, so it is NaN.{between} Use a tau "
+                    f"{value_label(values[v])}: it is not identified, so it is NaN.{between} Use a tau "
                     "nearer the observed end."
                 )
         return [one.quantiles.signed(problem.sign) for one in found], messages
@@ -266,7 +262,8 @@ class Comparing(Regression):
         index = rows.index.take(np.resize(np.arange(m), len(first)))
         result = in_front(rows, self._long_table(index, list(tables)))
         names = [
-            f"{_label(chosen[b])} {'/' if ratio else '-'} {_label(chosen[a])}" for a, b in couples
+            f"{value_label(chosen[b])} {'/' if ratio else '-'} {value_label(chosen[a])}"
+            for a, b in couples
         ]
         result.insert(0, "contrast", np.tile(np.repeat(names, m), len(tables)))
         result = result.reset_index(drop=True) if newdata is None else result

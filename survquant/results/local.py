@@ -33,7 +33,9 @@ _NEGLIGIBLE = 0.05  # the share of the rows that an average may leave out withou
 def smooth_places(smooth: Smooth) -> Places:
     """Return the labelled rows of an `s(...)` term."""
     groups = [[level] for level in smooth.levels] or [[]]
-    return Places(smooth_points(smooth), smooth.names, [smooth.by] if smooth.by else [], groups)
+    return Places(
+        smooth_points(smooth), smooth.names, [smooth.by] if smooth.by else [], groups, smooth.dates
+    )
 
 
 class LocalResult(Windowed, presents=LocalQuantiles):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from ..estimators.status import CENSORED, OUTSIDE, SPARSE, UNFINISHED
 from ..models.notices import Notice
 from ..models.problem import Problem
+from .text import as_dates, distinct_labels
 
 _GAP = (
     "Everyone at risk{among} has the event at {response} = {time:g}, before later rows enter, "
@@ -92,12 +93,13 @@ def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
     return messages
 
 
-def ranges(values: Floats, names: Sequence[str]) -> str:
-    """Say where points (m, d) lie."""
-    return ", ".join(
-        f"{name} = {low:.4g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"
-        for name, low, high in zip(names, values.min(axis=0), values.max(axis=0), strict=True)
-    )
+def ranges(values: Floats, names: Sequence[str], dates: Collection[str] = ()) -> str:
+    """Say where points (m, d) lie. The covariates in `dates` are days since 1970."""
+    parts = []
+    for name, ends in zip(names, np.array([values.min(axis=0), values.max(axis=0)]).T, strict=True):
+        low, high = distinct_labels(list(as_dates(ends)) if name in dates else ends.tolist())
+        parts.append(f"{name} = {low}" if low == high else f"{name} from {low} to {high}")
+    return ", ".join(parts)
 
 
 def _located(problem: Problem, hit: Bools, place: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,6 +13,7 @@ from ..arrays import Bools, Floats
 from ..censoring.windows import Points
 from .notices import ranges
 from .regression import Target
+from .text import as_dates
 
 _TAIL, _LONG = 0.02, 0.15
 
@@ -56,6 +57,7 @@ class Places:
     names: Sequence[str]
     group_names: Sequence[str]
     groups: Sequence[Sequence[str]]
+    dates: Collection[str] = ()
 
     def group_label(self, stratum: int) -> str:
         """Name a stratum, as in "sex = 1"."""
@@ -75,12 +77,17 @@ class Places:
             if len(strata) < min(len(self.groups), 4)
             else ""
         )
-        return ", ".join(filter(None, [groups, ranges(points.values[chosen], self.names)]))
+        return ", ".join(
+            filter(None, [groups, ranges(points.values[chosen], self.names, self.dates)])
+        )
 
     def label(self, point: Points) -> str:
         """Name one point."""
         return ", ".join(
-            filter(None, [self.group_label(point.strata[0]), ranges(point.values, self.names)])
+            filter(
+                None,
+                [self.group_label(point.strata[0]), ranges(point.values, self.names, self.dates)],
+            )
         )
 
     def axis_label(self, axis: int) -> str:
@@ -96,7 +103,11 @@ class Places:
         """Return a target, indexed by the covariates, from each stratum's points."""
         strata = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
         points = Points(np.vstack(blocks), strata)
-        columns = [*np.array(self.groups, dtype=object)[strata].T, *points.values.T]
+        shown = [
+            as_dates(v) if name in self.dates else v
+            for name, v in zip(self.names, points.values.T, strict=True)
+        ]
+        columns = [*np.array(self.groups, dtype=object)[strata].T, *shown]
         names = [*self.group_names, *self.names]
         if len(columns) > 1:
             return Target.at(points, pd.MultiIndex.from_arrays(columns, names=names))

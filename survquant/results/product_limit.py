@@ -44,7 +44,13 @@ class BeranResult(Windowed, presents=Curves):
             [levels[code] for levels, code in zip(covariates.group_levels, codes, strict=True)]
             for codes in self._model.combinations
         ]
-        return Places(self._model.rows, covariates.names, covariates.group_names, groups)
+        return Places(
+            self._model.rows,
+            covariates.names,
+            covariates.group_names,
+            groups,
+            self._problem.frame.design.dates,
+        )
 
     @property
     def bandwidth(self) -> float | pd.Series | pd.DataFrame | None:

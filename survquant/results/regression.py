@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -92,22 +93,27 @@ class Regression(Result):
     def _derivatives(self, deriv: Any) -> dict[str, Axes]:
         """Return the derivatives that `deriv` asks for, by covariate; {"": ()} for the fit."""
         names, degree = self._model.smoothed_names, self._model.highest_derivative
-        order = 1 if isinstance(deriv, str) else check_integer("deriv", deriv, 0)
+        along = (
+            [deriv] if isinstance(deriv, str) else deriv if isinstance(deriv, list | tuple) else []
+        )
+        order = len(along) or check_integer("deriv", deriv, 0)
         if order == 0:
             return {"": ()}
         if not names:
             raise SurvquantError("deriv is for models with s(...) or si(...), fitted by cqr().")
         if order > degree:
             raise SurvquantError(
-                f"deriv={order} needs a fit with degree={order} or more, not {degree}."
+                f"deriv={deriv if len(along) > 1 else order} needs a fit with degree={order} or more, not {degree}."
             )
-        if isinstance(deriv, str) and deriv not in names:
-            raise SurvquantError(
-                f"deriv must be a whole number or one of {', '.join(names)}, not {deriv!r}."
-                + suggestion(deriv, names)
-            )
-        wanted = [deriv] if isinstance(deriv, str) else names
-        return {name: (names.index(name),) * order for name in wanted}
+        for name in along:
+            if name not in names:
+                raise SurvquantError(
+                    f"deriv must be a whole number or one of {', '.join(names)}, not {name!r}."
+                    + suggestion(name, names)
+                )
+        if along:
+            return {", ".join(along): tuple(map(names.index, along))}
+        return {name: (axis,) * order for axis, name in enumerate(names)}
 
     def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
         """Return the values (k, m) on the response's own scale, and the warnings that they need."""
@@ -150,7 +156,7 @@ class Regression(Result):
     def predict(
         self,
         newdata: Any = None,
-        deriv: int | str = 0,
+        deriv: int | str | Sequence[str] = 0,
         noncrossing: bool = False,
         *,
         exog: Any = None,
@@ -164,6 +170,7 @@ class Regression(Result):
             A data frame or a dict of columns; by default the rows that were used.
         deriv
             The order of a derivative, or a covariate's name for the first derivative along it.
+            Several names, as in ``("x", "w")`` or ``("x", "x")``, give a mixed or higher one.
             An order with several smoothed covariates gives a column for each.
         noncrossing
             Sort each row's quantiles, so that they rise with tau.
@@ -281,7 +288,7 @@ class Regression(Result):
         level: float = 0.95,
         method: IntervalMethod = "wald",
         *,
-        deriv: int | str = 0,
+        deriv: int | str | Sequence[str] = 0,
         bias_correct: bool = True,
         simultaneous: bool = False,
         aux: Any = None,
@@ -301,7 +308,7 @@ class Regression(Result):
         method
             "wald", "el" (empirical likelihood) or "bootstrap" (percentiles of random reweighting).
         deriv
-            As in `predict`; with several smoothed covariates, give one's name.
+            As in `predict`; with several smoothed covariates, give names.
         bias_correct
             Allow for smoothing bias. A default fit keeps its centre and widens its interval. With
             any other `bandwidth`, the interval and standard error are those of a fit of higher

@@ -119,6 +119,8 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
             ("Iterations", f"{', '.join(map(str, self._model.iterations))} ({outcome})"),
             self._error_fact(),
         ]
+        if self._model.fixed:
+            facts[-2:] = [("Direction", "as given, and taken as known")]
         directions = self._coefficient_tables(alpha, "Direction")
         tables = []
         notes = self._resampling_notes()

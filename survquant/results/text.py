@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..formula.values import level_label
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -34,6 +38,34 @@ def one_line(text: str) -> str:
     return re.sub(r"\s*[\x00-\x1f]\s*", " ", text)
 
 
+def as_dates(days: np.ndarray) -> pd.DatetimeIndex:
+    """Return days since 1970 as dates, to the second."""
+    return pd.to_datetime(np.round(np.asarray(days) * 86400), unit="s")
+
+
+def value_label(value: object, digits: int = 6) -> str:
+    """Write one value of a covariate."""
+    if isinstance(value, pd.Timestamp | np.datetime64):
+        return str(pd.Timestamp(value).round("s")).removesuffix(" 00:00:00")
+    return f"{value:.{digits}g}" if isinstance(value, float) else level_label(value)
+
+
+def distinct_labels(values: Sequence[Any]) -> list[str]:
+    """Write a covariate's values as briefly as keeps the different ones apart."""
+    count = len(set(map(repr, values)))
+    if all(isinstance(value, pd.Timestamp) for value in values):
+        days = [str(value.date()) for value in values]
+        return days if len(set(days)) == count else list(map(value_label, values))
+    for digits in range(4, 18):
+        labels = [
+            "NaN" if pd.isna(value) else value_label(value, max(digits, 7 * (abs(value) >= 1e4)))
+            for value in values
+        ]
+        if len(set(labels)) == count:
+            break
+    return labels
+
+
 def _number(value: float, decimals: int) -> str:
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else f"{value}"
@@ -49,7 +81,12 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
     of its standard error.
     """
     rows = [[one_line(str(name)) for name in table.columns]]
-    for values in table.itertuples(index=False, name=None):
+    labels = {
+        j: distinct_labels(column.tolist())
+        for j, (_, column) in enumerate(table.items())
+        if column.dtype.kind in "fiM"
+    }
+    for i, values in enumerate(table.itertuples(index=False, name=None)):
         estimates = [
             abs(value)
             for name, value in zip(table.columns, values, strict=True)
@@ -60,7 +97,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         digits = 3 if len(estimates) == 2 else 4
         decimals = max(digits - 1 - math.floor(math.log10((estimates or [1.0])[-1])), 0)
         row = []
-        for name, value in zip(table.columns, values, strict=True):
+        for j, (name, value) in enumerate(zip(table.columns, values, strict=True)):
             if isinstance(value, str):
                 row.append(one_line(value))
             elif str(name).startswith("P>"):
@@ -70,9 +107,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
             elif re.fullmatch(r"estimate|std err|\[0[\d.]*|[\d.]+\]", str(name)):
                 row.append(_number(value, decimals))
             else:
-                row.append(
-                    "NaN" if np.isnan(value) else f"{value:.{4 if abs(value) < 1e4 else 7}g}"
-                )
+                row.append(labels[j][i] if j in labels else value_label(value, 4))
         rows.append(row)
     return rows
 

@@ -26,6 +26,7 @@ _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
 _OPTIONS = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
 _CONTROL = (
     "solver", "tol", "max_iter", "grid", "pilot_degree", "pilot_smoothing", "n_jobs", "progress",
+    "pilot_kernel",
 )  # fmt: skip
 
 
@@ -45,7 +46,12 @@ def write_frame(frame: ModelFrame) -> State:
         "index": index_to_state(frame.index),
         "parameters": encoder.plan.parameters,
         "columns": {
-            name: {"kind": value.kind, "data": value.data, "levels": value.levels}
+            name: {
+                "kind": value.kind,
+                "data": value.data,
+                "levels": value.levels,
+                "zone": value.zone,
+            }
             for name, value in encoder.columns.items()
         },
         "constants": encoder.constants,
@@ -61,7 +67,9 @@ def read_frame(state: State) -> ModelFrame:
     state, formula, kind = copy.deepcopy(state), state["formula"], state["censoring"]
     plan = make_plan(formula, state["dot"], state["parameters"], state["force_intercept"])
     columns = {
-        name: Value(column["kind"], column["data"], tuple(column["levels"]))
+        name: Value(
+            column["kind"], column["data"], tuple(column["levels"]), zone=column.get("zone")
+        )
         for name, column in state["columns"].items()
     }
     encoder = Encoder(plan, columns, state["constants"], state["learned"], state["levels"])

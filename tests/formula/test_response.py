@@ -76,7 +76,6 @@ def test_censoring(small, left, censoring, events):
         ("Surv(t, g == 'B')", "no events.*Did you mean 'b'"),
         ("Surv(t, g == 1)", "holds text"),
         ("Surv(t, 0 * d)", "no events"),
-        ("Surv(t, x, type = 'interval2')", "not supported"),
         ("Surv(z, t, d, type = 'left')", "does not go with"),
         ("Surv(t, status = d)", "no argument 'status'"),
         ("Surv(log(t - 1), d)", "undefined in 1 row"),

@@ -97,6 +97,14 @@ def label(ax: Any, x: str, y: str) -> None:
     ax.set_ylabel(text(y))
 
 
+def show_dates(axis: Any) -> None:
+    """Label an axis of days since 1970 with dates."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    axis.set_major_locator(locator := AutoDateLocator(maxticks=7))
+    axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
 def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     """Add a legend in a strip of its own above what is drawn; `level` is that of the bands."""
     handles, labels = ax.get_legend_handles_labels()

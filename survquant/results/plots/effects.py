@@ -10,11 +10,11 @@ import pandas as pd
 
 from ...effects.contrasts import Transform
 from ...errors import SurvquantError
-from ...formula.values import level_label
 from ...inference.joint import Request
 from ...models.problem import Problem
 from ..grids import Variables, as_list
 from ..places import along, bulk
+from ..text import value_label
 from . import canvas, style
 
 _MOST_LINES = 24
@@ -27,23 +27,20 @@ def held_at(variables: Variables, at: Any) -> dict[str, list[Any]]:
     return {variables.find(name): as_list(values) for name, values in (at or {}).items()}
 
 
-def _word(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) and value % 1 else level_label(value)
-
-
 def _axis(variables: Variables, name: str, tails: bool) -> list[Any]:
     """Return the values of a covariate at which to draw."""
     if variables.is_group(name):
         return variables.values(name)
-    column = variables.columns[name].dropna().to_numpy()
-    numbers = column.astype(np.float64)
-    return list(along(numbers if tails else bulk(numbers), 100).astype(column.dtype))
+    column = variables.columns[name].dropna()
+    origin, unit = (column.min(), pd.Timedelta(days=1)) if column.dtype.kind == "M" else (0, 1)
+    numbers = ((column - origin) / unit).to_numpy()
+    return [origin + unit * value for value in along(numbers if tails else bulk(numbers), 100)]
 
 
 def _others(variables: Variables, grid: pd.DataFrame, shown: Sequence[str]) -> str:
     """Say at which values the remaining covariates are held."""
     rest = [name for name in variables.names if name not in shown and grid[name].nunique() == 1]
-    text = ", ".join(f"{name} = {_word(grid[name].iloc[0])}" for name in rest)
+    text = ", ".join(f"{name} = {value_label(grid[name].iloc[0])}" for name in rest)
     return f"at {text}" if 0 < len(text) <= 60 else "others at typical values" if text else ""
 
 
@@ -68,7 +65,7 @@ def _draw(
         )
     if variables.is_group(name):
         canvas.draw_intervals(
-            panel, [_word(value) for value in lines[0][0]], [line[1:] for line in lines]
+            panel, [value_label(value) for value in lines[0][0]], [line[1:] for line in lines]
         )
     else:
         canvas.draw_bands(panel, lines)
@@ -78,7 +75,9 @@ def _draw(
 def _cases(variables: Variables, held: Mapping[str, list[Any]]) -> list[str]:
     varied = [name for name, values in held.items() if len(values) > 1]
     cases = variables.grid({name: held[name] for name in varied})
-    return [", ".join(f"{name} = {_word(cases[name][j])}" for name in varied) for j in cases.index]
+    return [
+        ", ".join(f"{name} = {value_label(cases[name][j])}" for name in varied) for j in cases.index
+    ]
 
 
 def effects(

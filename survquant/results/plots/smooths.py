@@ -39,6 +39,8 @@ def _slices(
             }
             bands.append((grid, block[target.query.strata == g], look))
     canvas.draw_bands(ax, bands)
+    if places.names[axis] in places.dates:
+        canvas.show_dates(ax.xaxis)
     for g, column in enumerate(columns):
         canvas.rug(ax, column, canvas.colour(g) if groups > 1 else canvas.GREY)
 
@@ -61,7 +63,7 @@ def curves(
         raise SurvquantError("transform is for quantiles, not their derivatives.")
     if derivative:
         order = ("slope", "second derivative", "third derivative")[len(derivative) - 1]
-        y = f"{order} of {y} in {places.names[derivative[0]]}"
+        y = f"{order} of {y} in {' and '.join(dict.fromkeys(places.names[axis] for axis in derivative))}"
     for axis, panel in enumerate(axes):
         for g in range(len(places.groups) if data and not derivative else 0):
             x, rows = places.rows.values[:, axis], places.rows.strata == g
@@ -103,6 +105,9 @@ def _surface(
         )
         panel.figure.colorbar(filled, ax=panel, label=canvas.text(name))
     canvas.label(panel, *places.names)
+    for axis, covariate in zip((panel.xaxis, panel.yaxis), places.names, strict=True):
+        if covariate in places.dates:
+            canvas.show_dates(axis)
 
 
 def surfaces(
