@@ -139,7 +139,8 @@ class Control:
         Standard deviation, in units of the response, of the normal kernel that smooths the Beran
         estimate over time (Kong and Xia's eq. 12). 0 leaves it a step function.
     n_jobs
-        Threads to use; -1 takes joblib's setting, or else every core that is allowed. Results do not depend on it.
+        Threads to use; -1 takes joblib's setting, or else every core that is allowed. Results do
+        not depend on it.
     progress
         Whether to show a progress bar on work that runs for more than two seconds, in a terminal
         or a notebook.

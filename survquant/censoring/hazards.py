@@ -82,7 +82,7 @@ class Hazards:
 
     @cached_property
     def _fit(self) -> tuple[Curve, Floats, Floats, Floats]:
-        """The risk sets, the times between periods, and the common and each period's coefficients."""
+        """The risk sets, the times between periods, and the common and periods' coefficients."""
         sample, curve = self.sample, product_limit(self.sample)
         common = cox_coefficients(self.columns, curve)
         cuts = np.quantile(sample.time[sample.event], _CUTS)
@@ -137,7 +137,8 @@ class Hazards:
                     totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
                     yield _Baseline(
                         rows=rows, curve=curve, period=k, weights=weights, risk=risk,
-                        readers=near, factors=shares * read_risks[k, near], unit=(period == k) / totals,
+                        readers=near, factors=shares * read_risks[k, near],
+                        unit=(period == k) / totals,
                         events=steps * at_risk,
                     )  # fmt: skip
 
@@ -160,7 +161,7 @@ class Hazards:
         return hazards
 
     def _score_residuals(self, coef: Floats, inside: Bools) -> tuple[Floats, Floats]:
-        """Return each row's part (n, c) in Cox's score over the steps `inside`, and the information."""
+        """Return each row's part (n, c) in Cox's score over some steps, and the information."""
         curve, columns = self._fit[0], self.columns
         unit = self.sample.weights.mean()
         weights, risk = self.sample.weights / unit, self._risks(coef)

@@ -72,7 +72,7 @@ class Incidence(Curve):
         return variance.clip(0) / np.maximum(self.survival, 1e-150) ** 2
 
     def influence(self, scores: Floats | Bools) -> Floats:
-        """Return each row's influence on the sum of `scores` times the steps of ``-log survival``."""
+        """Return each row's influence on `scores` times the steps of ``-log survival``."""
         falls = (
             -np.diff(1.0 * scores, append=0)
             * (self.survival > 0)

@@ -230,8 +230,9 @@ class Correction:
     ) -> Floats:
         """Return each row's influence (n, q) on a sum of scores, its share in the pilot included.
 
-        Each of `sums` has a level, which rows are `below` the fit (n,) or (n, q), and the `directions` (n, q)
-        that multiply the scores ``linear - hinge * below``, of `loss` or else `steady_loss`.
+        Each of `sums` has a level, which rows are `below` the fit (n,) or (n, q), and the
+        `directions` (n, q) that multiply the scores ``linear - hinge * below``, of `loss` or else
+        `steady_loss`.
         """
         sample = self.pilot.sample
         direct = exits = entries = np.zeros((len(sample), 1))
@@ -263,7 +264,7 @@ class Correction:
         return direct + (self.hazards or self.pilot).influence(readings)
 
     def _jumps(self, level: float) -> Floats:
-        """Return the slope by the cumulative hazard of a censored row's jump to weight 1, smoothed."""
+        """Return the smoothed slope of a censored row's jump to weight 1, by its hazard."""
         sample = self.pilot.sample
         width = min(level, 1 - level) * float(sample.event.sum()) ** -0.3
         scaled = np.where(sample.event, np.inf, (1 - self.own.survival - level) / width)

@@ -72,7 +72,7 @@ def locations_at_own_times(
     levels: Floats,
     integral: Floats,
 ) -> int:
-    """Add each anchor's share of `read_location` to `out` (2, 6, s), as `read_at_own_times` does."""
+    """Add each anchor's share of `read_location` to `out` (2, 6, s); see `read_at_own_times`."""
     steps = len(time)
     slab, source = np.empty(steps + 1, np.int64), np.empty(steps + 1, np.int64)
     near, extent = np.empty((len(bandwidth) + 1, steps)), np.array([-np.inf, 0.0])

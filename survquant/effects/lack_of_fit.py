@@ -22,7 +22,8 @@ _LEFT = 1e-3  # a pattern is tested if the model leaves this share of its varian
 
 
 def _steps(column: Floats) -> Floats:
-    return 1.0 * (column[:, None] <= np.unique(np.quantile(column, _CUTS, method="lower")))
+    cuts = np.unique(np.quantile(column, _CUTS, method="lower"))
+    return (column[:, None] <= cuts).astype(np.float64)
 
 
 def _patterns(model: Predictor, rows: Ints, fitted: Floats) -> Iterator[tuple[str, Floats]]:

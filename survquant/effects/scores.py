@@ -1,4 +1,4 @@
-"""The rows' censoring-corrected scores at a fit, and their sums in directions that it leaves out."""
+"""The rows' censoring-corrected scores at a fit, and their sums in other directions."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Working:
         return np.sqrt(self.slope * self.precision)[:, None]
 
     def orthonormal(self, columns: Floats, basis: Floats | None = None) -> Floats:
-        """Return a basis for what `columns` (m, q) add to an orthonormal `basis`, both times `root`."""
+        """Return a basis for what `columns` add to an orthonormal `basis`, both times `root`."""
         scaled = columns * self.root
         scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
         for _ in range(0 if basis is None else 2):
@@ -155,7 +155,8 @@ def working_model(model: Predictor, k: int) -> Working | None:
     scores = source.scores
     if scores.sample.event.sum() < _FEWEST_EVENTS:
         return None
-    numeric, groups = (one[seen] for one in Covariates.of(problem.frame).split(design))
+    numeric, groups = Covariates.of(problem.frame).split(design)
+    numeric, groups = numeric[seen], groups[seen]
     levels = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in groups.T]
     basis = np.hstack([cosine_basis(numeric, np.ones(len(seen))), *levels])
     nuisance = estimate_nuisance(

@@ -44,7 +44,7 @@ class Standardised:
 
 
 def standardise(model: Predictor, designs: Sequence[Design]) -> list[Standardised]:
-    """Return, for each level, the quantile under each design: the fitted rows with one value set."""
+    """Return each level's quantile under each design: the fitted rows with one value set."""
     problem = model.problem
     n = len(problem.sample)
     rows = np.sort(

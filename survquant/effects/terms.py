@@ -45,7 +45,7 @@ def _unit_index(model: IndexQuantiles, k: int, matrix: Floats) -> Floats:
     moments = np.zeros(model.coefs.shape)
     moments[k] = np.cov(model.problem.frame.design.linear.T) @ np.nan_to_num(model.coefs[k])
     coefs = np.nan_to_num(model.coefs.ravel())
-    return matrix - np.outer(matrix @ coefs, moments) / max(moments.ravel() @ coefs, 1e-300)
+    return matrix - np.outer(matrix @ coefs, moments) / (moments.ravel() @ coefs + 1e-300)
 
 
 def linear_tests(model: Predictor, k: int) -> list[TermTest]:
@@ -80,7 +80,7 @@ def linear_tests(model: Predictor, k: int) -> list[TermTest]:
 
 
 def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Floats]]]:
-    """Yield each hypothesis, the term's columns under it, and the sets of columns that it denies."""
+    """Yield each hypothesis, the term's columns under it, and the sets that it denies."""
     bends = [term.each(columns) for columns in term.bends]
     if not index:
         yield "no effect", term.constants, [term.each(term.line), *bends]

@@ -101,7 +101,8 @@ def fit_local(
 
     def run(task: slice) -> None:
         sweep(
-            solver(), windows.columns, *rows, values[task], widths[task], spans[task], polynomial.recipe,
+            solver(), windows.columns, *rows, values[task], widths[task], spans[task],
+            polynomial.recipe,
             polynomial.scale, kernel.power, kernel.exponent,
             coefs[task], status[task], supported[task],
         )  # fmt: skip

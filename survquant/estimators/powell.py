@@ -65,7 +65,8 @@ class PowellLinear:
         distance = np.abs(self.sample.time - coef @ design)
         near = np.argsort(distance, kind="stable")[: 20 * len(design)]
         pull = design[:, near] / (distance[near] + 1e-9 * distance.mean() + 1e-300)
-        return np.linalg.pinv(design[:, near[qr(pull, mode="r", pivoting=True)[1][: len(design)]]])
+        basis = near[qr(pull, mode="r", pivoting=True)[1][: len(design)]]
+        return np.asarray(np.linalg.pinv(design[:, basis]), dtype=np.float64)
 
     def _along(self, coef: Floats, direction: Floats, level: float) -> Floats:
         """Return the least point of the whole line, whose corners are at the times and limits."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
@@ -73,7 +73,7 @@ class PilotTerms:
         self, sample: Sample, rows: Predictors, logged: bool, extra: Floats | None = None,
         owner: Ints | None = None,
     ) -> Transformation:  # fmt: skip
-        """Fit the pilot. Its first blocks are the `owner`'s, of `extra` columns for the location."""
+        """Fit the pilot. Its first blocks are the `owner`'s, of `extra` location columns."""
         assert sample.bounds is not None
         own = np.empty(0, np.int64) if owner is None else owner
         first, free = own.max(initial=-1) + 1, np.full(1 + len(self.kept), -1)
@@ -160,7 +160,7 @@ class SpreadLinear:
         return SpreadLinear(Columns.of(matrix), self.spread, self.rows[rows])
 
     @cached_property
-    def _points(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _points(self) -> tuple[Floats, Floats, Floats, Bools]:
         """The points' design, times, weights, and which are of rows that are seen to end."""
         (rows, times, weights), sample = self.spread.points, self.spread.sample
         position = np.full(len(sample), -1)

@@ -1,7 +1,8 @@
 """A smooth model for the whole distribution of a time that is known only to an interval.
 
 ``F(t | x) = Phi(h((g(t) - m(x)) / s(x)))``, where ``g`` is the identity or the logarithm, ``m`` and
-``log s`` are penalised splines, and ``h`` is a monotone spline. It is fitted by penalised likelihood.
+``log s`` are penalised splines, and ``h`` is a monotone spline. It is fitted by penalised
+likelihood.
 """
 
 from __future__ import annotations
@@ -43,7 +44,7 @@ def _density(h: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Predictors:
-    """The columns of m rows for the `location` (m, a) and the `spread` (m, c). Each starts with 1."""
+    """Columns for the `location` (m, a) and the `spread` (m, c). Each starts with a constant."""
 
     location: Floats
     spread: Floats
@@ -266,7 +267,7 @@ class Transformation:
         return ndtr(self._score(times, at).value)
 
     def probit(self, times: Floats, at: Predictors) -> tuple[Floats, Floats, Floats]:
-        """Return ``h`` (m,), its slope by the time, and its derivatives (m, q) by the parameters."""
+        """Return ``h`` (m,), its slope by the time, and its gradient (m, q) by `theta`."""
         score = self._score(times, at)
         slope = (
             score.slope
@@ -293,7 +294,7 @@ class Transformation:
         return 1 / (1 - np.minimum(leverage, 0.5))[:, None]
 
     def influence(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """Return each row's influence (n, c) on ``theta @ slopes``, and its bias's loadings (q, c)."""
+        """Return each row's influence (n, c) on ``theta @ slopes``, and its bias's loadings."""
         solved, prior = self.bread @ slopes, np.sqrt(self.ridge * (self.owner >= 0))[:, None]
         return self.weights[:, None] * self.leverage_factors * (
             self.scores @ solved

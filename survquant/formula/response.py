@@ -113,7 +113,7 @@ def _read_intervals(given: list[Node], scope: Scope) -> LeftSide:
     )
     faults = {
         f"{first.label} is above {second.label} in {{rows}}. Swap or correct them": lower > upper,
-        f"An end of {label} is undefined in {{rows}}, as the log of a negative number is": undefined,
+        f"An end of {label} is undefined in {{rows}}, as log(-1) is": undefined,
     }
     node = name_node(label)
     scope.columns[label] = whole
@@ -135,7 +135,8 @@ def _read_limits(kind: type[Response], given: list[Node], scope: Scope) -> LeftS
         "check ctype, which says on which side the limit lies"
     )
     return LeftSide(
-        np.where(at_limit, limit, times), 1.0 * ~at_limit, None, kind, f"censored where {name} = {bound}",
+        np.where(at_limit, limit, times), 1.0 * ~at_limit, None, kind,
+        f"censored where {name} = {bound}",
         parts, {"limit": limit}, {complaint: ~at_limit & (kind.sign * times > kind.sign * limit)},
     )  # fmt: skip
 

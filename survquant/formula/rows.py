@@ -190,8 +190,8 @@ def settle_times(
         count = drop("entry not before exit", entry >= time, f"The entry comes first. {advice}")
         if count:
             selection.notes.append(
-                f"Dropped {count_rows(count)} where {start} is not before {end}: such a row is never "
-                "at risk." + (f" {advice}" if np.mean(entry > time) > _SUSPECT else "")
+                f"Dropped {count_rows(count)} where {start} is not before {end}: such a row is "
+                f"never at risk." + (f" {advice}" if np.mean(entry > time) > _SUSPECT else "")
             )
     if start_time is not None:
         origin = snapped[-1]

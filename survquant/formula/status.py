@@ -44,8 +44,8 @@ def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
     else:
         example = "2" if "2" in found else found[-1]
         advice = (
-            f"Say which is the event, as in Surv(time, {label} == {example}), which takes the other "
-            f"events as censoring. For competing risks, add cause={example} instead."
+            f"Say which is the event, as in Surv(time, {label} == {example}), which takes the "
+            f"other events as censoring. For competing risks, add cause={example} instead."
         )
     raise SurvquantError(
         f"The status {label} holds {listing(found)}, but must be 0/1, 1/2 or true/false. {advice}"
@@ -70,7 +70,7 @@ def doubts_about_status(node: Node, status: Value) -> list[str]:
 def decode_causes(
     node: Node, status: Value, cause: Any, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, str, str]:
-    """Return the events of `cause` (NaN if missing), the competing ones, its name and the coding."""
+    """Return the events of `cause` (NaN if missing), the competing ones, its name and coding."""
     label, factor = node.label, as_factor(status)
     levels = list(factor.levels)
     if len(factor.present_levels()) > _MOST_CAUSES:

@@ -92,8 +92,8 @@ class Table:
         column = _as_column(what, given)
         if column.ndim != 1 or len(column) != len(self._given):
             raise SurvquantError(
-                f"{what} must have one entry for each of the {len(self._given):,} rows of the data, "
-                f"but has {column.size:,}."
+                f"{what} must have one entry for each of the {len(self._given):,} rows of the "
+                f"data, but has {column.size:,}."
             )
         return from_column(what, self._repeated(column))
 

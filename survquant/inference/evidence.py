@@ -69,7 +69,7 @@ class Evidence:
     def influence(self, std_error: float) -> Floats:
         """Return each row's influence (k,) on the fit, given its standard error."""
         parts = -self._scores * self.equivalent
-        return parts * std_error / max(np.sqrt(parts @ parts * self.robust[0]), 1e-300)
+        return parts * std_error / (np.sqrt(parts @ parts * self.robust[0]) + 1e-300)
 
     @cached_property
     def robust(self) -> tuple[float, float]:
@@ -101,7 +101,7 @@ class Evidence:
         curve = self.curve
         if curve.sample.competing is None:
             return float(rises @ inverse)
-        step = min(np.searchsorted(-curve.survival, self.level - 1), len(curve.times) - 1)
+        step = min(int(np.searchsorted(-curve.survival, self.level - 1)), len(curve.times) - 1)
         variance = curve.greenwood()[step] * curve.survival[step] ** 2
         return float(variance * effective_rows(curve.sample.weights))
 

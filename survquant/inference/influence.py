@@ -54,8 +54,9 @@ def too_few_events(
 ) -> bool:
     """Say whether, on either side of the fit, too few events bear on some coefficient.
 
-    The number is Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, for the weights ``l`` with which least
-    squares on those events gives the coefficient: for a group's indicator, the group's events.
+    The number is Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, for the weights ``l`` with which
+    least squares on those events gives the coefficient: for a group's indicator, the group's
+    events.
     """
     if sample.bounds is not None:  # its density is the pilot's, which does not rest on those events
         return False
@@ -125,7 +126,7 @@ class WeightedInfluence:
     Notes
     -----
     The error of the coefficients is ``B^-1`` times the sum of the scores, each row's own and its
-    share through the pilot. ``B`` is Powell's (1991) kernel estimate, from the events.
+    share through the pilot. ``B`` is Powell's (1991) kernel estimate.
     """
 
     correction: Correction
@@ -161,7 +162,7 @@ class WeightedInfluence:
         n, loadings = len(self.correction.sample), self.columns.transform.T @ loadings
 
         def parts() -> Iterator[tuple[float, Floats, Floats]]:
-            for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+            for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
                 directions, below = np.zeros((n, loadings.shape[2])), np.zeros(n)
                 directions[self.rows] = self.design.T @ (self.bread(k) @ loadings[k])
                 below[self.rows] = share_below(self.residuals[k])

@@ -81,7 +81,7 @@ class WindowInference:
                 yield j, profile, error
 
     def _joint(self, answered: Ints, request: Request, correlated: bool = True) -> Joint:
-        """Return the `answered` points' standard errors, with the correlation of their influences."""
+        """Return the `answered` points' standard errors, correlated as their influences are."""
         centres, added = self.pointwise.centres, self._added
         if request.method == "bootstrap":
             draws = resample(

@@ -53,7 +53,7 @@ class SpreadScores:
         )
 
     def errors(self, fitted: Floats, directions: Floats) -> tuple[Floats, Floats]:
-        """Return each row's influence (n, c) on the scores' sums, and the loadings of their bias."""
+        """Return each row's influence (n, c) on the scores' sums, and their bias's loadings."""
         pilot, weights = self.spread.pilot, self.spread.sample.weights[self.rows, None]
         own = self.at(fitted)[:, None] * directions
         slopes = -self._at_quantile[1].T @ (weights * directions) - pilot.scores[self.rows].T @ own
@@ -62,7 +62,7 @@ class SpreadScores:
         return influence, bias
 
     def influence(self, parts: Sequence[tuple[Floats, Floats, slice]], size: int) -> Floats:
-        """Return the influence (n, size) on sums, each of a fit and its directions, side by side."""
+        """Return the influence (n, size) on several sums, each of a fit and its directions."""
         return np.hstack([self.errors(fitted, directions)[0] for fitted, directions, _ in parts])
 
 
@@ -130,6 +130,6 @@ class SpreadWorking:
         return self._errors[0][self.scores.rows] @ loadings
 
     def covariance(self, ridge: Floats) -> tuple[Floats, Floats]:
-        """Return the coefficients' sampling covariance, and the expected square of the pilot's bias."""
+        """Return the coefficients' sampling covariance, and the pilot's expected squared bias."""
         bread, (influence, bias) = inverse(self.information + np.diag(ridge)), self._errors
         return self.dependence.sandwich(influence @ bread), bread @ bias.T @ bias @ bread

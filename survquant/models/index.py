@@ -91,8 +91,9 @@ def fit_index_quantiles(
     coefs, searches, iterations, converged = [], [], [], []
     for model in estimators:
         search = Search(np.full(1, np.nan), bandwidth) if chosen else Search(bandwidth)
-        start = model.start() if given is None else np.linalg.solve(back, given.vector)
-        if given is not None and start is not None:
+        start = model.start() if given is None else None
+        if given is not None:
+            start = np.asarray(np.linalg.solve(back, given.vector), dtype=np.float64)
             start, model = start / np.linalg.norm(start), replace(model, fixed=given.fixed)
         if start is None:
             found = Direction(np.full(len(back), np.nan), 0, False)
@@ -220,9 +221,10 @@ class IndexQuantiles(Windowed, Parametric):
 
         Notes
         -----
-        Its variance is ``g'(v)^2 (x - m(v))' V (x - m(v))``, for the link ``g``, the direction's covariance
-        ``V``, and the typical row ``m(v)`` with the same index ``v``, taken as linear in it. The
-        link follows a turn of the direction on average, so only the distance from ``m`` counts.
+        Its variance is ``g'(v)^2 (x - m(v))' V (x - m(v))``, for the link ``g``, the direction's
+        covariance ``V``, and the typical row ``m(v)`` with the same index ``v``, taken as linear in
+        it. The link follows a turn of the direction on average, so only the distance from ``m``
+        counts.
         """
         matrix, index, link = self.problem.frame.design.linear, self.points(query, k), self.links[k]
         centre = link.windows.rows.values.mean()

@@ -67,7 +67,7 @@ class IntervalCurves(Curves):
     def _joint(
         self, query: Points, estimate: Floats, times: Floats | None, gaps: Floats | None = None
     ) -> Joint:
-        """Return quantiles, or else probits of ``F`` at `times`, with the smooth fit's covariance."""
+        """Return quantiles, or else probits of ``F`` at `times`, from the smooth fits."""
         from scipy.linalg import block_diag
 
         problem, loadings, influence, bias = self.problem, [], [], []

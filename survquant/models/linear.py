@@ -163,7 +163,9 @@ class LinearQuantiles(Parametric):
             sample = self.pilot.corrections[0].sample
         return np.array([
             status == FOUND and (bool(hidden) or too_few_events(matrix, sample, matrix @ coef))
-            for status, hidden, coef in zip(self.status, self.hidden, self.solutions[:, 0], strict=True)
+            for status, hidden, coef in zip(
+                self.status, self.hidden, self.solutions[:, 0], strict=True
+            )
         ])  # fmt: skip
 
     @cached_property

@@ -89,7 +89,7 @@ class Parametric(Predictor):
         return matrix * np.outer(ratios, ratios)
 
     @cached_property
-    def _covariances(self) -> dict[bytes, Floats]:
+    def _joint_blocks(self) -> dict[bytes, Floats]:
         return {}
 
     def _kept_covariance(self, chosen: Ints) -> Floats:
@@ -97,9 +97,9 @@ class Parametric(Predictor):
         levels, columns = np.divmod(chosen, len(self.names))
         if np.all(levels == levels[0]):
             return self._blocks[levels[0]][np.ix_(columns, columns)]
-        if chosen.tobytes() not in self._covariances:
-            self._covariances[chosen.tobytes()] = self.covariance(chosen)
-        return self._covariances[chosen.tobytes()]
+        if chosen.tobytes() not in self._joint_blocks:
+            self._joint_blocks[chosen.tobytes()] = self.covariance(chosen)
+        return self._joint_blocks[chosen.tobytes()]
 
     @cached_property
     def _blocks(self) -> list[Floats]:

@@ -161,7 +161,8 @@ class PenalisedQuantiles(Additive):
         reached = ReachMap(index, scores.sample, scores.level).at(index).reached
         seen = (fitted <= correction.horizon[rows]) & (reached >= scores.level - 1e-9)
         return Working.of(
-            matrix, scores, fitted, basis=self._cosines[rows], seen=seen, freedom=len(free) + fit.freedom.sum(),
+            matrix, scores, fitted, basis=self._cosines[rows], seen=seen,
+            freedom=len(free) + fit.freedom.sum(),
             unshared=0.5 if correction.pilot.local else 1.0,
             dependence=self.problem.dependence.take(rows),
         )  # fmt: skip

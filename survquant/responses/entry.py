@@ -1,6 +1,7 @@
 """Delayed entry, with right censoring."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from ..arrays import Floats
 from ..censoring.sample import Sample
@@ -11,7 +12,8 @@ from .right import RightCensored
 class DelayedEntry(Response):
     """``Surv(entry, time, status)``: a row is seen only if it survives to its entry."""
 
-    kind, surv_type, roles = "entry", "counting", ("entry", "time", "event")
+    kind, surv_type = "entry", "counting"
+    roles: ClassVar[tuple[str, ...]] = ("entry", "time", "event")
     setting = "with delayed entry"
     methods = {  # noqa: RUF012
         "intercept": ("product-limit", "rdw", "ipcw", "peng-huang", "lynden-bell"),

@@ -164,7 +164,8 @@ def cross_validate(fits: Mapping[str, Any], folds: int = 10) -> pd.DataFrame:
         fit._check_quantiles("cross_validate")
         if fit._problem.sample.bounds is not None:
             raise SurvquantError(
-                "An interval has no check loss, so there is nothing to score. Use anova() and check()."
+                "An interval has no check loss, so there is nothing to score. Use anova() and "
+                "check()."
             )
     models = {name: fit._model for name, fit in fits.items()}
     found = scoring.cross_validate(models, check_integer("folds", folds, 2))

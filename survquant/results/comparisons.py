@@ -113,13 +113,13 @@ class Comparing(Regression):
             raise SurvquantError(f"The formula is not defined for some of these values of {name}.")
         found, messages = standardise(self._model, designs), self._beyond(name, values)
         for tau, one in zip(problem.tau, found, strict=True):
-            for v in np.flatnonzero(np.isnan(one.quantiles.values)):
+            for v in np.flatnonzero(np.isnan(one.quantiles.values)).tolist():
                 low, high = np.sort(problem.sign * one.bounds[:, v])
                 between = f" It lies between {low:.4g} and {high:.4g}." if low < high else ""
                 messages.append(
                     f"Censoring hides the standardised quantile for tau = {tau:g} and {name} = "
-                    f"{value_label(values[v])}: it is not identified, so it is NaN.{between} Use a tau "
-                    "nearer the observed end."
+                    f"{value_label(values[v])}: it is not identified, so it is NaN.{between} Use "
+                    "a tau nearer the observed end."
                 )
         return [one.quantiles.signed(problem.sign) for one in found], messages
 
@@ -270,7 +270,10 @@ class Comparing(Regression):
         return result, list(dict.fromkeys(messages))
 
     def _shared_plots(self) -> dict[str, Callable[..., Any]]:
-        own = {"effect": self._plot_effect, "compare": self._plot_compare}
+        own: dict[str, Callable[..., Any]] = {
+            "effect": self._plot_effect,
+            "compare": self._plot_compare,
+        }
         return (own if self._problem.frame.encoder.columns else {}) | super()._shared_plots()
 
     def _plot_effect(

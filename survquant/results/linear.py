@@ -54,14 +54,14 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         at = survival_times(problem, times)
         check_table_size(len(target.index), len(at))
         values = np.full((len(at), len(target.query)), np.nan)
-        quantiles = process.quantiles(target.query) if len(process.levels) > 1 else None
-        for j, time in enumerate(at if quantiles is not None else ()):
+        quantiles = process.quantiles(target.query)
+        for j, time in enumerate(at if len(process.levels) > 1 else ()):
             chance, bound = process.distribution(quantiles, problem.sign * time)
             values[j] = np.where(bound, np.nan, 1 - chance if problem.sign > 0 else chance)
         end, tau = problem.limiting_tau(self._model.reach)
         message = (
-            f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past the "
-            f"row's quantile at the {end} identified tau, {tau:g}."
+            f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past "
+            f"the row's quantile at the {end} identified tau, {tau:g}."
         )
         table = pd.DataFrame(target.filled(values).T, target.index, pd.Index(at, name="time"))
         return warned(table, [message] if np.isnan(values).any() else [])

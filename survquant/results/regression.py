@@ -103,7 +103,7 @@ class Regression(Result):
             raise SurvquantError("deriv is for models with s(...) or si(...), fitted by cqr().")
         if order > degree:
             raise SurvquantError(
-                f"deriv={deriv if len(along) > 1 else order} needs a fit with degree={order} or more, not {degree}."
+                f"deriv={deriv!r} needs a fit with degree={order} or more, not {degree}."
             )
         for name in along:
             if name not in names:

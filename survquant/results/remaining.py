@@ -51,7 +51,8 @@ def _rows_and_times(fit: Regression, newdata: Any, after: Any) -> tuple[pd.DataF
         rows = rows.iloc[np.zeros(len(times), dtype=int)].set_axis(pd.Index(times, name="after"))
     if len(times) not in (1, len(rows)):
         raise SurvquantError(
-            f"after has {len(times):,} numbers. Give one, or one for each of the {len(rows):,} rows."
+            f"after has {len(times):,} numbers. Give one, or one for each of the {len(rows):,} "
+            "rows."
         )
     if isinstance(after, pd.Series) and newdata is not None and len(after) == len(rows) > 1:
         own = after.index

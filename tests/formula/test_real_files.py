@@ -33,7 +33,8 @@ def write_transport(frame, path):
 
     date, numeric = "01JAN20:00:00:00", [dtype.kind in "if" for dtype in frame.dtypes]
     described = b"".join(
-        struct.pack(">hhhh8s40s8shhh2s8shhl52s", 1 if number else 2, 0, 8, k + 1, f"{name:8}".encode(), b" " * 40, b" " * 8, 0, 0, 0, b"", b" " * 8, 0, 0, 8 * k, b"")
+        struct.pack(">hhhh8s40s8shhh2s8shhl52s", 1 if number else 2, 0, 8, k + 1,
+        f"{name:8}".encode(), b" " * 40, b" " * 8, 0, 0, 0, b"", b" " * 8, 0, 0, 8 * k, b"")
         for k, (name, number) in enumerate(zip(frame, numeric, strict=True))
     )  # fmt: skip
     values = b"".join(

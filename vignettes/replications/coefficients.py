@@ -67,7 +67,7 @@ MODELS = {
 def run(rng, name, n):
     fit, truth = MODELS[name](rng, n)
     table = fit.tidy()
-    return table.estimate - truth, table.std_error, covers(table, truth)
+    return table.estimate - np.array(truth), table.std_error, covers(table, truth)
 
 
 def listed(values, digits):

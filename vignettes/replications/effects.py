@@ -1,7 +1,7 @@
 """Coverage of comparisons, and the size and power of tests, with every default.
 
-x and w are uniform on (0, 2). The chance of the treatment g rises with x from 30% to 70%, so a crude
-comparison is confounded. About 30% of the rows are censored, more where x is large and under
+x and w are uniform on (0, 2). The chance of the treatment g rises with x from 30% to 70%, so a
+crude comparison is confounded. About 30% of the rows are censored, more where x is large and under
 treatment. With clusters, five rows share a third of the error's variance, and their g. The errors
 are normal. "row" compares the medians for g at x = 1, and "standardised" those of the population.
 Tests are at 5%. "bend" adds 0.25 sin(pi x) to the line, and "interaction" adds 0.5 (x - 1) under

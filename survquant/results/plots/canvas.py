@@ -121,7 +121,8 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     columns = max(int(np.sum(sizes <= width)), 1)
     title = None if level is None else text(f"with {100 * level:g}% {marks}")
     ax.legend(
-        handles, labels, title=title, fontsize="small", title_fontsize="small", loc="upper center", ncols=columns,
+        handles, labels, title=title, fontsize="small", title_fontsize="small", loc="upper center",
+        ncols=columns,
         borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, framealpha=0.9, edgecolor="none",
     )  # fmt: skip
     lines = -(-len(labels) // columns) + (title is not None)
@@ -201,7 +202,8 @@ def observations(
         other = other[shown(len(other))]
         ax.scatter(
             x[other], moved(response.time[other]), s=12, marker="^", facecolors="none", alpha=0.5,
-            edgecolors=colours, linewidths=0.6, zorder=1, label="competing" if named and len(other) else None,
+            edgecolors=colours, linewidths=0.6, zorder=1,
+            label="competing" if named and len(other) else None,
         )  # fmt: skip
     if isinstance(response, IntervalCensored):
         wide = rows & response.event & (response.lower < response.upper)

@@ -63,7 +63,8 @@ def curves(
         raise SurvquantError("transform is for quantiles, not their derivatives.")
     if derivative:
         order = ("slope", "second derivative", "third derivative")[len(derivative) - 1]
-        y = f"{order} of {y} in {' and '.join(dict.fromkeys(places.names[axis] for axis in derivative))}"
+        names = dict.fromkeys(places.names[axis] for axis in derivative)
+        y = f"{order} of {y} in {' and '.join(names)}"
     for axis, panel in enumerate(axes):
         for g in range(len(places.groups) if data and not derivative else 0):
             x, rows = places.rows.values[:, axis], places.rows.strata == g
