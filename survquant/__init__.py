@@ -6,7 +6,7 @@ from .errors import SurvquantError, SurvquantWarning
 from .options import Control, LocalCV
 from .results.checks import cross_validate
 
-__version__ = "0.1.1"
+__version__ = "0.2.0"
 __all__ = [
     "Control",
     "LocalCV",

@@ -96,8 +96,8 @@ def cqr(
         The probability of the event by that time; one number or several.
     method
         How to correct for censoring. By default "peng-huang" for a linear model without delayed
-        entry, and "rdw" otherwise. The others are "ipcw", "portnoy", "lbt", "lynden-bell" and
-        "naive".
+        entry, and "rdw" otherwise; "ipcw" with `cause`, "spread" for intervals, and "powell" for a
+        linear model of ``Curv(...)``. The others are "portnoy", "lbt", "lynden-bell" and "naive".
     bandwidth
         "auto" gives a smooth blend of local fits, or penalised splines in an additive model. The
         published estimators take the windows' half-width in the covariate's units: a number, one
@@ -123,7 +123,7 @@ def cqr(
     block
         If the rows are a time series, in order: the block length, or "auto".
     random_state
-        Seeds the resampling.
+        Seeds the resampling and the folds of `cross_validate`.
     control
         Options that are rarely needed.
 
@@ -391,7 +391,7 @@ def sdr(
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a result that `save` wrote. It is a pickle, so open only files that you trust."""
+    """Open the result that `save` wrote to `path`. It is a pickle: open only files you trust."""
     with open(path, "rb") as file:
         result = pickle.load(file)
     if not isinstance(result, Result):

@@ -2,6 +2,7 @@
 
 import doctest
 import re
+from inspect import getdoc
 
 import jupytext
 import pytest
@@ -9,7 +10,7 @@ from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell
 
 import survquant as sq
-from tests.support import MODELS, fit, simulate
+from vignettes import reference
 from vignettes.render import FOLDER, PAGES, rendered
 
 
@@ -21,16 +22,25 @@ def test_a_page_shows_what_it_prints_and_its_links_exist(page):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("module", [sq.api, sq.datasets])
+@pytest.mark.parametrize("module", [sq.api, sq.datasets, sq.results.checks])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
 
 
-def test_the_reference_lists_every_public_name():
-    text, data = (FOLDER / "reference.md").read_text(encoding="utf-8"), simulate()
-    names = {*sq.__all__, *(name for model in MODELS for name in dir(fit(model, data)))}
-    assert not [n for n in names if n[0] != "_" and not re.search(rf"\b{n}\b", text)]
+def test_the_reference_is_the_docstrings():
+    assert (FOLDER / "reference.md").read_text(encoding="utf-8") == reference.page()
+
+
+def test_every_argument_is_explained():
+    for name, member in [*reference.FUNCTIONS.items(), *(one[::2] for one in reference.members())]:
+        text = getdoc(member) + (
+            getdoc(sq.cqr) if "those of `cqr`" in " ".join(getdoc(member).split()) else ""
+        )
+        for argument in reference.arguments(member):
+            assert argument.kind is argument.VAR_KEYWORD or re.search(
+                rf"\b{argument.name}\b", text
+            ), name
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")

@@ -1,4 +1,4 @@
-"""Runs the manual's code, and rewrites the output blocks and figures that follow it."""
+"""Runs the manual's code, and rewrites its output, its figures and the reference."""
 
 import contextlib
 import io
@@ -26,6 +26,9 @@ def rendered(page):
 
 
 if __name__ == "__main__":
+    import reference
+
+    (FOLDER / "reference.md").write_text(reference.page(), encoding="utf-8")
     for page in PAGES:
         page.write_text(rendered(page), encoding="utf-8")
         for number in plt.get_fignums():

@@ -84,7 +84,10 @@ class AdditiveResult(Coefficients, presents=Additive):
         simultaneous: bool = False,
         cautious: bool = False,
     ) -> pd.DataFrame:
-        """Return a smooth term, such as "s(age)", on a grid, in the form that `confint` gives."""
+        """Return a smooth term, such as "s(age)", on a grid, in the form that `confint` gives.
+
+        `level`, `bias_correct`, `simultaneous` and `cautious` are as in `confint`.
+        """
         k, request = (
             self._term(term),
             self._request(

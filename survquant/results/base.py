@@ -76,7 +76,10 @@ class Result(ABC):
         return _stored.load, (storage.write(self._model),)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, with the columns that it used, to a file for `survquant.load`."""
+        """Write the result, with the columns that it used, to a file for `survquant.load`.
+
+        `path` names the file. It is a pickle, which every later release opens.
+        """
         with open(path, "wb") as file:
             pickle.dump(self, file)
 
@@ -180,7 +183,9 @@ class Result(ABC):
     def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
         """Describe the model, the data and the estimates, with notes on anything doubtful.
 
-        The intervals have confidence ``1 - alpha``. The result is a statsmodels `Summary`.
+        The intervals have confidence ``1 - alpha``, and `title` replaces the heading. The result is
+        a statsmodels `Summary`, with `as_text()`, `as_html()`, `as_latex()` and `as_csv()`. Each of
+        its `tables` has its unrounded numbers in `frame`.
         """
         from .summary import Summary
 

@@ -103,7 +103,10 @@ class Coefficients(Checking):
         return pd.DataFrame(self._model.full_covariance(), self._joint_index, self._joint_index)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the coefficient table as a long frame indexed by term, with Wald intervals."""
+        """Return the coefficient table as a long frame indexed by term, with Wald intervals.
+
+        Their confidence is ``1 - alpha``.
+        """
         return self._with_caveats(self._table(alpha))
 
     def _with_caveats(self, answer: Any) -> Any:
@@ -119,7 +122,10 @@ class Coefficients(Checking):
         )  # fmt: skip
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the Wald limits in columns 0 and 1; with several tau, by tau and term."""
+        """Return the Wald limits in columns 0 and 1; with several tau, by tau and term.
+
+        Their confidence is ``1 - alpha``.
+        """
         return pd.DataFrame(self.tidy(alpha)[["lower", "upper"]].to_numpy(), self._joint_index)
 
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
@@ -189,7 +195,10 @@ class Coefficients(Checking):
         return ContrastResults(statistic=test.statistic, distribution="chi2", df_denom=test.df)
 
     def f_test(self, hypothesis: Any = None, *, tau: float | None = None) -> Any:
-        """Return `wald_test` as an F test. For independent rows it has `df_resid`."""
+        """Return `wald_test` as an F test. For independent rows it has `df_resid`.
+
+        `hypothesis` and `tau` are as there.
+        """
         test = self.wald_test(hypothesis, tau=tau)
         if test.distribution == "F":
             return test
@@ -198,6 +207,8 @@ class Coefficients(Checking):
 
     def t_test(self, hypothesis: Any, *, tau: float | None = None) -> Any:
         """Test each of the restrictions by itself; they are written as for `wald_test`.
+
+        `hypothesis` and `tau` are as there.
 
         Returns
         -------

@@ -14,6 +14,8 @@ from ..caching import cached_property
 from ..effects.contrasts import Quantiles, Transform, compare
 from ..effects.standardisation import standardise
 from ..errors import SurvquantError, check_choice
+from ..formula.table import Table
+from ..formula.values import to_column
 from ..inference.joint import Request
 from ..models.base import Windowed
 from ..models.linear import LinearQuantiles
@@ -38,7 +40,8 @@ class Comparing(Regression):
         """Return new rows with every combination of the given values.
 
         The other covariates are at their median, or at their commonest value if they are factors
-        or have two values. A name such as "ph.ecog" goes in a dict, as the first argument.
+        or have two values. Give them as keywords, or in the dict `values` for a name such as
+        "ph.ecog".
         """
         if values is not None and not isinstance(values, Mapping):
             raise SurvquantError("Name the covariates, as in datagrid(age=[50, 70]).")
@@ -62,9 +65,9 @@ class Comparing(Regression):
         if function is not None and options.get("deriv", 0) != 0:
             raise SurvquantError("transform is for quantiles, not their derivatives.")
         rows = frame.as_given.columns() if newdata is None else self._variables.read(newdata)
-        if isinstance(newdata, dict) and not newdata:
-            rows = self.datagrid()
-        table = self.confint(rows, **options)
+        table = self.confint(rows if newdata is None else newdata, **options)
+        if isinstance(after := options.get("after"), str):
+            rows = rows.assign(**{after: to_column(Table(newdata).column(after))})
         return in_front(rows, table if function is None else transformed(table, function))
 
     def _quantiles(

@@ -45,7 +45,10 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         return self._curves(newdata, times)
 
     def incidence(self, newdata: Any = None, times: Any = None) -> pd.DataFrame:
-        """Return the chance of an event of the fit's `cause` by each time, as `survival` does."""
+        """Return the chance of an event of the fit's `cause` by each time, as `survival` does.
+
+        It has a row for each of `newdata`, and a column for each of `times`.
+        """
         check_competing(self._problem, True)
         return 1 - self._curves(newdata, times)
 

@@ -112,7 +112,7 @@ class BeranResult(Windowed, presents=Curves):
         return self._intervals(self._places.grid(), axes, request)
 
     def quantile(self, newdata: Any = None, tau: Any = None) -> pd.Series | pd.DataFrame:
-        """Return the quantiles at `tau`, by default the fit's own, as `predict` does.
+        """Return the quantiles of `newdata` at `tau`, by default the fit's own.
 
         Where a curve is flat at exactly the level, the quantile is the middle of the flat stretch.
         """
@@ -150,7 +150,10 @@ class BeranResult(Windowed, presents=Curves):
         return self._curves(newdata, times)
 
     def incidence(self, newdata: Any = None, times: Any = None) -> pd.DataFrame:
-        """Return the chance of an event of the fit's `cause` by each time, as `survival` does."""
+        """Return the chance of an event of the fit's `cause` by each time, as `survival` does.
+
+        It has a row for each of `newdata`, and a column for each of `times`.
+        """
         check_competing(self._problem, True)
         return 1 - self._curves(newdata, times)
 
@@ -193,6 +196,8 @@ class BeranResult(Windowed, presents=Curves):
 
         Without `newdata` they are for a few typical values of the covariates.
 
+        `times` is as in `survival`, and `level` and `bias_correct` as in `confint`.
+
         Returns
         -------
         A frame with `time`, `estimate`, `std_error`, `lower` and `upper`, with a block of rows for
@@ -209,7 +214,10 @@ class BeranResult(Windowed, presents=Curves):
         *,
         bias_correct: bool = True,
     ) -> pd.DataFrame:
-        """Return pointwise intervals for the cumulative incidence, as `survival_confint` does."""
+        """Return pointwise intervals for the cumulative incidence, as `survival_confint` does.
+
+        `newdata`, `times`, `level` and `bias_correct` are as there.
+        """
         check_competing(self._problem, True)
         return self._bands(newdata, times, self._request(level, bias_correct=bias_correct))
 

@@ -50,7 +50,10 @@ class ReductionResult(Result, presents=Reduction):
         return pd.Series(values, self._labels(len(values)), name="eigenvalue", copy=True)
 
     def transform(self, newdata: Any = None) -> pd.DataFrame:
-        """Return each row's covariates times `directions`; NaN where input is missing."""
+        """Return each row's covariates times `directions`; NaN where input is missing.
+
+        `newdata` is by default the rows that were used.
+        """
         frame = self._problem.frame
         design = frame.as_given.design if newdata is None else frame.encode(newdata)
         return pd.DataFrame(

@@ -384,7 +384,7 @@ class Regression(Result):
         raise NotImplementedError
 
     def get_prediction(self, newdata: Any = None) -> Prediction:
-        """Return predictions with Wald intervals, under statsmodels' names."""
+        """Return predictions for `newdata` as in statsmodels: see its `summary_frame(alpha)`."""
         target = self._target(newdata)
         return Prediction(
             lambda level: warned(*self._intervals(target, (), self._request(level))),

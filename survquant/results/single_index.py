@@ -67,14 +67,14 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
         )
 
     def index(self, newdata: Any = None) -> pd.Series | pd.DataFrame:
-        """Return the index of each row: its covariates times `params`."""
+        """Return the index of each row of `newdata`: its covariates times `params`."""
         target = self._target(newdata)
         return self._by_tau(
             target.filled(self._model.coefs @ target.query.values.T), target.index, "index"
         )
 
     def link(self, v: Any, deriv: int = 0) -> pd.Series | pd.DataFrame:
-        """Return the link, or its derivative, at the values `v` of the index."""
+        """Return the link, or its derivative of order `deriv`, at the values `v` of the index."""
         target = self._on_index(v)
         values, messages = self._values(target, self._derivatives(deriv).popitem()[1])
         return warned(self._by_tau(values, target.index, "estimate"), messages)
@@ -90,10 +90,12 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
         simultaneous: bool = False,
         cautious: bool = False,
     ) -> pd.DataFrame:
-        """Return intervals for the link at values of the index, as `confint` does for rows.
+        """Return intervals for the link at values `v` of the index, as `confint` does for rows.
 
         They take the direction as known, as in Bücher et al.'s Corollary 3.2. Those of `confint`
         include its uncertainty.
+
+        `level`, `method`, `deriv`, `bias_correct`, `simultaneous` and `cautious` are as there.
         """
         request = self._request(
             level, method, bias_correct=bias_correct, simultaneous=simultaneous, cautious=cautious
