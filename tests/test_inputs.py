@@ -119,7 +119,7 @@ def test_new_rows(model):
         ("Surv(z, d) ~ s(x, span = 0.5)", {}, {}, "bandwidth"),
         ("Surv(z, d) ~ x + strata(g)", {}, {}, "strata"),
         ("Surv(z, d) ~ x + offset(w)", {}, {}, "offset"),
-        ("Surv(entry, z, type = 'interval2') ~ x + w", {}, {}, "interval"),
+        ("Surv(entry, z, type = 'interval2') ~ x + w", {}, {}, "entry is above z"),
         ("Surv(z, d) ~ x + w", {}, {"weights": -DATA.w}, "negative"),
     ],
 )
