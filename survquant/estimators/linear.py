@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..censoring.weights import Correction, Loss
 from ..compiled.screening import minimise
 from ..compiled.simplex import solver
@@ -49,6 +49,13 @@ class LinearFit:
 
     coefs: Floats
     status: Ints
+
+
+def pinned(design: Floats, time: Floats, ended: Bools, coef: Floats) -> bool:
+    """Say whether the rows that are seen to end at or above the fit pin every coefficient."""
+    slack = 1e-9 * np.abs(time[np.isfinite(time)]).max()
+    above = design[:, ended & (time >= coef @ design - slack)]
+    return bool(np.linalg.eigvalsh(above @ above.T)[0] > 1e-8)
 
 
 def solve(
@@ -109,9 +116,7 @@ class WeightedLinear:
             return True
         if self.correction.rule.whole_loss:
             return self.correction.observed_mass >= level - 1e-9
-        slack = 1e-9 * np.abs(sample.time).max()
-        above = design[:, sample.event & (sample.time >= coef @ design - slack)]
-        return bool(np.linalg.eigvalsh(above @ above.T)[0] > 1e-8)
+        return pinned(design, sample.time, sample.event, coef)
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
         """Return the fits at `levels`; `start` (k, p) holds earlier fits to resume from."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
-from .linear import Columns, LinearFit, solve
+from .linear import Columns, LinearFit, pinned, solve
 from .status import CENSORED, FOUND, largest_level
 
 _STEPS = 100
@@ -95,13 +95,6 @@ class PowellLinear:
             best, coef = min(values), trials[int(np.argmin(values))]
         return best, coef
 
-    def _identified(self, coef: Floats) -> bool:
-        """Say whether the uncensored rows at or above the fit pin every coefficient."""
-        sample, design = self.sample, self.columns.design
-        slack = 1e-9 * np.abs(sample.time).max()
-        above = design[:, sample.event & (sample.time >= coef @ design - slack)]
-        return bool(np.linalg.eigvalsh(above @ above.T)[0] > 1e-8)
-
     def fit(self, levels: Floats, start: Floats | None = None, search: bool = True) -> LinearFit:
         """Return the best of the local minima at each level; from `start` (k, p), the nearest."""
         transform = self.columns.transform
@@ -117,7 +110,7 @@ class PowellLinear:
             coef = min(
                 (self._descend(one, level, search) for one in starts), key=lambda end: end[0]
             )[1]
-            if self._identified(coef):
+            if pinned(self.columns.design, self.sample.time, self.sample.event, coef):
                 coefs[k], status[k] = transform @ coef, FOUND
         return LinearFit(coefs, status)
 

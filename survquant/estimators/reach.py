@@ -102,6 +102,14 @@ class Reach:
         return (self.passed < level - 1e-9) | (upper > self.end)
 
 
+def _midranks(known: Floats, values: Floats) -> Floats:
+    """Return how many of the sorted `known` lie below each value, with ties counted as half."""
+    order, ranks = np.argsort(values), np.empty(len(values))  # a search in order is far quicker
+    ordered = values[order]
+    ranks[order] = (np.searchsorted(known, ordered) + np.searchsorted(known, ordered, "right")) / 2
+    return ranks
+
+
 @dataclass(frozen=True)
 class ReachMap:
     """The reach of `sample` along the covariates of its `rows`, stratum by stratum."""
@@ -113,7 +121,7 @@ class ReachMap:
     def _ranks(self, points: Points) -> Floats:
         """Return covariates as shares of the rows, so that a skewed one counts as any other."""
         columns = [
-            (np.searchsorted(known, column) + np.searchsorted(known, column, "right")) / 2
+            _midranks(known, column)
             for known, column in zip(self._sorted, points.values.T, strict=True)
         ]
         return np.column_stack(columns or [np.zeros(len(points))]) / len(self.rows)

@@ -13,7 +13,7 @@ from ..censoring.sample import Sample
 from ..censoring.weights import Loss
 from ..censoring.windows import Points
 from .additive import independent_columns
-from .linear import Columns, LinearFit, solve
+from .linear import Columns, LinearFit, pinned, solve
 from .splines import SplineBlock
 from .status import CENSORED, FOUND, largest_level
 from .transformation import Predictors, Transformation
@@ -180,8 +180,7 @@ class SpreadLinear:
         for k, level in enumerate(levels):
             loss = Loss(weights * (times <= end), level * weights)
             coef, statuses[k] = solve(design, np.minimum(times, end), loss)
-            above = design[:, ended & (times >= coef @ design - 1e-9 * np.abs(times[ended]).max())]
-            if statuses[k] == FOUND and np.linalg.eigvalsh(above @ above.T)[0] < 1e-8:
+            if statuses[k] == FOUND and not pinned(design, times, ended, coef):
                 statuses[k] = CENSORED
             if statuses[k] == FOUND:
                 coefs[k] = self.columns.transform @ coef

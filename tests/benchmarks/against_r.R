@@ -42,7 +42,7 @@ invisible(capture.output(found <- suppressWarnings(switch(job,
   portnoy_table = timed(function() errors("Portnoy")),
   cox_table = timed(function() coef(summary(coxph(Surv(z, d) ~ x1 + x2 + x3 + x4 + x5, d)))[, 1]),
   additive_table = timed(function() {
-    summary(gam(z ~ s(x1) + s(x2) + x3, cox.ph(), d, weights = d))$p.coeff
+    summary(gam(z ~ s(x1) + s(x2) + x3, cox.ph(), transform(d, event = d), weights = event))$p.coeff
   }),
   rotterdam = timed(function() {
     fit <- gam(dtime ~ s(age) + s(nodes) + size + hormon, cox.ph(), d, weights = death)

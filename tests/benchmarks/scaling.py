@@ -46,6 +46,30 @@ def derivative(data):
     return sq.cqr("Surv(z, d) ~ s(x1, x2)", data, control=QUIET).average_derivative()
 
 
+def other_response(left, right, tau=0.5, cause=None, after=None):
+    """A job on the same times, seen through competing causes, visits, a limit or a landmark."""
+
+    def job(data):
+        rng = np.random.default_rng(1)
+        visit = np.floor(data.z - (start := rng.uniform(size=len(data)))) + start
+        data = data.assign(
+            cause=data.d * rng.choice([1, 1, 2], len(data)),
+            left=visit, right=np.where(data.d, visit + 1, np.inf), y=data.z.clip(4), limit=4.0,
+        )  # fmt: skip
+        fit = sq.cqr(f"{left} ~ {right}", data, tau, cause=cause, control=QUIET)
+        fit.summary()
+        if after is not None:
+            fit.confint(data.head(5), after=after)
+
+    return job
+
+
+RESPONSES = {
+    "competing risks": {"left": "Surv(z, cause)", "tau": 0.25, "cause": 1},
+    "intervals": {"left": "Surv(left, right, type='interval2')"},
+    "`after=`, with `confint`": {"left": "Surv(z, d)", "after": 4.0},
+}
+
 # Each job's call, its covariates (0 for the curve), and the numbers of rows.
 JOBS = {
     "s(x), confint at 100 points": (
@@ -61,6 +85,12 @@ JOBS = {
     "location_reg, 2 covariates": (summary(sq.location_reg, "."), 2, (10**4, 10**5)),
     "si(), 10 covariates": (summary(sq.cqr, f"si({TEN})"), 10, (10**4, 10**5)),
     "sdr, 10 covariates": (summary(sq.sdr, "."), 10, (10**4, 10**5)),
+    **{
+        f"{name}, {right}": (other_response(right=right, **options), 2, (3000, 30_000))
+        for name, options in RESPONSES.items()
+        for right in ("x1 + x2", "s(x1)")
+    },
+    "Powell, x1 + x2": (other_response("Curv(y, limit)", "x1 + x2"), 2, (3000, 30_000)),
 }  # fmt: skip
 
 
@@ -86,6 +116,7 @@ def start_up():
 
 
 def interruption(name, work):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     timer = threading.Timer(2.0, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()
     started = time.perf_counter()
