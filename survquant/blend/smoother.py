@@ -30,7 +30,7 @@ def fit_curves(
     rows: Points, correction: Correction, level: float, settings: Settings
 ) -> tuple[list[BlendedCurve], list[Search]]:
     """Return each stratum's curve, and each one's search."""
-    scores, count, found = Scores.of(correction, level), rows.strata.max() + 1, []
+    scores, count, found = Scores.of(correction, level), int(rows.strata.max()) + 1, []
     for stratum in with_progress(range(count), count, "Fitting", settings.control):
         chosen = np.flatnonzero(rows.strata == stratum)
         found.append(fit_curve(rows.values[chosen], scores.take(chosen), chosen, settings))

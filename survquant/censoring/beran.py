@@ -198,7 +198,7 @@ class Beran:
         strata = self.rows.strata
         if not self.local:
             return strata
-        return partition(self.rows, _CELLS[self.rows.values.shape[1] > 1] + 4 * strata.max())
+        return partition(self.rows, _CELLS[self.rows.values.shape[1] > 1] + 4 * int(strata.max()))
 
     def influence(self, readings: Sequence[Reading], risks: Sequence[Reading] = ()) -> Floats:
         """Return each row's influence (n, q) on the `readings`; `risks` read ``log R`` instead."""

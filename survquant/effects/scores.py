@@ -54,8 +54,9 @@ class Working:
         """Return a basis for what `columns` add to an orthonormal `basis`, both times `root`."""
         scaled = columns * self.root
         scaled = scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-        for _ in range(0 if basis is None else 2):
-            scaled = scaled - basis @ (basis.T @ scaled)  # type: ignore[union-attr]
+        if basis is not None:
+            for _ in range(2):  # the second pass removes what rounding left
+                scaled = scaled - basis @ (basis.T @ scaled)
         sizes, vectors = np.linalg.eigh(scaled.T @ scaled)
         return scaled @ (vectors[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
 

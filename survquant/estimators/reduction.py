@@ -92,7 +92,7 @@ class Reducer:
                 for f in (1 + signs, 1 - signs)
             )
             errors = winsorised((up - down) / (2 * _NUDGE))
-            noise += _precision(level) * errors.T @ errors / max(errors.any(axis=1).sum(), 1)
+            noise += _precision(level) * errors.T @ errors / max(int(errors.any(axis=1).sum()), 1)
         return noise / sum(map(_precision, levels))
 
     def _refine(

@@ -90,7 +90,7 @@ class Transformation:
         cls, bounds: Floats, weights: Floats, predictors: Predictors, owner: Ints, may_log: bool
     ) -> Transformation:
         """Return the fit on whichever scale has the better penalised likelihood."""
-        owner, fits = np.append(owner, np.full(8, max(owner.max(), -1) + 1)), []
+        owner, fits = np.append(owner, np.full(8, max(int(owner.max()), -1) + 1)), []
         positive = (
             may_log and bounds[:, 1].min() > 0 and not np.any((bounds < 0) & np.isfinite(bounds))
         )

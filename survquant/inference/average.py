@@ -37,7 +37,8 @@ class AverageGradient:
         """Return the average over the rows that are not among the sparsest share `trim`."""
         rows = dense_rows(model.windows.rows, trim)
         points = model.windows.rows.take(rows)
-        cell = partition(points, 32 * min(points.values.shape[1], 2) * (points.strata.max() + 1))
+        count = int(points.strata.max()) + 1
+        cell = partition(points, 32 * min(points.values.shape[1], 2) * count)
         strata = np.zeros(cell.max() + 1, dtype=np.int64)
         strata[cell] = points.strata
         weights = model.correction.sample.weights[rows]

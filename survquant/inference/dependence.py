@@ -154,7 +154,7 @@ class Dependence:
         sums, labels = self._group_sums(rows, contributions), self.groups
         assert labels is not None
         robust, sizes = sums @ sums, np.bincount(labels[rows], np.abs(weights)) ** 2
-        groups = (_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes)
+        groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
             return np.inf, 1.0
         return robust / plain * groups / (groups - 1), max(groups - 1, 1.0)
@@ -173,6 +173,6 @@ def automatic_block(time: Floats, covariates: Floats) -> int:
         cell = partition(Points.of(covariates), max(n // 15, 2))
         ranks = ranks - (np.bincount(cell, ranks) / np.bincount(cell))[cell]
     ranks = ranks - ranks.mean()
-    rho = min(abs(ranks[1:] @ ranks[:-1]) / max(ranks @ ranks, 1e-300), 0.97)
+    rho = min(abs(float(ranks[1:] @ ranks[:-1])) / max(float(ranks @ ranks), 1e-300), 0.97)
     length = 2 * 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3)
     return int(np.clip(np.ceil(length), 1, max(n // 8, 1)))

@@ -266,7 +266,7 @@ class Joint:
             used = np.isfinite(centre) & (errors > 0)
             deviations = np.abs(draws[:, used] - centre[used]) / errors[used]
             farthest = np.where(np.isfinite(deviations), deviations, 0).max(axis=1, initial=0)
-            largest, count = np.maximum(largest, farthest), count + used.sum()
+            largest, count = np.maximum(largest, farthest), count + int(used.sum())
         if count <= 1:
             return confidence
         critical = float(np.quantile(largest, confidence, method="higher"))

@@ -155,7 +155,7 @@ def estimate_nuisance(
     curve = product_limit(replace(residual, time=residual.time / scale[cell], entry=entry), True)
     pooled = curve_evidence(cell, curve, level, Dependence(0)).sparsity(np.nan)
     observed, expected = (sums(share * part) for part in _band_counts(curve, level))
-    hazard = smooth_ratio(basis, observed, expected, share @ share / len(share))
+    hazard = smooth_ratio(basis, observed, expected, float(share @ share) / len(share))
     sparsity = np.fmax(pooled * scale / hazard, grain)
 
     below, before = residual.time <= 0, np.append(1.0, curve.survival[:-1])

@@ -81,7 +81,7 @@ class Process:
     @property
     def refitted(self) -> bool:
         """Whether too few events bear on it for influences to serve."""
-        return self._steady.sum() < len(self.levels) / 3
+        return bool(self._steady.sum() < len(self.levels) / 3)
 
     @cached_property
     def covariance(self) -> Floats:

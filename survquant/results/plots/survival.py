@@ -23,9 +23,11 @@ def curves(
 ) -> Any:
     """Draw step curves from a label, a frame like `survival_confint`'s, and the rows behind it."""
     (panel,) = canvas.panels(ax, 1)
-    origin = response.time.min() - 0.02 * np.ptp(response.time)
-    if response.start_time is not None or response.entry is not None:
-        origin = response.start_time if response.entry is None else response.entry.min()
+    origin = float(response.time.min() - 0.02 * np.ptp(response.time))
+    if response.entry is not None:
+        origin = float(response.entry.min())
+    elif response.start_time is not None:
+        origin = response.start_time
     elif response.time.min() >= 0 and response.time.min() < 0.3 * response.time.max():
         origin = 0.0
     for k, (name, band, sample) in enumerate(lines):
