@@ -157,7 +157,7 @@ class Dependence:
         groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
             return np.inf, 1.0
-        return robust / plain * groups / (groups - 1), max(groups - 1, 1.0)
+        return float(robust / plain) * groups / (groups - 1), max(groups - 1, 1.0)
 
 
 def automatic_block(time: Floats, covariates: Floats) -> int:
