@@ -9,6 +9,13 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 
 
+def residuals(time: Floats, fitted: Floats) -> Floats:
+    """Return the times less the fit: exactly zero where they differ only by rounding."""
+    residual = time - fitted
+    residual[np.abs(residual) < 1e-11 * np.abs(time).max(initial=0, where=np.isfinite(time))] = 0
+    return residual
+
+
 @dataclass(frozen=True)
 class Sample:
     """Right-censored times; a left-censored response arrives here negated.
@@ -64,7 +71,7 @@ class Sample:
         return replace(self, weights=self.weights * factors)
 
     def minus(self, fit: Floats) -> Sample:
-        """Return the residuals from `fit`, of the times and the entries alike."""
-        entry = None if self.entry is None else self.entry - fit
+        """Return the `residuals` from `fit`, of the times and the entries alike."""
+        entry = None if self.entry is None else residuals(self.entry, fit)
         bounds = None if self.bounds is None else self.bounds - fit[:, None]
-        return replace(self, time=self.time - fit, entry=entry, bounds=bounds)
+        return replace(self, time=residuals(self.time, fit), entry=entry, bounds=bounds)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -12,7 +10,6 @@ from ..censoring.sample import Sample
 from ..estimators.spread import PilotTerms
 from ..inference.curves import survival_limits
 from ..inference.distributions import critical_value
-from ..inference.influence import residuals
 from ..models.problem import Problem
 
 
@@ -39,7 +36,7 @@ def calibration(problem: Problem, fitted: Floats, rows: Ints, confidence: float)
     sample = problem.sample.take(rows)
     if sample.bounds is not None:
         return _from_intervals(problem, sample.minus(fitted), rows, confidence)
-    curve = product_limit(replace(sample.minus(fitted), time=residuals(sample.time, fitted)), True)
+    curve = product_limit(sample.minus(fitted), True)
     if curve.times[-1] < 0 and curve.reach < 1:
         return np.full(3, np.nan)
     survival = (curve.at(np.zeros(1)) + curve.at(np.zeros(1), before=True)) / 2

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
+from ..censoring.sample import residuals
 from ..censoring.weights import Correction, Loss
 from ..estimators.linear import Columns, solve
 from ..estimators.single_index import IndexModel
 from ..estimators.status import FOUND
-from .influence import WeightedInfluence, residuals, too_few_events
+from .influence import WeightedInfluence, too_few_events
 
 
 @dataclass(frozen=True)

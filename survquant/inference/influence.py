@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from ..censoring.sample import Sample
+from ..censoring.sample import Sample, residuals
 from ..censoring.weights import Correction
 from ..estimators.hidden import Estimator
 from ..estimators.linear import Columns
@@ -72,13 +72,6 @@ def too_few_events(
         if np.any(squares.sum(axis=0) ** 2 < fewest * (squares**2).sum(axis=0)):
             return True
     return False
-
-
-def residuals(time: Floats, fitted: Floats) -> Floats:
-    """Return the times less the fit: exactly zero where they differ only by rounding."""
-    residual = time - fitted
-    residual[np.abs(residual) < 1e-11 * np.abs(time).max()] = 0
-    return residual
 
 
 def share_below(residual: Floats) -> Floats:

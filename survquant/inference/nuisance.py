@@ -13,7 +13,6 @@ from ..censoring.sample import Sample
 from ..censoring.weights import Correction, Loss, Rule
 from .dependence import Dependence
 from .evidence import curve_evidence
-from .influence import residuals
 
 _COSINES = 10
 _AMPLITUDES = np.geomspace(1e-3, 3, 9)[:, None]  # prior variances of the first cosine
@@ -135,7 +134,6 @@ def estimate_nuisance(
     rows = seen if seen.any() else ~seen
     influence, scores, cell = np.zeros(len(rows)), scores.take(rows), cell[rows]
     residual, level = scores.sample.minus(fitted[rows]), scores.level
-    residual = replace(residual, time=residuals(scores.sample.time, fitted[rows]))
     case, event = residual.weights, residual.event
     share = case / case.mean()
 

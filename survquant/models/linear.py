@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
+from ..censoring.sample import residuals
 from ..censoring.weights import Perturbed
 from ..errors import SurvquantError
 from ..estimators.hidden import Estimator, Groups, read, whole
@@ -20,7 +21,7 @@ from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.spread import PilotTerms, Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND, SPARSE
 from ..formula import Design
-from ..inference.influence import Linearised, linearise, residuals, share_below, too_few_events
+from ..inference.influence import Linearised, linearise, share_below, too_few_events
 from ..inference.joint import Joint, Request
 from ..responses.limited import UpperLimit
 from . import notices
