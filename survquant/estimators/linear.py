@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,8 +89,30 @@ def solve(
     return coef, status
 
 
+class LevelByLevel(ABC):
+    """An estimator that fits each level on its own, and so has to search for the last one."""
+
+    @abstractmethod
+    def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
+        """Return the fits at `levels`; `start` (k, p) holds earlier fits to resume from."""
+
+    def _trial(self, level: float) -> LinearFit:
+        """Return the fit at one level, by the quickest means that tells whether there is one."""
+        return self.fit(np.array([level]))
+
+    def largest_level(self, below: float = 1.0) -> float:
+        """Return the largest identified level, to 0.01."""
+        return largest_level(
+            lambda level: self._trial(level).status[0] == FOUND, int(np.ceil(100 * below))
+        )
+
+    def last_fit(self, below: float) -> Floats:
+        """Return the coefficients at the largest identified level under `below`, or NaN."""
+        return self._trial(max(self.largest_level(below), 1e-3)).coefs[0]
+
+
 @dataclass(frozen=True)
-class WeightedLinear:
+class WeightedLinear(LevelByLevel):
     """The linear model with "rdw" (Wang and Wang, 2009), "ipcw" or another rule."""
 
     columns: Columns
@@ -119,7 +142,6 @@ class WeightedLinear:
         return pinned(design, sample.time, sample.event, coef)
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
-        """Return the fits at `levels`; `start` (k, p) holds earlier fits to resume from."""
         design, time = self.columns.design, self.correction.sample.time
         coefs, statuses = np.full((len(levels), len(design)), np.nan), np.zeros(len(levels), int)
         for k, level in enumerate(levels):
@@ -138,15 +160,8 @@ class WeightedLinear:
                 coefs[k] = self.columns.transform @ coef
         return LinearFit(coefs, statuses)
 
-    def largest_level(self, below: float = 1.0) -> float:
-        """Return the largest identified level, to 0.01."""
-        if self.correction.sample.complete:
-            return 1.0
-        exact = replace(self, control=replace(self.control, solver="exact"))
-        return largest_level(
-            lambda level: exact.fit(np.array([level])).status[0] == FOUND, int(np.ceil(100 * below))
-        )
+    def _trial(self, level: float) -> LinearFit:
+        return replace(self, control=replace(self.control, solver="exact")).fit(np.array([level]))
 
-    def last_fit(self, below: float) -> Floats:
-        """Return the coefficients at the largest identified level under `below`, or NaN."""
-        return self.fit(np.array([max(self.largest_level(below), 1e-3)])).coefs[0]
+    def largest_level(self, below: float = 1.0) -> float:
+        return 1.0 if self.correction.sample.complete else super().largest_level(below)

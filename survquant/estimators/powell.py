@@ -9,15 +9,15 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
-from .linear import Columns, LinearFit, pinned, solve
-from .status import CENSORED, FOUND, largest_level
+from .linear import Columns, LevelByLevel, LinearFit, pinned, solve
+from .status import CENSORED, FOUND
 
 _STEPS = 100
 _SEARCHED_ROWS = 20_000  # past this many, local minima differ by much less than a standard error
 
 
 @dataclass(frozen=True)
-class PowellLinear:
+class PowellLinear(LevelByLevel):
     """Minimises ``sum w rho(time - min(limit, x'b))``, which is not convex."""
 
     columns: Columns
@@ -114,13 +114,5 @@ class PowellLinear:
                 coefs[k], status[k] = transform @ coef, FOUND
         return LinearFit(coefs, status)
 
-    def largest_level(self, below: float = 1.0) -> float:
-        """Return the largest identified level, to 0.01."""
-        return largest_level(
-            lambda level: self.fit(np.array([level]), search=False).status[0] == FOUND,
-            int(np.ceil(100 * below)),
-        )
-
-    def last_fit(self, below: float) -> Floats:
-        """Return the coefficients at the largest identified level under `below`, or NaN."""
-        return self.fit(np.array([max(self.largest_level(below), 1e-3)]), search=False).coefs[0]
+    def _trial(self, level: float) -> LinearFit:
+        return self.fit(np.array([level]), search=False)

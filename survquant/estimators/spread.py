@@ -13,9 +13,9 @@ from ..censoring.sample import Sample
 from ..censoring.weights import Loss
 from ..censoring.windows import Points
 from .additive import independent_columns
-from .linear import Columns, LinearFit, pinned, solve
+from .linear import Columns, LevelByLevel, LinearFit, pinned, solve
 from .splines import SplineBlock
-from .status import CENSORED, FOUND, largest_level
+from .status import CENSORED, FOUND
 from .transformation import Predictors, Transformation
 
 _POINTS = 8, 8000  # for each interval, and at least in all
@@ -144,7 +144,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class SpreadLinear:
+class SpreadLinear(LevelByLevel):
     """The linear model for some `rows` of a `Spread`, whose design is `columns`."""
 
     columns: Columns
@@ -185,13 +185,3 @@ class SpreadLinear:
             if statuses[k] == FOUND:
                 coefs[k] = self.columns.transform @ coef
         return LinearFit(coefs, statuses)
-
-    def largest_level(self, below: float = 1.0) -> float:
-        """Return the largest identified level, to 0.01."""
-        return largest_level(
-            lambda level: self.fit(np.array([level])).status[0] == FOUND, int(np.ceil(100 * below))
-        )
-
-    def last_fit(self, below: float) -> Floats:
-        """Return the coefficients at the largest identified level under `below`, or NaN."""
-        return self.fit(np.array([max(self.largest_level(below), 1e-3)])).coefs[0]
