@@ -12,8 +12,6 @@ import pandas as pd
 from ...arrays import Floats
 from ...errors import SurvquantError
 from ...responses.base import Response
-from ...responses.competing import CompetingRisks
-from ...responses.interval import IntervalCensored
 from ..text import latex_text
 from . import style
 
@@ -57,14 +55,13 @@ def line(ax: Any, x: Any, y: Any, **look: Any) -> None:
     """Draw an estimate, with the user's label and keywords."""
     asked, own = style.current(), look.get("label")
     if asked.label is not None:
-        several = (own and not own.startswith("tau = ")) or any(
-            str(one.get_label()).startswith(entry(asked.label)) for one in ax.lines
-        )
-        for one in ax.lines if several else ():
-            if one.get_label() == entry(asked.label) and getattr(one, "_own_label", None):
-                one.set_label(f"{one.get_label()}, {one._own_label}")
-        look["label"] = f"{entry(asked.label)}, {own}" if several and own else entry(asked.label)
-    ax.plot(x, y, **{"zorder": 3, "gid": style.TAG, **look, **asked.line})[0]._own_label = own
+        name, beside = entry(asked.label), [pair for pair in asked.drawn if pair[0].axes is ax]
+        for earlier, its_own in beside:
+            earlier.set_label(f"{name}, {its_own}" if its_own else name)
+        several = beside or (own and not own.startswith("tau = "))
+        look["label"] = f"{name}, {own}" if several and own else name
+    drawn = ax.plot(x, y, **{"zorder": 3, "gid": style.TAG, **look, **asked.line})[0]
+    asked.drawn.append((drawn, own))
 
 
 def panels(ax: Any, count: int) -> list[Any]:
@@ -195,24 +192,25 @@ def observations(
     named: bool = True,
 ) -> None:
     """Draw the chosen rows of any response against `x` (n,)."""
-    plain = rows.copy()
-    if isinstance(response, CompetingRisks):
-        plain &= ~response.competing
-        other = np.flatnonzero(rows & response.competing)
+    plain, sample = rows.copy(), response.sample(np.ones(len(rows)))
+    if sample.competing is not None:
+        plain &= ~sample.competing
+        other = np.flatnonzero(rows & sample.competing)
         other = other[shown(len(other))]
         ax.scatter(
             x[other], moved(response.time[other]), s=12, marker="^", facecolors="none", alpha=0.5,
             edgecolors=colours, linewidths=0.6, zorder=1,
             label="competing" if named and len(other) else None,
         )  # fmt: skip
-    if isinstance(response, IntervalCensored):
-        wide = rows & response.event & (response.lower < response.upper)
+    if sample.bounds is not None:
+        lower, upper = sample.bounds.T
+        wide = rows & response.event & (lower < upper)
         plain &= ~wide
-        other, ends = np.flatnonzero(wide), np.append(response.lower, response.upper)
+        other, ends = np.flatnonzero(wide), np.append(lower, upper)
         other = other[shown(len(other))]
         ax.vlines(
-            x[other], moved(np.maximum(response.lower[other], ends[np.isfinite(ends)].min())),
-            moved(response.upper[other]), color=colours, alpha=0.35, linewidth=0.8, zorder=1,
+            x[other], moved(np.maximum(lower[other], ends[np.isfinite(ends)].min())),
+            moved(upper[other]), color=colours, alpha=0.35, linewidth=0.8, zorder=1,
             label="interval" if named and len(other) else None,
         )  # fmt: skip
     points(ax, x[plain], response.time[plain], response.event[plain], colours, named)

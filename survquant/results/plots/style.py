@@ -19,7 +19,10 @@ TAG = "survquant"  # the `gid` of each line that shows an estimate
 
 @dataclass(frozen=True)
 class Style:
-    """What the user asked for. `earlier` counts the estimates that the axes already show."""
+    """What the user asked for. `earlier` counts the estimates that the axes already show.
+
+    `drawn` collects this plot's lines, each with the label that it has without the user's.
+    """
 
     colours: list[Any] = field(default_factory=list)
     label: str | None = None
@@ -28,6 +31,7 @@ class Style:
     earlier: int = 0
     transform_name: str = ""
     xlim: tuple[float, float] | None = None
+    drawn: list[tuple[Any, str | None]] = field(default_factory=list)
 
 
 _CURRENT: ContextVar[Style | None] = ContextVar("style", default=None)
