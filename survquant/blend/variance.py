@@ -21,11 +21,11 @@ from ..inference.nuisance import Nuisance, Scores
 from .curve import BlendedCurve, Layer, place_anchors
 from .rows import Stratum
 
-# Empirical, from the tuning models of replications/lifetimes.py.
+# Empirical; vignettes/methods.md names the models on which they were set.
 _NARROWER = 0.45  # the bandwidth of the blend that shows the bias, as a share of the curve's
 _CAP, _CAUTIOUS_CAP = 0.22, 0.15  # on that bandwidth, in extents
-_GAP, _BETWEEN = 1.2, 1.5  # the weights of the squared gap to it, and of the layers' variance
-_GAP_WIDTH = 0.25  # of its window: the standard deviation of the kernel that smooths that gap
+_GAP = 12.0  # the weight of the squared gap to it; see `_gap_weight`
+_GAP_WIDTH = 0.6  # of its window: the standard deviation of the kernel that smooths that gap
 _HIDDEN = 0.05  # the information of a row whose quantile is hidden, against one whose is not
 
 
@@ -78,6 +78,42 @@ class CurveVariance:
         rival = replace(self.curve, layers=[layer], votes=np.ones(1))
         return rival if len(layer.anchors) else self.curve
 
+    @cached_property
+    def _counts(self) -> Floats:
+        cells = self.rows.cells
+        return cells.sums(np.ones(len(cells.of_row))) * np.where(self._seen, 1, _HIDDEN)
+
+    def _responses(self, layer: Layer) -> Floats:
+        rows = self.rows
+        return layer.responses(
+            rows.cells.centres, self._mass, self.curve.polynomial, rows.settings.kernel
+        )
+
+    @cached_property
+    def _gap_weight(self) -> float:
+        """The weight of the squared gap in an interval's variance.
+
+        A mistaken bandwidth adds about the same to the summed squared error whatever the curve,
+        while the variance sums to its degrees of freedom. So the weight falls with those, counted
+        along one covariate. It rises with ``R / (1 + R)``, where ``R`` is the mean squared gap over
+        what noise alone would give.
+        """
+        curve, centres = self.curve, self.rows.cells.centres
+        logs, errors = curve.windows.at(centres), self._unit_errors(curve.bandwidth)
+
+        def equivalent(blend: BlendedCurve) -> Floats:
+            each = [
+                layer.readers(centres, logs, curve.polynomial) @ self._responses(layer)
+                for layer in blend.layers
+            ]
+            return np.tensordot(blend.votes, each, 1)
+
+        own, squares = equivalent(curve), (self._rival.at(centres) - curve.at(centres)) ** 2
+        noise = (equivalent(self._rival) - own) ** 2 @ errors**2 * self._robust(own)[0]
+        weights = self._counts / (own**2 @ errors**2 + 1e-250)
+        share = weights @ squares / (weights @ (squares + noise) + 1e-300)
+        return float(_GAP * share**2 / max(curve.freedom ** (1 / len(curve.unit)), 2))
+
     def _squared_gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
         """Return the local mean (m,) of the squared difference between the curve and its rival."""
         curve, cells, rival = self.curve, self.rows.cells, self._rival
@@ -86,9 +122,8 @@ class CurveVariance:
             value = curve.at(at)
             return ((rival.at(at) - value) * (curve.scale.slope(value) if axes else 1))[:, None]
 
-        counts = cells.sums(np.ones(len(cells.of_row))) * np.where(self._seen, 1, _HIDDEN)
         offsets = (x[:, None, :] - cells.centres) / (_GAP_WIDTH * rival.widths(x)[:, None, :])
-        weights = softmax(np.log(counts) - (offsets**2).sum(axis=2) / 2)
+        weights = softmax(np.log(self._counts) - (offsets**2).sum(axis=2) / 2)
         return weights @ curve.differences(gap, cells.centres, axes)[:, 0] ** 2
 
     def _unit_errors(self, bandwidth: Floats) -> Floats:
@@ -111,17 +146,18 @@ class CurveVariance:
         -----
         To first order the error is ``sum_i l_i(x) psi_i``, for the blend's equivalent weights ``l``
         and the scores ``psi``. The variance between the layers is added. The correction for bias
-        adds the local mean square of the gap to a narrower blend, which takes the correlation of
-        that gap. A cautious interval also adds the excess variance of a still narrower blend.
+        adds a multiple of the local mean square of the gap to a narrower blend, which takes the
+        correlation of that gap. A cautious interval counts it at least once, and also adds the
+        excess variance of a still narrower blend.
         """
-        curve, centres, kernel = self.curve, self.rows.cells.centres, self.rows.settings.kernel
-        layers, count, c = list(curve.layers), len(curve.layers), len(centres)
+        curve, c = self.curve, len(self.rows.cells.centres)
+        layers, count = list(curve.layers), len(curve.layers)
         if request.bias_correct:
             layers += [
                 self._rival.layers[0],
                 *([self._narrower(_CAUTIOUS_CAP)] if request.cautious else []),
             ]
-        responses = [one.responses(centres, self._mass, curve.polynomial, kernel) for one in layers]
+        responses = [self._responses(layer) for layer in layers]
 
         def weights(at: Floats) -> Floats:
             logs = curve.windows.at(at)
@@ -134,9 +170,7 @@ class CurveVariance:
                 np.tensordot(curve.votes, equivalent[:count], 1),
                 each @ curve.votes[:, None],
             )
-            found = np.hstack(
-                (own, *equivalent[count:], (each - value) * np.sqrt(_BETWEEN * curve.votes))
-            )
+            found = np.hstack((own, *equivalent[count:], (each - value) * np.sqrt(curve.votes)))
             return found * (curve.scale.slope(value) if axes else 1)
 
         found = curve.differences(weights, x, axes)
@@ -151,7 +185,8 @@ class CurveVariance:
             return np.hstack((own, between)), freedom
         gap = rivals[0] - own
         if mean is None:
-            size = _GAP * self._squared_gap(x, axes)
+            weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
+            size = weight * self._squared_gap(x, axes)
             if request.cautious:
                 size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
             gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
