@@ -10,27 +10,48 @@ from tests.support import simulate
 pytestmark = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
 
 
-@pytest.mark.parametrize(
-    ("formula", "deriv"),
-    [
-        ("Surv(z, d) ~ s(x)", 0),
-        ("Surv(z, d) ~ s(x)", 1),
-        ("Surv(entry, z, d) ~ s(x)", 0),
-        ("Surv(z, d) ~ s(x, k=8)", 0),
-    ],
-)
-def test_the_variance_is_that_of_the_estimates_when_the_smoothness_is_clear(formula, deriv):
-    grid, tables = {"x": np.linspace(0.2, 1.8, 9)}, []
-    for seed in range(80):
-        rows = simulate(400, seed, entry="entry" in formula, only_x=True)
-        wave = np.sin(4 * rows.x)
-        fit = sq.cqr(formula, rows.assign(z=rows.z + wave, entry=rows.entry + wave))
-        tables.append(fit.confint(grid, deriv=deriv, bias_correct=False))
+def wavy(seed, entry=False):
+    """Rows whose median is 5 + x + sin(4 x), with every kind of response."""
+    rows = simulate(400, seed, entry=entry, only_x=True, responses=True)
+    times = ("z", "entry", "lower", "upper")
+    return rows.assign(**{name: rows[name] + np.sin(4 * rows.x) for name in times})
+
+
+def assert_the_variance_is_that_over_samples(tables):
     found = pd.concat(tables).groupby(level=0)
     # From the quartiles: this variance leaves out the rare choice of a far narrower window.
     spread = (found.estimate.quantile(0.75) - found.estimate.quantile(0.25)) / 1.349
     ratio = (found.std_error.median() ** 2).sum() / (spread**2).sum()
     assert 1 / 1.3 < ratio < 1.3
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "derivs"),
+    [
+        ("Surv(z, d) ~ s(x)", {}, (0, 1)),
+        ("Surv(entry, z, d) ~ s(x)", {}, (0,)),
+        ("Surv(z, d) ~ s(x, k=8)", {}, (0,)),
+        ("Surv(z, cause) ~ s(x)", {"tau": 0.35, "cause": 1}, (0,)),
+        ("Surv(lower, upper, type='interval2') ~ s(x)", {}, (0,)),
+    ],
+)
+def test_the_variance_is_that_of_the_estimates_when_the_smoothness_is_clear(
+    formula, options, derivs
+):
+    grid = {"x": np.linspace(0.2, 1.8, 9)}
+    fits = [sq.cqr(formula, wavy(seed, "entry" in formula), **options) for seed in range(80)]
+    for deriv in derivs:
+        assert_the_variance_is_that_over_samples(
+            [fit.confint(grid, deriv=deriv, bias_correct=False) for fit in fits]
+        )
+
+
+def test_a_surface_has_the_variance_that_it_shows_over_samples():
+    grid = {"x": np.repeat(np.linspace(0.2, 1.8, 7), 3), "w": np.tile([0.3, 1, 1.7], 7)}
+    fits = (sq.cqr("Surv(z, d) ~ s(x, w)", wavy(seed)) for seed in range(40))
+    assert_the_variance_is_that_over_samples(
+        [fit.confint(grid, bias_correct=False) for fit in fits]
+    )
 
 
 @pytest.mark.parametrize("right", ["s(x)", "s(x, k=8)"])
@@ -54,6 +75,6 @@ def test_a_faint_bend_is_covered_as_the_manual_says():
         tables = [fit.confint({"x": grid}, cautious=cautious) for cautious in (False, True)]
         hits.append([(table.lower < truth) & (truth < table.upper) for table in tables])
     default, cautious = np.mean(hits, axis=0)
-    # The rates are 90% across the curve, and 95% at its peak; the margins are three errors.
-    assert default.mean() == pytest.approx(0.90, abs=0.035)
-    assert cautious[9] == pytest.approx(0.95, abs=0.053) and cautious[9] > default[9]
+    # The rates are 91% across the curve, and 96% at its peak; the margins are three errors.
+    assert default.mean() == pytest.approx(0.91, abs=0.035)
+    assert cautious[9] == pytest.approx(0.96, abs=0.048) and cautious[9] > default[9]

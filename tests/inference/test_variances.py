@@ -78,6 +78,12 @@ def test_a_mean_has_the_sandwich_variance_of_least_squares():
     within(fit.bse**2, [1 / 3000] * 2, 0.1)
 
 
+def test_a_censored_mean_has_the_variance_that_it_shows_over_samples():
+    fits = [sq.location_reg("Surv(z, d) ~ x", simulate(400, k, only_x=True)) for k in range(200)]
+    spread = np.var([fit.params for fit in fits], axis=0)
+    within(np.mean([fit.bse**2 for fit in fits[:30]], axis=0), spread)
+
+
 def test_an_average_slope_has_the_variance_that_it_shows_over_samples():
     def average(seed, n_boot):
         rng = np.random.default_rng(seed)
