@@ -120,7 +120,7 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     ax.legend(
         handles, labels, title=title, fontsize="small", title_fontsize="small", loc="upper center",
         ncols=columns,
-        borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, framealpha=0.9, edgecolor="none",
+        borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, frameon=False,
     )  # fmt: skip
     lines = -(-len(labels) // columns) + (title is not None)
     low, high = ax.get_ylim()
