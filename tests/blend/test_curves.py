@@ -93,3 +93,16 @@ def test_a_plot_leaves_out_an_empty_tail_and_its_legend_is_above_the_curve():
     assert x.max() <= 2 < fit.plot(tails=True).lines[0].get_xdata().max()
     ax.figure.canvas.draw()
     assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, np.nanmax(y)))[1]
+
+
+def test_a_legend_explains_a_blank_stretch_and_an_open_band(pbc):
+    def plot(tau, **options):
+        return sq.cqr("Surv(time, status == 2) ~ s(age)", pbc, tau).plot(**options)
+
+    assert plot(0.1).get_legend().get_title().get_text() == "with 95% bands"
+    bare = plot(0.5, level=None).get_legend().get_title().get_text()
+    assert bare == "blank: not identified"
+    ax = plot(0.1, ax=plot(0.5))
+    assert all(words in ax.get_legend().get_title().get_text() for words in ("blank", "no limit"))
+    ax.clear()
+    assert plot(0.1, ax=ax).get_legend().get_title().get_text() == "with 95% bands"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ GREY = "0.55"
 _MOST_POINTS = 3000
 _MOST_PANELS = 36
 _HANDLE, _LETTER, _LINE = 0.47, 0.065, 0.17  # inches that a legend's entry takes
+_BLANK, _OPEN = "blank: not identified", "band off the edge: no limit"
+# What a legend must explain of each line. Kept by line, since a later plot may share the axes.
+_NOTES: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 
 def text(label: str) -> str:
@@ -51,8 +55,8 @@ def moved(values: Any) -> Floats:
         return values if transform is None else transform(values)
 
 
-def line(ax: Any, x: Any, y: Any, **look: Any) -> None:
-    """Draw an estimate, with the user's label and keywords."""
+def line(ax: Any, x: Any, y: Any, **look: Any) -> Any:
+    """Draw an estimate, with the user's label and keywords, and return its line."""
     asked, own = style.current(), look.get("label")
     if asked.label is not None:
         name, beside = entry(asked.label), [pair for pair in asked.drawn if pair[0].axes is ax]
@@ -62,6 +66,7 @@ def line(ax: Any, x: Any, y: Any, **look: Any) -> None:
         look["label"] = f"{name}, {own}" if several and own else name
     drawn = ax.plot(x, y, **{"zorder": 3, "gid": style.TAG, **look, **asked.line})[0]
     asked.drawn.append((drawn, own))
+    return drawn
 
 
 def panels(ax: Any, count: int) -> list[Any]:
@@ -102,6 +107,19 @@ def show_dates(axis: Any) -> None:
     axis.set_major_formatter(ConciseDateFormatter(locator))
 
 
+def _title(ax: Any, level: float | None, marks: str, width: float) -> list[str]:
+    """Return a legend's title, in lines of `width` inches: the level, and what is missing."""
+    notes = {note for drawn in ax.get_lines() for note in _NOTES.get(drawn, ())}
+    parts = [] if level is None else [text(f"with {100 * level:g}% {marks}")]
+    lines: list[str] = []
+    for part in parts + [note for note in (_BLANK, _OPEN) if note in notes]:
+        if lines and _LETTER * len(joined := f"{lines[-1]}; {part}") <= width:
+            lines[-1] = joined
+        else:
+            lines.append(part)
+    return lines
+
+
 def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     """Add a legend in a strip of its own above what is drawn; `level` is that of the bands."""
     handles, labels = ax.get_legend_handles_labels()
@@ -116,13 +134,14 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     width, height = ax.get_position().size * ax.figure.get_size_inches()
     sizes = np.cumsum(sorted((_HANDLE + _LETTER * len(one) for one in labels), reverse=True))
     columns = max(int(np.sum(sizes <= width)), 1)
-    title = None if level is None else text(f"with {100 * level:g}% {marks}")
-    ax.legend(
-        handles, labels, title=title, fontsize="small", title_fontsize="small", loc="upper center",
-        ncols=columns,
-        borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3, frameon=False,
+    title = _title(ax, level, marks, width)
+    box = ax.legend(
+        handles, labels, title="\n".join(title), fontsize="small", title_fontsize="small",
+        loc="upper center", ncols=columns, borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3,
+        frameon=False,
     )  # fmt: skip
-    lines = -(-len(labels) // columns) + (title is not None)
+    box.get_title().set_multialignment("center")
+    lines = -(-len(labels) // columns) + len(title)
     low, high = ax.get_ylim()
     ax.set_ylim(low, low + (high - low) / max(1 - _LINE * (lines + 0.7) / height, 0.3))
 
@@ -249,16 +268,23 @@ def draw_intervals(
         ax.set_xlim(-0.5, len(names) - 0.5)
 
 
+def _notes(table: pd.DataFrame) -> set[str]:
+    hidden = table.estimate.isna().to_numpy()
+    limits = table.filter(items=["lower", "upper"]).to_numpy()[~hidden]
+    return {note for note, at in ((_BLANK, hidden), (_OPEN, np.isinf(limits))) if at.any()}
+
+
 def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, Any]]]) -> None:
     """Draw lines and their bands, each from x values, a frame like `confint`'s and a look.
 
     A stretch that is not identified is left blank. An infinite limit runs to the edge of the axes,
-    and a wild one is not allowed to flatten the rest.
+    and a wild one is not allowed to flatten the rest. The legend says so.
     """
+    notes = [_notes(table) for _, table, _ in bands]
     bands = [(x, _on_scale(table), look) for x, table, look in bands]
-    for x, table, look in bands:
+    for (x, table, look), own in zip(bands, notes, strict=True):
         values = table.estimate.to_numpy()
-        line(ax, x, values, **look)
+        _NOTES[line(ax, x, values, **look)] = own
         padded = np.isnan(np.concatenate(([np.nan], values, [np.nan])))
         alone = ~padded[1:-1] & padded[:-2] & padded[2:]
         if alone.any():
