@@ -90,6 +90,14 @@ class CurveVariance:
         )
 
     @cached_property
+    def _own_responses(self) -> list[Floats]:
+        return [self._responses(layer) for layer in self.curve.layers]
+
+    @cached_property
+    def _rival_responses(self) -> list[Floats]:
+        return [self._responses(layer) for layer in self._rival.layers]
+
+    @cached_property
     def _gap_weight(self) -> float:
         """The weight of the squared gap in an interval's variance.
 
@@ -101,15 +109,17 @@ class CurveVariance:
         curve, centres = self.curve, self.rows.cells.centres
         logs, errors = curve.windows.at(centres), self._unit_errors(curve.bandwidth)
 
-        def equivalent(blend: BlendedCurve) -> Floats:
+        def equivalent(blend: BlendedCurve, responses: list[Floats]) -> Floats:
             each = [
-                layer.readers(centres, logs, curve.polynomial) @ self._responses(layer)
-                for layer in blend.layers
+                layer.readers(centres, logs, curve.polynomial) @ response
+                for layer, response in zip(blend.layers, responses, strict=True)
             ]
             return np.tensordot(blend.votes, each, 1)
 
-        own, squares = equivalent(curve), (self._rival.at(centres) - curve.at(centres)) ** 2
-        noise = (equivalent(self._rival) - own) ** 2 @ errors**2 * self._robust(own)[0]
+        own = equivalent(curve, self._own_responses)
+        rival = equivalent(self._rival, self._rival_responses)
+        squares = (self._rival.at(centres) - curve.at(centres)) ** 2
+        noise = (rival - own) ** 2 @ errors**2 * self._robust(own)[0]
         weights = self._counts / (own**2 @ errors**2 + 1e-250)
         share = weights @ squares / (weights @ (squares + noise) + 1e-300)
         return float(_GAP * share**2 / max(curve.freedom ** (1 / len(curve.unit)), 2))
@@ -151,13 +161,13 @@ class CurveVariance:
         excess variance of a still narrower blend.
         """
         curve, c = self.curve, len(self.rows.cells.centres)
-        layers, count = list(curve.layers), len(curve.layers)
+        layers, responses, count = list(curve.layers), list(self._own_responses), len(curve.layers)
         if request.bias_correct:
-            layers += [
-                self._rival.layers[0],
-                *([self._narrower(_CAUTIOUS_CAP)] if request.cautious else []),
-            ]
-        responses = [self._responses(layer) for layer in layers]
+            layers.append(self._rival.layers[0])
+            responses.append(self._rival_responses[0])
+            if request.cautious:
+                layers.append(self._narrower(_CAUTIOUS_CAP))
+                responses.append(self._responses(layers[-1]))
 
         def weights(at: Floats) -> Floats:
             logs = curve.windows.at(at)
