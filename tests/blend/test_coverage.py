@@ -66,7 +66,7 @@ def test_copies_of_a_row_in_one_cluster_add_no_information(right):
 
 
 def test_a_faint_bend_is_covered_as_the_manual_says():
-    grid, hits = np.linspace(0.05, 0.95, 19), []
+    grid, hits, squares = np.linspace(0.05, 0.95, 19), [], []
     truth = 9 + 0.25 * np.cos(4 * np.pi * grid)
     for seed in range(150):
         rng = np.random.default_rng(seed)
@@ -74,6 +74,10 @@ def test_a_faint_bend_is_covered_as_the_manual_says():
         fit = sq.cqr("y ~ s(x)", {"x": x, "y": rng.normal(9 + 0.25 * np.cos(4 * np.pi * x), 0.7)})
         tables = [fit.confint({"x": grid}, cautious=cautious) for cautious in (False, True)]
         hits.append([(table.lower < truth) & (truth < table.upper) for table in tables])
+        squares.append([tables[0].std_error ** 2, (tables[0].estimate - truth) ** 2])
+    # With its allowance for bias, the variance stands for the whole squared error.
+    claimed, actual = np.mean(squares, axis=(0, 2))
+    assert 1 / 1.3 < claimed / actual < 1.3
     default, cautious = np.mean(hits, axis=0)
     # The rates are 91% across the curve, and 96% at its peak; the margins are three errors.
     assert default.mean() == pytest.approx(0.91, abs=0.035)
