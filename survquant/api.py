@@ -96,8 +96,10 @@ def cqr(
         The probability of the event by that time; one number or several.
     method
         How to correct for censoring. By default "peng-huang" for a linear model without delayed
-        entry, and "rdw" otherwise; "ipcw" with `cause`, "spread" for intervals, and "powell" for a
-        linear model of ``Curv(...)``. The others are "portnoy", "lbt", "lynden-bell" and "naive".
+        entry, and "rdw" otherwise; "spread" for intervals, and "powell" for a linear model of
+        ``Curv(...)``. With `cause` it is "peng-huang" for a linear model, unless a
+        `pilot_bandwidth` is given, and "ipcw" otherwise. The others are "portnoy", "lbt",
+        "lynden-bell" and "naive".
     bandwidth
         "auto" gives a smooth blend of local fits, or penalised splines in an additive model. The
         published estimators take the windows' half-width in the covariate's units: a number, one
@@ -151,6 +153,8 @@ def cqr(
         cause=cause,
         context=_callers_variables(),
     )
+    if method is None and cause is not None and not isinstance(pilot_bandwidth, str):
+        method = "ipcw"  # the one method for competing risks that has a pilot
     problem, smooths = (
         make_problem(frame, choose_method(frame, frame.kind, method)),
         frame.design.smooths,

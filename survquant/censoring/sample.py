@@ -11,9 +11,15 @@ from ..arrays import Bools, Floats, Ints
 
 def residuals(time: Floats, fitted: Floats) -> Floats:
     """Return the times less the fit: exactly zero where they differ only by rounding."""
-    residual = time - fitted
+    with np.errstate(invalid="ignore"):  # both may be infinite
+        residual = time - fitted
     residual[np.abs(residual) < 1e-11 * np.abs(time).max(initial=0, where=np.isfinite(time))] = 0
     return residual
+
+
+def share_below(residual: Floats) -> Floats:
+    """Return 1 for a row below the fit, 0 for one above, and a half for one on it."""
+    return (1 - np.sign(residual)) / 2
 
 
 @dataclass(frozen=True)

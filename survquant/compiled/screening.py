@@ -11,11 +11,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
-from .jit import compiled
-from .simplex import OPTIMAL, TILT, residuals
+from ..arrays import Floats, Ints
+from .jit import compiled, helper
+from .simplex import COLD, OPTIMAL, TILT, residuals
 
 _PROBES = 48
+
+
+@helper
+def _position(rising: Ints, value: int) -> int:
+    """Return where `value` stands among `rising` ones, or -1."""
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] < value else (low, middle)
+    return low if low < len(rising) and rising[low] == value else -1
 
 
 @compiled
@@ -49,6 +59,30 @@ def minimise(
     One of the statuses in `simplex`.
     """
     p = len(coef)
+    vertex, edges = np.full(p + 1, COLD), np.empty((p, p))
+    return resume(descend, design, response, hinge, rows, linear, coef, near, work, vertex, edges)
+
+
+@helper
+def resume(
+    descend: Callable[..., int],
+    design: Floats,
+    response: Floats,
+    hinge: Floats,
+    rows: int,
+    linear: Floats,
+    coef: Floats,
+    near: int,
+    work: Floats,
+    vertex: Ints,
+    edges: Floats,
+) -> int:
+    """As `minimise`, from the `vertex` and `edges` at `coef`, which move with it.
+
+    If `work` has a third row, that receives the dual solution.
+    """
+    p, warm = len(coef), vertex[-1] != COLD
+    corner, ways = np.empty(p + 1, np.int64), np.empty((p, p))
     tilted, mass, reduced, trial = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
     after, before = work[0], work[1]
     for k in range(p):
@@ -82,11 +116,11 @@ def minimise(
             reach = reach * near / (count + 1.0) if tries < 12 else np.inf
 
         small = np.empty((p, count))
-        small_response, small_hinge = np.empty(count), np.empty(count)
-        kept = 0
+        small_response, small_hinge, held = np.empty(count), np.empty(count), np.empty(count)
+        owner, kept = np.empty(count, np.int64), 0
         for i in range(rows):
             if (abs(before[i]) <= reach) & (hinge[i] > 0.0):
-                small_response[kept], small_hinge[kept] = response[i], hinge[i]
+                small_response[kept], small_hinge[kept], owner[kept] = response[i], hinge[i], i
                 for k in range(p):
                     small[k, kept] = design[k, i]
                 kept += 1
@@ -98,18 +132,35 @@ def minimise(
                 total += after[i] * design[k, i]
             reduced[k], trial[k] = tilted[k] - total, coef[k]
 
-        status = descend(small, small_response, small_hinge, reduced, mass, trial)
+        corner[p] = vertex[p]
+        for j in range(p):
+            corner[j] = _position(owner, vertex[j]) if warm else -1
+            for k in range(p if warm else 0):
+                ways[j, k] = edges[j, k]
+
+        status = descend(
+            small, small_response, small_hinge, reduced, mass, trial, corner, ways, held
+        )
         residuals(design, response, rows, trial, after)
         strays = 0
         for i in range(rows):
             strays += (abs(before[i]) > reach) & (before[i] * after[i] < 0.0) & (hinge[i] > 0.0)
-        if reach == np.inf or (status == OPTIMAL and strays == 0):
-            for k in range(p):
-                coef[k] = trial[k]
+        done = reach == np.inf or (status == OPTIMAL and strays == 0)
+        close = status == OPTIMAL and strays <= count
+        if done or close:
+            vertex[p], warm = corner[p], status == OPTIMAL
+            for j in range(p):
+                coef[j], vertex[j] = trial[j], owner[corner[j]] if corner[j] >= 0 else -1
+                for k in range(p):
+                    edges[j, k] = ways[j, k]
+        if done:
+            if len(work) > 2:
+                for i in range(rows):
+                    work[2, i] = hinge[i] if after[i] > 0.0 else 0.0
+                for i in range(count):
+                    work[2, owner[i]] = held[i]
             return status
-        if status == OPTIMAL and strays <= count:  # close: look again from there
-            for k in range(p):
-                coef[k] = trial[k]
+        if close:  # look again from there
             for i in range(rows):
                 before[i] = after[i]
             near += near // 2 + 1

@@ -6,7 +6,8 @@ It minimises, over ``b``::
 
 by descending along edges, in the manner of Barrodale and Roberts (1973). ``p`` rows, the basis,
 are interpolated; column ``j`` of the inverse of their matrix is the edge that frees row ``j``
-alone. A start from any ``b`` is a basis of free artificial rows, which leave first.
+alone. A start from any ``b`` is a basis of free artificial rows, which leave first. A sequence of
+close problems hands the basis on instead.
 
 Outside the basis a residual is never zero: an exact tie is replaced by a random infinitesimal.
 The residual's sign is therefore the row's side, every step has positive length, and the descent
@@ -23,6 +24,7 @@ from ..arrays import Floats, Ints
 from .jit import by_address, helper
 
 OPTIMAL, UNBOUNDED, DEFICIENT, STALLED = 0, 1, 2, 3
+COLD = -1
 
 # All relative to the column sums of absolute terms, so that units do not matter.
 _DESCENT = 1e-13  # a slope that rounding cannot explain
@@ -119,19 +121,32 @@ def _refresh(edges: Floats, basis: Ints, spare: Ints, design: Floats, extent: Fl
 
 
 def _descend(
-    design: Floats, response: Floats, hinge: Floats, linear: Floats, mass: Floats, coef: Floats
+    design: Floats,
+    response: Floats,
+    hinge: Floats,
+    linear: Floats,
+    mass: Floats,
+    coef: Floats,
+    vertex: Ints,
+    edges: Floats,
+    held: Floats,
 ) -> int:
     """Move `coef` to a minimum, and return the status.
 
     Every row has ``hinge > 0``. `mass` holds each column's sum of absolute terms in the
     objective, the yardstick for slopes. On `DEFICIENT`, `coef` is one of many minima.
+
+    Parameters
+    ----------
+    vertex : (p + 1,) the basis at `coef`, with -1 for an artificial row, and then the exchanges
+        since its `edges` (p, p) were rebuilt; that is `COLD` if there are none yet
+    held : (rows,) receives the dual solution: the part of each row's hinge that is in use
     """
     p, rows = design.shape
     residual, rate = np.empty(rows), np.empty(rows)
     steps, gains, owners = np.empty(rows + 1), np.empty(rows + 1), np.empty(rows + 1, np.int64)
-    edges, gradient, extent = np.empty((p, p)), np.empty(p), np.empty(p)
-    basis, closed = np.empty(p, np.int64), np.empty(p, np.int64)
-    noise = 0.5
+    gradient, extent, closed = np.empty(p), np.empty(p), np.zeros(p, np.int64)
+    basis, cold, patience, noise = vertex[:p], vertex[p] == COLD, max(50, p), 0.5
 
     residuals(design, response, rows, coef, residual)
     for i in range(rows):
@@ -139,6 +154,9 @@ def _descend(
             noise = (noise + _GOLDEN) % 1.0
             residual[i] = (noise - 0.4999) * _INFINITESIMAL
         rate[i] = hinge[i] if residual[i] > 0.0 else 0.0
+    for j in range(p):
+        if basis[j] >= 0:
+            residual[basis[j]], rate[basis[j]] = 0.0, 0.0
     for k in range(p):
         total, size = 0.0, 0.0
         for i in range(rows):
@@ -146,11 +164,10 @@ def _descend(
             size += abs(design[k, i])
         gradient[k] = total - linear[k]
         extent[k] = size / rows if size > 0.0 else 1.0
-        basis[k] = -1
 
-    stale = 50
+    stale = patience if cold else vertex[p]
     for _ in range(1000 + 200 * p + 2 * rows):
-        if stale >= 50:
+        if stale >= patience:
             _refresh(edges, basis, closed, design, extent)
             stale = 0
             for j in range(p):
@@ -178,9 +195,9 @@ def _descend(
                 leaving, sign, needed, yardstick, steepest = j, way, fall, size, score
                 artificial = free
         if leaving < 0:
-            if stale == 0:
+            if stale == 0 or not cold:
                 break
-            stale = 50  # confirm with fresh edges
+            stale = patience  # confirm with fresh edges
             continue
 
         # How fast each residual moves along the edge, and where it changes side.
@@ -246,6 +263,16 @@ def _descend(
     else:
         return STALLED
 
+    vertex[p] = stale
+    for i in range(rows):
+        held[i] = hinge[i] if residual[i] > 0.0 else 0.0
+    for j in range(p):
+        if basis[j] >= 0:
+            slope = 0.0
+            for k in range(p):
+                slope += gradient[k] * edges[j, k]
+            held[basis[j]] = min(max(-slope, 0.0), hinge[basis[j]])
+
     # Put the fit exactly through the basis rows, whatever the path to them was.
     status = OPTIMAL
     for j in range(2 * p):
@@ -261,5 +288,8 @@ def _descend(
     return status
 
 
-solver = by_address(_descend, "i8(f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+solver = by_address(
+    _descend,
+    "i8(f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], i8[::1], f8[:, ::1], f8[::1])",
+)
 """Returns `_descend`, compiled."""

@@ -81,7 +81,11 @@ def compare(
     """Return `Quantiles.table` for differences, or for ratios by way of their logarithms."""
     if not ratio:
         return quantiles.differences(first, second).table(request)
-    table = quantiles.transformed(np.log).differences(first, second).table(request)
+    return exponentiated(quantiles.transformed(np.log).differences(first, second).table(request))
+
+
+def exponentiated(table: Floats) -> Floats:
+    """Turn a `Quantiles.table` of logarithms into one of ratios, in place."""
     with np.errstate(over="ignore"):
         table[[0, 4, 5]] = np.exp(table[[0, 4, 5]])
     table[1] *= table[0]

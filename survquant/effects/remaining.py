@@ -27,10 +27,12 @@ def landmark(frame: ModelFrame, time: float) -> ModelFrame:
 
 def _at_levels(process: Process, quantiles: Floats, levels: Floats) -> tuple[Floats, Ints, Floats]:
     """Return each row's quantile at its level, the step before it, and its share of the next."""
-    step = np.searchsorted(process.levels, levels).clip(1, len(process.levels) - 1) - 1
+    step = np.searchsorted(process.levels, levels).clip(1, process.last(quantiles)[0].clip(2) - 1)
+    step -= 1
     share = np.clip((levels - process.levels[step]) / np.diff(process.levels)[step], 0, 1)
     low, high = (quantiles[np.arange(len(levels)), step + j] for j in (0, 1))
-    return low + share * (high - low), step, share
+    with np.errstate(invalid="ignore"):
+        return low + share * (high - low), step, share
 
 
 def _solved(process: Process, matrix: Floats, after: Floats, tau: float) -> tuple[Floats, Floats]:
@@ -41,7 +43,19 @@ def _solved(process: Process, matrix: Floats, after: Floats, tau: float) -> tupl
     passed = process.distribution(quantiles, after)[0]
     levels = passed + tau * (1 - passed)
     values = np.maximum(_at_levels(process, quantiles, levels)[0], after)
-    return np.where(levels > process.levels[-1], np.inf, values), passed
+    return np.where(levels > process.last(quantiles)[1], np.inf, values), passed
+
+
+def _joint(process: Process, values: Floats, weights: Floats, matrix: Floats) -> Joint:
+    """Return `values` that err as each row of `matrix` does, summed with `weights` (m, j)."""
+    dependence, used = process.problem.dependence, np.flatnonzero(weights.any(axis=0))
+    loadings = (weights[:, used, None] * matrix[:, None, :]).reshape(len(matrix), -1)
+    few = len(loadings) < loadings.shape[1]  # then the rows' own covariance is the smaller
+    sums = np.zeros((len(process.levels), matrix.shape[1], min(loadings.shape)))
+    sums[used] = (loadings.T if few else np.eye(sums.shape[2])).reshape(len(used), *sums.shape[1:])
+    core = process.linearised.covariance(sums, dependence)
+    loadings = np.eye(len(values)) if few else loadings
+    return Joint.from_covariance(values, loadings, core, dependence.freedom)
 
 
 def by_process(
@@ -68,18 +82,18 @@ def by_process(
         problem.dependence,
     )
     quantiles, levels = process.quantiles(matrix), passed + tau * (1 - passed)
-    if request.method == "bootstrap" or process.refitted:
+    count, top = process.last(quantiles)
+    if request.method == "bootstrap":
         draws = resample(
             lambda factors: _solved(process.solved(factors), matrix, after, tau)[0], dependence,
             request.resamples, problem.seed, problem.control,
         )  # fmt: skip
         joint = Joint.from_draws(values[known], lambda part: draws[:, part], dependence)
-        joint = joint.with_hidden_draws()
     else:
 
         def sparsity(at: Floats) -> Floats:
             span = np.clip(0.6 * np.minimum(at, 1 - at), 0.02, _SPAN)
-            low, high = (np.clip(at + side, *process.levels[[0, -1]]) for side in (-span, span))
+            low, high = (np.clip(at + side, process.levels[0], top) for side in (-span, span))
             rise = _at_levels(process, quantiles, high)[0] - _at_levels(process, quantiles, low)[0]
             return np.maximum(rise, 1e-300) / np.maximum(high - low, 1e-300)
 
@@ -89,11 +103,9 @@ def by_process(
             _, step, share = _at_levels(process, quantiles, at)
             weights[rows, step] += factor * (1 - share)
             weights[rows, step + 1] += factor * share
-        loadings = (weights[:, :, None] * matrix[:, None, :]).reshape(len(known), -1)
-        joint = Joint.from_covariance(
-            values[known], loadings, process.covariance, dependence.freedom
-        )
+        joint = _joint(process, values[known], weights, matrix)
     errors, lower, upper = joint.limits(request)
-    hidden = (upper > quantiles[:, -1]) & (not process.whole) | (upper > problem.sample.end)
+    highest = np.where(process.whole(quantiles), np.inf, quantiles[np.arange(len(top)), count - 1])
+    hidden = upper > np.minimum(highest, problem.sample.end)
     found[1:, known] = errors, np.maximum(lower, after), np.where(hidden, np.inf, upper)
     return found

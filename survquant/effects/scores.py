@@ -9,11 +9,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
-from ..censoring.sample import residuals
+from ..censoring.sample import residuals, share_below
 from ..censoring.weights import RULES, Correction, usual_rule
 from ..estimators.spread import Spread
 from ..inference.dependence import Dependence
-from ..inference.influence import share_below
 from ..inference.nuisance import Scores, cosine_basis, estimate_nuisance
 from ..inference.spread import SpreadScores
 from ..models.base import Predictor

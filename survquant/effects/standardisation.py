@@ -20,7 +20,6 @@ from ..formula import Design
 from ..inference.distributions import NORMAL
 from ..inference.joint import Joint
 from ..inference.nuisance import cosine_basis
-from ..inference.resampling import RESAMPLES, resample
 from ..models.base import Predictor
 from ..models.linear import LinearQuantiles
 from ..models.problem import Covariates, Problem
@@ -76,9 +75,10 @@ def _inverse(
         chance, bound = process.distribution(quantiles, time)
         return float(shares @ (chance + hidden * bound * (1 - chance))) - level
 
-    if len(process.levels) < 2 or excess(quantiles.max()) < 0:
+    known = quantiles[np.isfinite(quantiles)]
+    if len(process.levels) < 2 or not len(known) or excess(known.max()) < 0:
         return np.inf
-    low, high = quantiles.min(), quantiles.max()
+    low, high = known.min(), known.max()
     return low if excess(low) >= 0 else brentq(excess, low, high, xtol=1e-10 * (high - low))
 
 
@@ -89,7 +89,7 @@ def _by_process(
     problem, count = process.problem, len(matrices)
     shares = problem.sample.weights[rows] / problem.sample.weights[rows].sum()
     values, bounds = np.empty(count), np.empty((2, count))
-    loadings = np.zeros((*process.coefs.shape, count))
+    loadings = np.zeros((len(process.levels), matrices[0].shape[1], count))
     direct, span = np.zeros((len(problem.sample), count)), _span(problem, level)
     for v, matrix in enumerate(matrices):
         quantiles = process.quantiles(matrix)
@@ -99,29 +99,20 @@ def _by_process(
             continue
         ends = [_inverse(process, quantiles, shares, level + side, 0) for side in (-span, span)]
         width = np.diff(ends)[0] / 2 if np.isfinite(ends[1]) else bounds[1, v] - ends[0]
-        scaled = (matrix @ process.coefs.T - values[v]) / max(width / 2, 1e-300)
+        scaled = (process.values(matrix) - values[v]) / max(width / 2, 1e-300)
         weights = (
             np.exp(-np.minimum(scaled**2, 100) / 2) * np.gradient(process.levels) * shares[:, None]
-        )
+        ) * np.isfinite(scaled)
         loadings[:, :, v] = weights.T @ matrix / weights.sum()
         chance = process.distribution(quantiles, values[v])[0]
         direct[rows, v] = (shares @ chance - chance) * shares * width / span
     values[np.isinf(values)] = np.nan
 
-    def refit(factors: Floats) -> Floats:
-        drawn, weights = process.solved(factors), shares * factors[rows] / (shares @ factors[rows])
-        return np.array([
-            _inverse(drawn, drawn.quantiles(matrix), weights, level, 0.5) for matrix in matrices
-        ])  # fmt: skip
-
     dependence = problem.dependence
     if np.isnan(values).all():
         joint = Joint.from_loadings(values, values[:, None])
-    elif process.refitted:
-        draws = resample(refit, dependence, RESAMPLES, problem.seed, problem.control)
-        joint = Joint.from_draws(values, lambda part: draws[:, part], dependence)
     else:
-        core = dependence.sandwich(direct + process.influence(loadings))
+        core = dependence.sandwich(direct + process.linearised.influence(loadings))
         joint = Joint.from_covariance(values, np.eye(count), core, dependence.freedom)
     with np.errstate(invalid="ignore"):
         slack = np.abs(bounds - values)

@@ -20,7 +20,7 @@ from ..censoring.windows import Points, Smoothing, Windows
 from ..options import Control
 from .linear import Columns, LinearFit, WeightedLinear
 from .local import LocalModel
-from .status import FOUND
+from .status import CENSORED, FOUND
 
 _MOST_KNOTS = 30
 _EVENTS_PER_COLUMN = 10
@@ -110,8 +110,11 @@ class AdditiveModel:
         return replace(self, first_stage=self.first_stage.reweighted(factors))
 
     def fit(self, start: Floats | None = None) -> LinearFit:
-        """Return the first stage's coefficients (1, q)."""
-        return self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
+        """Return the first stage's coefficients (1, q). The second stage needs them all."""
+        fit = self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
+        return replace(
+            fit, status=np.where(fit.whole | (fit.status != FOUND), fit.status, CENSORED)
+        )
 
     @cached_property
     def fitted(self) -> LinearFit:

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..censoring.sample import Sample, residuals
 from ..censoring.weights import Correction, Loss
 from ..compiled.screening import minimise
 from ..compiled.simplex import solver
 from ..options import Control
+from .hidden import ROUNDING, Span, whole
 from .mm import majorize_minimize
-from .status import CENSORED, FOUND, largest_level
+from .status import CENSORED, FOUND, SPARSE, largest_level
+
+_ROUNDS = 30  # of choosing the rows that count, and fitting them
 
 
 @dataclass(frozen=True)
@@ -43,20 +48,58 @@ class Columns:
         transform = np.linalg.inv(triangle) * np.sqrt(len(matrix)) / sizes[:, None]
         return cls(transform.T @ matrix.T, transform)
 
+    def solution(self, coef: Floats, span: Span | None = None) -> tuple[Floats, int]:
+        """Return a fit to `design`, of which `span` is identified, for the original columns."""
+        if span is None or span.whole:
+            return whole(self.transform @ coef), FOUND
+        if not span.basis.size:
+            return self.failure(CENSORED)
+        return np.vstack((self.transform @ coef, span.changes(self.design, self.transform))), FOUND
+
+    def failure(self, status: int) -> tuple[Floats, int]:
+        """Return the solution and status where there is no fit."""
+        return whole(np.full(len(self.design), np.nan)), status
+
+    def fitted(self, solution: Floats) -> Floats:
+        """Return each row's fit (n,) under a solution, infinite where it is hidden."""
+        fitted = self.orthogonal(solution[0]) @ self.design
+        if solution[1:].any():
+            moves = self.orthogonal(solution[2])
+            sizes = np.linalg.norm(moves) * np.linalg.norm(self.design, axis=0)
+            fitted[np.abs(moves @ self.design) > ROUNDING * sizes] = np.inf
+        return np.nan_to_num(fitted, nan=np.inf, posinf=np.inf)
+
+    def orthogonal(self, coef: Floats) -> Floats:
+        """Return coefficients (..., p) of the original columns as those of `design`."""
+        return np.asarray(np.linalg.solve(self.transform, coef.T).T, dtype=np.float64)
+
 
 @dataclass(frozen=True)
 class LinearFit:
-    """Coefficients (k, p) at k levels, NaN unless `status` (k,) is `FOUND`."""
+    """The `solutions` (k, 3, p) that `hidden.read` takes; NaN unless `status` (k,) is `FOUND`."""
 
-    coefs: Floats
+    solutions: Floats
     status: Ints
 
+    @classmethod
+    def of(cls, fits: Sequence[tuple[Floats, int]]) -> LinearFit:
+        """Return the fit from each level's solution and status."""
+        return cls(np.array([one[0] for one in fits]), np.array([one[1] for one in fits]))
 
-def pinned(design: Floats, time: Floats, ended: Bools, coef: Floats) -> bool:
-    """Say whether the rows that are seen to end at or above the fit pin every coefficient."""
-    slack = 1e-9 * np.abs(time[np.isfinite(time)]).max()
-    above = design[:, ended & (time >= coef @ design - slack)]
-    return bool(np.linalg.eigvalsh(above @ above.T)[0] > 1e-8)
+    @property
+    def whole(self) -> Bools:
+        """For each level, whether every coefficient is identified."""
+        return (self.status == FOUND) & ~self.solutions[:, 1:].any(axis=(1, 2))
+
+    @property
+    def coefs(self) -> Floats:
+        """The coefficients (k, p), at the levels that are `whole`."""
+        return np.where(self.whole[:, None], self.solutions[:, 0], np.nan)
+
+
+def held_down(design: Floats, time: Floats, ended: Bools, coef: Floats) -> Span:
+    """Return the directions that the rows seen to end at or above the fit determine."""
+    return Span.of(design, ended & (residuals(time, coef @ design) >= 0))
 
 
 def solve(
@@ -89,26 +132,76 @@ def solve(
     return coef, status
 
 
+def _within(design: Floats, time: Floats, loss: Loss, rows: Bools, end: float) -> Floats:
+    """Return a minimiser of the loss of some rows, with a wall at `end` if there is no other.
+
+    A wall is a second hinge for each row, which cancels its upward push.
+    """
+    basis, time, loss = Span.of(design, rows).basis, time[rows], loss.take(rows)
+    design = basis.T @ design[:, rows]
+    coef, status = solve(design, time, loss)
+    if status != FOUND:
+        walled = Loss(np.append(loss.hinge, loss.linear), np.append(loss.linear, 0 * time))
+        coef = solve(np.tile(design, 2), np.append(time, np.full(len(time), end)), walled)[0]
+    return basis @ coef
+
+
+def fit_followed(
+    columns: Columns, time: Floats, ended: Bools, loss: Loss, ends: Floats | float,
+    start: Floats | None = None,
+) -> tuple[Floats, int]:  # fmt: skip
+    """Return the solution and status for the rows whose fit the data can show.
+
+    A row's score has mean zero only while its fit lies within its follow-up, which `ends`. And
+    where no event holds a direction down, the loss is level or falls for ever. So such rows are
+    left out and the rest are fitted again, until that changes nothing. Where every row counts,
+    this is the plain minimiser.
+    """
+    design, top = columns.design, float(time.max())
+    coef, status = solve(design, time, loss, start)
+    if status not in (FOUND, CENSORED, SPARSE):
+        return columns.failure(status)
+    wall = top + 1e-6 * max(np.ptp(time), abs(top))
+    rows, tried = np.ones(len(time), dtype=bool), []
+    if status != FOUND:
+        coef, ends = _within(design, time, loss, rows, wall), np.minimum(ends, top)
+    for _ in range(_ROUNDS):
+        span = held_down(design, time, ended & rows, coef)
+        counted = span.holds(design) & (coef @ design <= ends + 1e-3 * (wall - top))
+        tried.append(rows)
+        if not counted.any() or any(np.array_equal(counted, earlier) for earlier in tried):
+            break
+        rows = counted
+        coef = _within(design, time, loss, rows, wall)
+    else:
+        span = held_down(design, time, ended & rows, coef)
+    return columns.solution(coef, span) if counted.any() else columns.failure(CENSORED)
+
+
 class LevelByLevel(ABC):
     """An estimator that fits each level on its own, and so has to search for the last one."""
 
+    columns: Columns
+
     @abstractmethod
+    def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
+        """Return one level's solution and status; `start` is for the orthogonal columns."""
+
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
         """Return the fits at `levels`; `start` (k, p) holds earlier fits to resume from."""
+        starts = [None] * len(levels) if start is None else self.columns.orthogonal(start)
+        return LinearFit.of([
+            self._at(level, one if one is not None and np.isfinite(one).all() else None)
+            for level, one in zip(levels.tolist(), starts, strict=True)
+        ])  # fmt: skip
 
     def _trial(self, level: float) -> LinearFit:
         """Return the fit at one level, by the quickest means that tells whether there is one."""
         return self.fit(np.array([level]))
 
-    def largest_level(self, below: float = 1.0) -> float:
-        """Return the largest identified level, to 0.01."""
-        return largest_level(
-            lambda level: self._trial(level).status[0] == FOUND, int(np.ceil(100 * below))
-        )
-
-    def last_fit(self, below: float) -> Floats:
-        """Return the coefficients at the largest identified level under `below`, or NaN."""
-        return self._trial(max(self.largest_level(below), 1e-3)).coefs[0]
+    def largest_level(self) -> float:
+        """Return the largest level at which every coefficient is identified, to 0.01."""
+        return largest_level(lambda level: bool(self._trial(level).whole[0]))
 
 
 @dataclass(frozen=True)
@@ -119,49 +212,39 @@ class WeightedLinear(LevelByLevel):
     correction: Correction
     control: Control
 
+    @property
+    def sample(self) -> Sample:
+        """The response."""
+        return self.correction.sample
+
     def reweighted(self, factors: Floats) -> WeightedLinear:
         """Return the model, pilot included, under random case weights."""
         return replace(self, correction=self.correction.reweighted(factors))
 
-    def restricted(self, matrix: Floats, rows: Ints) -> WeightedLinear:
-        """Return the model for the chosen rows, whose design is `matrix`."""
-        return WeightedLinear(Columns.of(matrix), self.correction.restricted(rows), self.control)
-
-    def _identified(self, coef: Floats, level: float) -> bool:
-        """Say whether a minimum that exists is also the quantile.
-
-        Past the last events the redistributed loss is level, so the events at or above the fit
-        must pin every coefficient. The whole-loss rules always have a minimum, so the events must
-        carry at least the level's share of the weight.
-        """
-        sample, design = self.correction.sample, self.columns.design
-        if sample.event.all():
-            return True
-        if self.correction.rule.whole_loss:
-            return self.correction.observed_mass >= level - 1e-9
-        return pinned(design, sample.time, sample.event, coef)
-
-    def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
-        design, time = self.columns.design, self.correction.sample.time
-        coefs, statuses = np.full((len(levels), len(design)), np.nan), np.zeros(len(levels), int)
-        for k, level in enumerate(levels):
-            loss, warm = self.correction.loss(level), None
-            if start is not None and np.isfinite(start[k]).all():
-                warm = np.linalg.solve(self.columns.transform, start[k])
-            coef, status = solve(design, time, loss, warm)
-            if status == FOUND and not self._identified(coef, level):
-                status = CENSORED
-            if status == FOUND and self.control.solver == "mm":
-                coef, status = majorize_minimize(
-                    design.T, time, loss.hinge, design @ loss.linear, self.control
-                )
-            statuses[k] = status
-            if status == FOUND:
-                coefs[k] = self.columns.transform @ coef
-        return LinearFit(coefs, statuses)
+    def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
+        """The whole-loss rules always have a minimum, so their events must carry the level."""
+        columns, sample, correction = self.columns, self.sample, self.correction
+        loss, censored = correction.loss(level), not sample.event.all()
+        if censored and not correction.rule.whole_loss:
+            found = fit_followed(columns, sample.time, sample.event, loss, correction.ends, start)
+        elif censored and correction.observed_mass < level - 1e-9:
+            return columns.failure(CENSORED)
+        else:
+            coef, status = solve(columns.design, sample.time, loss, start)
+            found = columns.solution(coef) if status == FOUND else columns.failure(status)
+            if status == SPARSE and censored:  # some direction has no events
+                found = fit_followed(columns, sample.time, sample.event, loss, np.inf)
+        if self.control.solver == "mm" and LinearFit.of([found]).whole[0]:
+            rows = columns.orthogonal(found[0][0]) @ columns.design <= correction.ends
+            design, loss = columns.design[:, rows], loss.take(rows)
+            coef, status = majorize_minimize(
+                design.T, sample.time[rows], loss.hinge, design @ loss.linear, self.control
+            )
+            return columns.solution(coef) if status == FOUND else columns.failure(status)
+        return found
 
     def _trial(self, level: float) -> LinearFit:
         return replace(self, control=replace(self.control, solver="exact")).fit(np.array([level]))
 
-    def largest_level(self, below: float = 1.0) -> float:
-        return 1.0 if self.correction.sample.complete else super().largest_level(below)
+    def largest_level(self) -> float:
+        return 1.0 if self.sample.complete else super().largest_level()

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
-from .linear import Columns, LevelByLevel, LinearFit, pinned, solve
-from .status import CENSORED, FOUND
+from .linear import Columns, LevelByLevel, LinearFit, held_down, solve
 
 _STEPS = 100
 _SEARCHED_ROWS = 20_000  # past this many, local minima differ by much less than a standard error
@@ -27,10 +26,6 @@ class PowellLinear(LevelByLevel):
     def reweighted(self, factors: Floats) -> PowellLinear:
         """Return the model under random case weights."""
         return replace(self, sample=self.sample.times_weights(factors))
-
-    def restricted(self, matrix: Floats, rows: Ints) -> PowellLinear:
-        """Return the model for the chosen rows, whose design is `matrix`."""
-        return PowellLinear(Columns.of(matrix), self.sample.take(rows), self.limit[rows])
 
     def objective(self, coef: Floats, level: float) -> float:
         """Return the loss of coefficients of the orthogonal columns."""
@@ -95,24 +90,14 @@ class PowellLinear(LevelByLevel):
             best, coef = min(values), trials[int(np.argmin(values))]
         return best, coef
 
-    def fit(self, levels: Floats, start: Floats | None = None, search: bool = True) -> LinearFit:
-        """Return the best of the local minima at each level; from `start` (k, p), the nearest."""
-        transform = self.columns.transform
-        coefs, status = (
-            np.full((len(levels), len(transform)), np.nan),
-            np.full(len(levels), CENSORED),
+    def _at(self, level: float, start: Floats | None, search: bool = True) -> tuple[Floats, int]:
+        """Return the best of the local minima; from a `start`, the nearest."""
+        sample, starts = self.sample, self._starts(level) if start is None else [start]
+        search = search and start is None and len(sample) <= _SEARCHED_ROWS
+        coef = min((self._descend(one, level, search) for one in starts), key=lambda end: end[0])[1]
+        return self.columns.solution(
+            coef, held_down(self.columns.design, sample.time, sample.event, coef)
         )
-        search = search and start is None and len(self.sample) <= _SEARCHED_ROWS
-        for k, level in enumerate(levels.tolist()):
-            starts = (
-                self._starts(level) if start is None else [np.linalg.solve(transform, start[k])]
-            )
-            coef = min(
-                (self._descend(one, level, search) for one in starts), key=lambda end: end[0]
-            )[1]
-            if pinned(self.columns.design, self.sample.time, self.sample.event, coef):
-                coefs[k], status[k] = transform @ coef, FOUND
-        return LinearFit(coefs, status)
 
     def _trial(self, level: float) -> LinearFit:
-        return self.fit(np.array([level]), search=False)
+        return LinearFit.of([self._at(level, None, search=False)])

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..caching import cached_property
-from ..censoring.sample import Sample
+from ..censoring.lingering import Lingering
+from ..censoring.sample import Sample, residuals
 from ..censoring.weights import Loss
 from ..options import Control
-from .linear import Columns, LinearFit, solve
+from .linear import Columns, LinearFit, held_down, solve
 from .path import Path
-from .status import CENSORED, FOUND, SPARSE
+from .status import CENSORED, SPARSE
 
 PROCESS_METHODS = ("peng-huang", "portnoy")
 _STEPS = (100, 200, 400, 500, 1000, 2000)  # round numbers, so that the usual levels are on the grid
@@ -52,11 +53,6 @@ class ProcessLinear:
             grid = np.arange(_RESAMPLING_STEPS) / _RESAMPLING_STEPS
         return replace(self, sample=self.sample.times_weights(factors[self.order]), grid=grid)
 
-    def restricted(self, matrix: Floats, rows: Ints) -> ProcessLinear:
-        """Return the model for the chosen rows, whose design is `matrix`."""
-        sample = self.sample.take(np.argsort(self.order)[rows])
-        return replace(self.of(matrix, sample, self.method, self.control), grid=self.grid)
-
     def _lowest_fit(self) -> Floats:
         """Return a fit at level 0: the highest, on average, that no event lies below."""
         sample = self.sample
@@ -65,32 +61,60 @@ class ProcessLinear:
         return solve(self.columns.design, sample.time, Loss(hinge, max(tiny, 1e-8) * hinge))[0]
 
     @cached_property
-    def _path(self) -> Path:
-        portnoy = self.method == "portnoy"
-        return Path(self.columns.design, self.sample, portnoy, self.grid, self._lowest_fit())
+    def lingering(self) -> Lingering | None:
+        """The rows with a competing event, if there are such."""
+        return Lingering.of(self.sample, self.columns.design)
 
-    def path(self, upto: float = 1.0) -> tuple[Floats, Floats, int]:
-        """Return the levels reached from 0 on, their coefficients, and why the process stopped."""
-        last = min(int(np.searchsorted(self.grid, upto - 1e-12)), len(self.grid) - 1)
-        coefs, status = self._path.upto(last, self.control)
-        return self.grid[: len(coefs)], coefs @ self.columns.transform.T, status
+    @cached_property
+    def _path(self) -> Path:
+        design, lingering = self.columns.design, self.lingering
+        sample = self.sample if lingering is None else lingering.followed(self.sample)
+        portnoy = self.method == "portnoy"
+        return Path(design, sample, portnoy, self.grid, self._lowest_fit(), lingering)
+
+    def _step(self, level: float) -> int:
+        return min(int(np.searchsorted(self.grid, level - 1e-12)), len(self.grid) - 1)
+
+    def orthogonal(self, level: float) -> Floats:
+        """Return the fit to the orthogonal columns, interpolated on the grid as R's is, or NaN."""
+        step, grid = self._step(level), self.grid
+        coefs = self._path.upto(step, self.control)[0]
+        if len(coefs) <= step or level > grid[step] + 1e-12:
+            return np.full(len(self.columns.design), np.nan)
+        short = max(grid[step] - level, 0) / (grid[step] - grid[step - 1])  # 0 at level 0
+        return coefs[step] + short * (coefs[step - 1] - coefs[step])
+
+    def _at(self, level: float) -> tuple[Floats, int]:
+        coef, step, path = self.orthogonal(level), self._step(level), self._path
+        columns, sample = self.columns, self.sample
+        if np.isnan(coef).any():
+            return columns.failure(SPARSE if path.status == SPARSE else CENSORED)
+        if step <= path.unwalled:
+            return columns.solution(coef)
+        if not np.any(residuals(sample.time, path.coefs[step] @ columns.design)[sample.event] > 0):
+            return columns.failure(CENSORED)
+        span = held_down(columns.design, sample.time, sample.event, path.coefs[step])
+        return columns.solution(coef, span)
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
-        """Return the fits at `levels`, interpolated between those of the grid as R's are.
+        """Return the fits at `levels`. The process starts from level 0, not from `start`."""
+        self._path.upto(self._step(levels.max()), self.control)
+        return LinearFit.of([self._at(level) for level in levels.tolist()])
 
-        The process always starts from level 0, so `start` is not used.
-        """
-        reached, path, status = self.path(float(levels.max()))
-        coefs = np.column_stack([np.interp(levels, reached, column) for column in path.T])
-        found = levels <= reached[-1] + 1e-12
-        coefs[~found] = np.nan
-        return LinearFit(coefs, np.where(found, FOUND, SPARSE if status == SPARSE else CENSORED))
+    def unwalled_level(self) -> float:
+        """Return the last level of the grid at which the published equation has a solution."""
+        self._path.upto(len(self.grid) - 1, self.control, walls=False)
+        return float(self.grid[min(self._path.unwalled, self._path.done)])
 
     def largest_level(self) -> float:
-        """Return the last level of the grid at which the estimating equation has a solution."""
-        return float(self.path()[0][-1])
+        """Return the last level of the grid at which every coefficient is identified."""
 
-    def last_fit(self, below: float) -> Floats:
-        """Return the coefficients at the largest identified level, or NaN if there is none."""
-        path = self.path()[1]
-        return path[-1] if len(path) > 1 else path[-1] * np.nan
+        def identified(step: int) -> bool:
+            return step < len(self.grid) and bool(self.fit(self.grid[[step]]).whole[0])
+
+        low, stride = self._step(self.unwalled_level()), 1
+        while identified(low + stride):
+            low, stride = low + stride, 2 * stride
+        while stride := stride // 2:
+            low += stride * identified(low + stride)
+        return float(self.grid[low])

@@ -7,15 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
 from ..censoring.windows import Points
 from .additive import independent_columns
-from .linear import Columns, LevelByLevel, LinearFit, pinned, solve
+from .linear import Columns, LevelByLevel, fit_followed
 from .splines import SplineBlock
-from .status import CENSORED, FOUND
 from .transformation import Predictors, Transformation
 
 _POINTS = 8, 8000  # for each interval, and at least in all
@@ -145,43 +144,29 @@ class Spread:
 
 @dataclass(frozen=True)
 class SpreadLinear(LevelByLevel):
-    """The linear model for some `rows` of a `Spread`, whose design is `columns`."""
+    """The linear model for a `Spread`, whose design is `columns`."""
 
     columns: Columns
     spread: Spread
-    rows: Ints
+
+    @property
+    def sample(self) -> Sample:
+        """The response."""
+        return self.spread.sample
 
     def reweighted(self, factors: Floats) -> SpreadLinear:
         """Return the model, pilot included, under random case weights."""
         return replace(self, spread=self.spread.reweighted(factors))
 
-    def restricted(self, matrix: Floats, rows: Ints) -> SpreadLinear:
-        """Return the model for the chosen rows, whose design is `matrix`."""
-        return SpreadLinear(Columns.of(matrix), self.spread, self.rows[rows])
-
     @cached_property
-    def _points(self) -> tuple[Floats, Floats, Floats, Bools]:
-        """The points' design, times, weights, and which are of rows that are seen to end."""
-        (rows, times, weights), sample = self.spread.points, self.spread.sample
-        position = np.full(len(sample), -1)
-        position[self.rows] = np.arange(len(self.rows))
-        own = position[rows] >= 0
-        return (
-            self.columns.design.take(position[rows[own]], axis=1),
-            times[own],
-            weights[own],
-            sample.event[rows[own]],
-        )
+    def _points(self) -> Columns:
+        design = self.columns.design.take(self.spread.points[0], axis=1)
+        return replace(self.columns, design=design)
 
-    def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
-        """Return the fits at `levels`. Mass past the last interval's end counts as infinite."""
-        (design, times, weights, ended), end = self._points, self.spread.sample.end
-        coefs, statuses = np.full((len(levels), len(design)), np.nan), np.zeros(len(levels), int)
-        for k, level in enumerate(levels):
-            loss = Loss(weights * (times <= end), level * weights)
-            coef, statuses[k] = solve(design, np.minimum(times, end), loss)
-            if statuses[k] == FOUND and not pinned(design, times, ended, coef):
-                statuses[k] = CENSORED
-            if statuses[k] == FOUND:
-                coefs[k] = self.columns.transform @ coef
-        return LinearFit(coefs, statuses)
+    def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
+        """Mass past the last interval's end counts as infinite, for a fit that lies before it."""
+        (rows, times, weights), end = self.spread.points, self.sample.end
+        loss = Loss(weights * (times <= end), level * weights)
+        return fit_followed(
+            self._points, np.minimum(times, end), self.sample.event[rows], loss, end
+        )

@@ -13,7 +13,7 @@ from ..censoring.weights import Correction, Loss
 from ..estimators.linear import Columns, solve
 from ..estimators.single_index import IndexModel
 from ..estimators.status import FOUND
-from .influence import WeightedInfluence, too_few_events
+from .influence import ScoreInfluence
 
 
 @dataclass(frozen=True)
@@ -66,18 +66,12 @@ class LinearisedIndex:
         turns = across @ columns.transform[: p - 1] / np.sqrt(max(1 - len(sizes) / events, 0.25))
         return cls(model.correction, model.level, direction, rows, columns, residual, turns, start)
 
-    def too_few_events(self) -> bool:
-        """Say whether too few events bear on the turn for influences to serve."""
-        sample, design = self.correction.sample.take(self.rows), self.columns.design
-        return too_few_events(design[: len(self.turns) - 1].T, sample, sample.time - self.residual)
-
     @cached_property
-    def _influence(self) -> WeightedInfluence:
+    def _influence(self) -> ScoreInfluence:
         columns = replace(self.columns, transform=np.eye(len(self.start)))
-        levels = np.array([self.level])
-        return WeightedInfluence(
-            self.correction, levels, columns, self.residual[None], self.rows, False
-        )
+        sample, levels = self.correction.sample.take(self.rows), np.array([self.level])
+        fitted = (sample.time - self.residual)[None]
+        return ScoreInfluence(sample, levels, columns, fitted, self.correction, self.rows, False)
 
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``direction @ loadings``."""

@@ -63,8 +63,9 @@ class Joint:
     covariance : gives that of the chosen entries, so that no (m, m) matrix need be formed
     draws : gives (b, c) copies of the chosen entries that vary as the estimate does
     shortfall : the estimate's variance over that of the draws
-    hidden : (m,) the larger share of the draws that are infinite on one side, if that is known
-    untestable : (m,) which entries have no p-value, and no closed interval
+    open_ends : (2, m) which lower limits, and which upper, are infinite. An entry with either is
+        only a bound, and has no p-value
+    untestable : (m,) which entries have neither a p-value nor an interval
     """
 
     estimate: Floats
@@ -73,7 +74,7 @@ class Joint:
     covariance: Callable[[Ints], Floats]
     draws: Callable[[Ints], Floats]
     shortfall: float = 1.0
-    hidden: Floats | None = None
+    open_ends: Bools | None = None
     untestable: Bools | None = None
 
     @classmethod
@@ -142,13 +143,11 @@ class Joint:
             covariance=covariance, draws=draws, shortfall=dependence.shortfall,
         )  # fmt: skip
 
-    def with_hidden_draws(self) -> Joint:
-        """Return the estimates, with limits that are infinite where enough of their draws are."""
-        shares = [
-            np.maximum((draws == np.inf).mean(axis=0), (draws == -np.inf).mean(axis=0))
-            for draws in map(self.draws, _parts(len(self.estimate)))
-        ]
-        return replace(self, hidden=np.where(np.isnan(self.estimate), 0, np.hstack(shares)))
+    def opened(self, ends: Bools) -> Joint:
+        """Return the estimates with these `open_ends`. One that is NaN has no standard error."""
+        lacking = np.isnan(self.estimate)
+        errors = np.where(lacking, np.nan, self.std_error)
+        return replace(self, std_error=errors, open_ends=ends & ~lacking)
 
     def take(self, rows: Ints) -> Joint:
         """Return the chosen entries."""
@@ -157,16 +156,18 @@ class Joint:
             freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
             covariance=lambda part: self.covariance(rows[part]),
             draws=lambda part: self.draws(rows[part]),
-            hidden=None if self.hidden is None else self.hidden[rows],
+            open_ends=None if self.open_ends is None else self.open_ends[:, rows],
             untestable=None if self.untestable is None else self.untestable[rows],
         )  # fmt: skip
 
     def mapped(self, values: Floats, slopes: Floats) -> Joint:
         """Return a smooth function of each entry, from its `values` and `slopes`."""
+        ends = self.open_ends
         return replace(
             self, estimate=values, std_error=self.std_error * np.abs(slopes),
             covariance=lambda part: self.covariance(part) * np.outer(slopes[part], slopes[part]),
             draws=lambda at: values[at] + (self.draws(at) - self.estimate[at]) * slopes[at],
+            open_ends=None if ends is None else np.where(slopes < 0, ends[::-1], ends),
         )  # fmt: skip
 
     def contrast(self, matrix: Floats) -> Joint:
@@ -204,21 +205,30 @@ class Joint:
         )
         for part in _parts(len(known), _PAIRS) if len(known) else ():
             errors[known[part]] = np.sqrt(np.diag(covariance(known[part])).clip(0))
-        marks = self.untestable
-        joint = Joint(
+        marks, ends = self.untestable, self.open_ends
+        return Joint(
             estimate=estimate, std_error=errors, covariance=covariance, draws=draws,
             freedom=np.minimum(freedom[first], freedom[second]), shortfall=self.shortfall,
             untestable=None if marks is None else marks[first] | marks[second],
+            open_ends=None if ends is None else ends[:, first] | ends[::-1, second],
         )  # fmt: skip
-        return joint if self.hidden is None else joint.with_hidden_draws()
 
     @cached_property
     def statistic(self) -> Floats:
         """Each estimate over its standard error."""
-        return self._tested(self.estimate / np.where(self.std_error > 0, self.std_error, np.nan))
+        errors = np.where((self.std_error > 0) & ~self.untested, self.std_error, np.nan)
+        return self.estimate / errors
 
-    def _tested(self, values: Floats) -> Floats:
-        return values if self.untestable is None else np.where(self.untestable, np.nan, values)
+    @property
+    def untested(self) -> Bools:
+        """Which entries have no p-value, whatever their standard error."""
+        marks = np.zeros(len(self.estimate), bool) if self.untestable is None else self.untestable
+        return marks if self.open_ends is None else marks | self.open_ends.any(axis=0)
+
+    def _marked(self, limits: Floats) -> Floats:
+        if self.open_ends is not None:
+            limits = np.where(self.open_ends, [[-np.inf], [np.inf]], limits)
+        return limits if self.untestable is None else np.where(self.untestable, np.nan, limits)
 
     @property
     def pvalue(self) -> Floats:
@@ -226,17 +236,10 @@ class Joint:
         return two_sided_pvalue(self.statistic, self.freedom)
 
     def wald(self, confidence: float) -> Floats:
-        """Return the limits (2, m): the estimate, less and plus t times its standard error.
-
-        Where a whole tail of the draws is infinite the rest understate the error, so the
-        percentiles stand in.
-        """
+        """Return the limits (2, m): the estimate, less and plus t times its standard error."""
         distinct, position = np.unique(self.freedom, return_inverse=True)
         margin = np.array([critical_value(confidence, df) for df in distinct])[position.ravel()]
-        limits = self._tested(self.estimate + np.outer((-1, 1), margin * self.std_error))
-        if self.hidden is not None and np.any(opened := self.hidden > (1 - confidence) / 2):
-            limits[:, opened] = self.take(np.flatnonzero(opened)).percentiles(confidence)
-        return limits
+        return self._marked(self.estimate + np.outer((-1, 1), margin * self.std_error))
 
     def percentiles(self, confidence: float) -> Floats:
         """Return the draws' percentile limits (2, m), widened as t limits are for few clusters.
@@ -251,7 +254,7 @@ class Joint:
             upper = np.sort(np.where(np.isnan(draws), np.inf, draws), axis=0)[-1 - rank]
             unknown = np.isnan(draws).all(axis=0) | (lower == np.inf)
             limits.append(np.where(unknown, np.nan, [lower, upper]))
-        return np.hstack(limits)
+        return self._marked(np.hstack(limits))
 
     def band_confidence(self, confidence: float) -> float:
         """Return the pointwise confidence at which all the intervals hold with `confidence`.
@@ -298,14 +301,14 @@ class Joint:
                 "The test involves coefficients that are not identified, or have no standard "
                 "error. Choose a level that is, with tau=."
             )
-        if self.untestable is not None and self.untestable.any():
+        if self.untested.any():
             return WaldTest(np.nan, q, freedom - q + 1)
         sizes = np.where(self.std_error > 0, self.std_error, 1.0)
         correlation = self.covariance(np.arange(q)) / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(correlation)[0] < 1e-10:
             raise SurvquantError(
                 "The restrictions cannot be tested together: one follows from the others, or "
-                "involves coefficients that do not vary under resampling. Test fewer."
+                "involves coefficients that do not vary. Test fewer."
             )
         scores = (self.estimate - wanted) / sizes
         statistic, left = float(scores @ np.linalg.solve(correlation, scores)), freedom - q + 1

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
+from ..censoring.sample import residuals
 from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse
 from ..estimators.spread import Spread, SpreadLinear
+from ..estimators.support import pseudo_inverse
 from .dependence import Dependence
 
 _WIDTH = 0.05  # of the sparsity, by which an exact time's corner is smoothed
@@ -68,7 +70,7 @@ class SpreadScores:
 
 @dataclass(frozen=True)
 class SpreadInfluence:
-    """A linear fit at `levels`, whose values are `fitted` (k, m)."""
+    """A linear fit at `levels`, whose values are `fitted` (k, n)."""
 
     estimator: SpreadLinear
     levels: Floats
@@ -76,15 +78,21 @@ class SpreadInfluence:
 
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
-        spread, rows, columns = self.estimator.spread, self.estimator.rows, self.estimator.columns
-        design, found = columns.design, np.zeros((len(spread.sample), loadings.shape[2]))
+        spread, columns = self.estimator.spread, self.estimator.columns
+        found = np.zeros((len(spread.sample), loadings.shape[2]))
         for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+            rows = np.flatnonzero(residuals(np.array(spread.sample.end), self.fitted[k]) >= 0)
             scores = SpreadScores(spread, float(self.levels[k]), rows)
-            bread = inverse((design * scores.density * spread.sample.weights[rows]) @ design.T)
+            design, weights = columns.design[:, rows], spread.sample.weights[rows]
+            bread = pseudo_inverse((design * scores.density * weights) @ design.T)
             found += scores.errors(
-                self.fitted[k], design.T @ (bread @ columns.transform.T @ loadings[k])
+                self.fitted[k, rows], design.T @ (bread @ columns.transform.T @ loadings[k])
             )[0]
         return found
+
+    def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
+        """Return that (q, q) of the same sums."""
+        return dependence.sandwich(self.influence(loadings))
 
 
 @dataclass(frozen=True)

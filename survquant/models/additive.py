@@ -16,9 +16,10 @@ from ..censoring.windows import Points, Smoothing, Windows
 from ..estimators.additive import AdditiveModel, choose_knots
 from ..estimators.local import LocalModel
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, largest_level
+from ..estimators.support import Support
 from ..formula import Design
 from ..inference.correction import corrected
-from ..inference.influence import Linearised, linearise, too_few_events
+from ..inference.influence import Linearised, linearise
 from ..inference.joint import Joint, Request
 from ..inference.local import LocalInference
 from ..inference.resampling import resample
@@ -136,31 +137,36 @@ class AdditiveQuantiles(Additive):
     stages: Sequence[AdditiveModel]
 
     @cached_property
-    def refitted(self) -> Bools:
-        linear = self.problem.frame.design.linear
-        return np.array([
-            stage.fitted.status[0] == FOUND
-            and too_few_events(
-                linear if linear.size else np.ones((len(linear), 1)),
-                stage.first_stage.correction.sample, stage.matrix @ stage.fitted.coefs[0],
+    def _supports(self) -> dict[int, Support]:
+        return {
+            k: Support.of(
+                stage.first_stage.columns, stage.first_stage.sample,
+                stage.matrix @ stage.fitted.coefs[0], stage.level,
             )
-            for stage in self.stages
-        ])  # fmt: skip
+            for k, stage in enumerate(self.stages)
+            if self.status[k] == FOUND
+        }  # fmt: skip
+
+    def support(self, k: int) -> Support | None:
+        return self._supports.get(k)
+
+    def bounded(self, query: Parts, k: int) -> Bools | bool:
+        return query.linear is not None and self.open_limits(query.linear, k, quantiles=True)[1]
 
     @cached_property
     def _linearised(self) -> dict[int, Linearised]:
         return {
-            k: linearise(stage.first_stage, np.array([stage.level]), stage.fitted.coefs)
+            k: linearise(stage.first_stage, np.array([stage.level]), stage.fitted.solutions)
             for k, stage in enumerate(self.stages)
             if self.status[k] == FOUND
         }
 
-    def influence(self, loadings: Floats) -> Floats:
+    def combined(self, loadings: Floats) -> Floats:
         total = np.zeros((len(self.problem.sample), 1))
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             splines = np.zeros((len(self.stages[k].owner) - len(self.names), loadings.shape[2]))
             total = total + self._linearised[k].influence(np.vstack((loadings[k], splines))[None])
-        return self.problem.sign * total
+        return self.problem.dependence.sandwich(total)
 
     def refit(self, factors: Floats) -> Floats:
         correction, coefs = self.pilot.corrections[0].reweighted(factors), []
@@ -243,7 +249,7 @@ class AdditiveQuantiles(Additive):
         centres = self._sum(query, k, axes, request.bias_correct)[0]
         if self.status[k] != FOUND:
             return Joint.from_loadings(centres, centres[:, None])
-        if request.method == "wald" and not self.refitted[k]:
+        if request.method == "wald":
             loadings = self._loadings(query, k, axes, request.bias_correct)
             return Joint.from_loadings(centres, loadings, dependence.freedom)
 

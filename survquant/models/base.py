@@ -143,6 +143,14 @@ class Predictor(Model, ABC):
             return np.zeros(len(values), dtype=bool)
         return known & self.reach_at(query, k).hides(self.judged_level(k), values)
 
+    def bounded(self, query: Any, k: int) -> Bools | bool:
+        """Say where the value only marks the end of follow-up, so that it is a lower bound."""
+        return False
+
+    def shifts(self, query: Any, first: Ints, second: Ints, k: int) -> Joint | None:
+        """Return the differences between the query's rows, if they can be known without them."""
+        return None
+
     def opened(self, query: Any, k: int, axes: Axes, limits: Floats) -> Floats:
         """Return `limits`, infinite wherever follow-up or a plateau hides them."""
         given = ~np.isnan(limits[2])
@@ -152,6 +160,7 @@ class Predictor(Model, ABC):
         elif given.any() and not axes:
             reach = self.reach_at(query, k)
             limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
+            limits[2, given & self.bounded(query, k)] = np.inf
             limits[1, limits[1] < reach.start] = -np.inf
         return limits
 

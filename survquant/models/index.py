@@ -164,26 +164,18 @@ class IndexQuantiles(Windowed, Parametric):
             found[k] = LinearisedIndex.of(estimators[k], vector / size, bandwidth)
         return found, back
 
-    @cached_property
-    def refitted(self) -> Bools:
-        models = self._linearised[0]
-        return np.array([
-            k in models and ((model := models[k]) is None or model.too_few_events())
-            for k in range(len(self.coefs))
-        ])  # fmt: skip
-
-    def influence(self, loadings: Floats) -> Floats:
-        (models, back), total = self._linearised, np.zeros((len(self.problem.sample), 1))
-        if self.fixed:
-            return total * np.zeros(loadings.shape[2])
-        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
+    def combined(self, loadings: Floats) -> Floats:
+        """A link that is too flat to show a direction leaves it NaN."""
+        models, back = self._linearised
+        total = np.zeros((len(self.problem.sample), loadings.shape[2]))
+        for k in () if self.fixed else np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             model, coef = models[k], self.coefs[k]
-            assert model is not None
+            if model is None:
+                total[:, loadings[k].any(axis=0)] = np.nan
+                continue
             across = loadings[k] - np.outer(coef, coef @ loadings[k])
-            total = total + model.influence(
-                back.T @ across / np.linalg.norm(back @ model.direction)
-            )
-        return total
+            total += model.influence(back.T @ across / np.linalg.norm(back @ model.direction))
+        return self.problem.dependence.sandwich(total)
 
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""
@@ -231,7 +223,7 @@ class IndexQuantiles(Windowed, Parametric):
         own = link.windows.rows.values[:, 0] - centre
         along_index = own @ matrix / (own @ own)
         distance = query.values - matrix.mean(axis=0) - (index.values - centre) * along_index
-        values, vectors = np.linalg.eigh(np.nan_to_num(self._blocks[k]))
+        values, vectors = np.linalg.eigh(np.nan_to_num(self.block(k)))
         root = vectors * np.sqrt(values.clip(0))
         return np.nan_to_num(self._slopes(index, k))[:, None] * (distance @ root)
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..caching import cached_property
-from ..estimators.hidden import PartialFit
 from ..estimators.linear import Columns
 from ..estimators.penalised import Profile, inverse, profile
 from ..estimators.spread import Spread, SpreadLinear
@@ -33,9 +32,8 @@ class IntervalSplines(PenalisedQuantiles):
         return spread_of(self.problem, self._matrix, self.basis.owner)
 
     @cached_property
-    def _straight(self) -> tuple[Any, Ints]:
-        rows, free = np.arange(len(self._matrix)), self._free
-        return SpreadLinear(Columns.of(self._matrix[:, free]), self.spread, rows), free
+    def _straight(self) -> Any:
+        return SpreadLinear(Columns.of(self._matrix[:, self._free]), self.spread)
 
     def _working(self, k: int, fit: SplineFit) -> Any:
         rows = np.arange(len(self._matrix))[self._used(fit)[0]]
@@ -45,7 +43,7 @@ class IntervalSplines(PenalisedQuantiles):
         )
         return SpreadWorking(matrix, scores, matrix @ fit.coef, self.problem.dependence)
 
-    def _fit(self, k: int, start: PartialFit) -> tuple[SplineFit, list[Profile]]:
+    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
         owner, fit = self.basis.owner, self._first(start)
         working, chosen = self._working(k, fit), self.spread.pilot.freedom
         for j, asked in enumerate(self._asked):

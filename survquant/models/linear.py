@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,17 +10,19 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from ..censoring.sample import residuals
+from ..censoring.lingering import Lingering
+from ..censoring.sample import residuals, share_below
 from ..censoring.weights import Perturbed
 from ..errors import SurvquantError
-from ..estimators.hidden import Estimator, Groups, read, whole
+from ..estimators.hidden import read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.spread import PilotTerms, Spread, SpreadLinear
-from ..estimators.status import CENSORED, FOUND, SPARSE
+from ..estimators.status import CENSORED, FOUND
+from ..estimators.support import Support
 from ..formula import Design
-from ..inference.influence import Linearised, linearise, share_below, too_few_events
+from ..inference.influence import Estimator, Linearised, linearise
 from ..inference.joint import Joint, Request
 from ..responses.limited import UpperLimit
 from . import notices
@@ -50,7 +51,7 @@ def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
     matrix = problem.frame.design.linear
     if problem.sample.bounds is not None:
         spread = spread_of(problem, matrix, np.full(matrix.shape[1], -1))
-        return SpreadLinear(Columns.of(matrix), spread, np.arange(len(matrix)))
+        return SpreadLinear(Columns.of(matrix), spread)
     if isinstance(response := problem.frame.response, UpperLimit) and problem.method == "powell":
         return PowellLinear(Columns.of(matrix), problem.sample, problem.sign * response.limit)
     if problem.method in PROCESS_METHODS and not problem.sample.complete:
@@ -69,7 +70,7 @@ def fit_linear_quantiles(problem: Problem, pilot_bandwidth: Any) -> LinearQuanti
             "longer grid in Control(grid=...)."
         )
     blank = np.empty(0)
-    return LinearQuantiles(problem, pilot, estimator, blank, np.empty(0, int), blank, []).fitted()
+    return LinearQuantiles(problem, pilot, estimator, blank, np.empty(0, int), blank).fitted()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +80,12 @@ class LinearQuantiles(Parametric):
     Attributes
     ----------
     solutions : (k, 3, p) as `hidden.read` takes them, for the right-censored response
-    hidden : for each level, the groups that its fit leaves out
     """
 
     estimator: Estimator
     coefs: Floats
     status: Ints
     solutions: Floats
-    hidden: Sequence[Sequence[str]]
-
-    @cached_property
-    def _groups(self) -> Groups:
-        frame = self.problem.frame
-        return Groups(frame.design.linear, Covariates.of(frame).subgroups(frame.design))
 
     @cached_property
     def _pilot_shares(self) -> dict[float, Floats]:
@@ -121,63 +115,52 @@ class LinearQuantiles(Parametric):
         }
         return replace(estimator, correction=Perturbed(estimator.correction, factors, shifts))
 
-    def _solve(self, factors: Floats | None) -> tuple[Floats, Ints, list[list[str]]]:
-        """Return the solutions, statuses and hidden groups: of the fit, or else of a refit."""
-        estimator, sample, levels = self.estimator, self.problem.sample, self.problem.levels
-        hidden: list[list[str]] = [[] for _ in levels]
-        plain, start = np.ones(len(levels), dtype=bool), None
-        if factors is not None:
-            estimator, sample = self._reweighted(factors), sample.times_weights(factors)
-            hidden = [list(names) for names in self.hidden]
-            plain = np.array([not names for names in hidden]) & (self.status == FOUND)
-            start = self.solutions[plain, 0]
-        solutions = whole(np.full((len(levels), len(self.names)), np.nan))
-        status = np.full(len(levels), CENSORED)
-        if plain.any():
-            fit = estimator.fit(levels[plain], start)
-            solutions[plain], status[plain] = whole(fit.coefs), fit.status
-        blocked = np.isin(status, (CENSORED, SPARSE)) & (factors is None or self.status == FOUND)
-        for k in np.flatnonzero(blocked):
-            found = self._groups.fit(estimator, sample, levels[k], hidden[k])
-            solutions[k], status[k], hidden[k] = found.solution, found.status, found.hidden
-        return solutions, status, hidden
-
     def fitted(self) -> LinearQuantiles:
         """Return the model with its fits."""
-        solutions, status, hidden = self._solve(None)
-        coefs = self.problem.sign * finite(read(solutions, np.eye(len(self.names))))
-        return replace(self, coefs=coefs, status=status, solutions=solutions, hidden=hidden)
+        fit = self.estimator.fit(self.problem.levels)
+        coefs = self.problem.sign * finite(read(fit.solutions, np.eye(len(self.names))))
+        return replace(self, coefs=coefs, status=fit.status, solutions=fit.solutions)
 
     def at(self, tau: Floats) -> LinearQuantiles:
         """Return the fit at other levels."""
         return replace(self, problem=replace(self.problem, tau=tau, scalar=False)).fitted()
 
     def solved(self, factors: Floats | None = None) -> Floats:
-        return self.problem.sign * (self.solutions if factors is None else self._solve(factors)[0])
-
-    @cached_property
-    def refitted(self) -> Bools:
-        matrix, sample = self.problem.frame.design.linear, self.problem.sample
-        if isinstance(self.estimator, ProcessLinear) and sample.entry is not None:
-            return self.status == FOUND  # it starts where almost nobody is at risk
-        if self.problem.method == "naive":
-            sample = self.pilot.corrections[0].sample
-        return np.array([
-            status == FOUND and (bool(hidden) or too_few_events(matrix, sample, matrix @ coef))
-            for status, hidden, coef in zip(
-                self.status, self.hidden, self.solutions[:, 0], strict=True
+        if factors is None:
+            return self.problem.sign * self.solutions
+        solutions, found = whole(np.full(self.coefs.shape, np.nan)), self.status == FOUND
+        if found.any():
+            refit = self._reweighted(factors).fit(
+                self.problem.levels[found], self.solutions[found, 0]
             )
-        ])  # fmt: skip
+            solutions[found] = refit.solutions
+        return self.problem.sign * solutions
 
     @cached_property
-    def _linearised(self) -> tuple[Bools, Linearised]:
-        usable = (self.status == FOUND) & np.array([not names for names in self.hidden])
-        coefs = self.solutions[usable, 0]
-        return usable, linearise(self.estimator, self.problem.levels[usable], coefs)
+    def _linearised(self) -> Linearised:
+        return linearise(self.estimator, self.problem.levels, self.solutions)
 
-    def influence(self, loadings: Floats) -> Floats:
-        usable, linearised = self._linearised
-        return self.problem.sign * linearised.influence(loadings[usable])
+    def combined(self, loadings: Floats) -> Floats:
+        return self._linearised.covariance(loadings, self.problem.dependence)
+
+    @cached_property
+    def _lingering(self) -> Lingering | None:
+        if isinstance(self.estimator, ProcessLinear):
+            return self.estimator.lingering
+        return Lingering.of(self.estimator.sample, self.estimator.columns.design)
+
+    def _support(self, solution: Floats, level: float) -> Support:
+        columns, sample = self.estimator.columns, self.estimator.sample
+        return Support.of(columns, sample, columns.fitted(solution), level, self._lingering)
+
+    @cached_property
+    def _supports(self) -> dict[int, Support]:
+        return {}
+
+    def support(self, k: int) -> Support | None:
+        if k not in self._supports and self.status[k] == FOUND:
+            self._supports[k] = self._support(self.solutions[k], float(self.problem.levels[k]))
+        return self._supports.get(k)
 
     @cached_property
     def reach(self) -> float:
@@ -186,18 +169,20 @@ class LinearQuantiles(Parametric):
 
     @cached_property
     def process(self) -> Process:
-        """The fit at every level up to `reach`."""
-        return Process.of(self.problem, self.estimator, self.reach)
+        """The fit at every level at which any row has one."""
+        return Process.of(self.problem, self.estimator, self._support)
 
     @property
     def spread(self) -> Spread | None:
         return self.estimator.spread if isinstance(self.estimator, SpreadLinear) else None
 
+    def hidden_rows(self, k: int) -> Bools:
+        return ~np.isfinite(read(self.solutions[k], self.problem.frame.design.linear))
+
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""
-        return notices.obstacles(
-            self.problem, self.hidden, self.status, self.estimator, self._groups.matrix
-        )
+        hidden = np.array([self.hidden_rows(k) for k in range(len(self.coefs))])
+        return notices.obstacles(self.problem, hidden, self.status, lambda: self.reach)
 
     def remarks(self) -> list[Notice]:
         """Add the levels at which most of the rows' quantiles lie past what follow-up shows."""
@@ -215,7 +200,13 @@ class LinearQuantiles(Parametric):
         return values, np.where(np.isnan(values), lacking, FOUND)
 
     def joint(self, query: Floats, k: int, axes: Axes, request: Request) -> Joint:
-        return self.combination(query, k, request)
+        return self.combination(query, k, request, quantiles=True)
+
+    def bounded(self, query: Floats, k: int) -> Bools:
+        return self.open_limits(query, k, quantiles=True)[1]
+
+    def shifts(self, query: Floats, first: Ints, second: Ints, k: int) -> Joint:
+        return self.combination(query[first] - query[second], k, Request())
 
     def largest_level(self, query: Any, k: int, chosen: Bools) -> float:
         return self.reach

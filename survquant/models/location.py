@@ -96,8 +96,9 @@ class Location(Parametric):
     def covariance(self, chosen: Ints) -> Floats:
         return self.sandwich[np.ix_(chosen, chosen)]
 
-    def _judged(self, joint: Joint) -> Joint:
-        return replace(joint, untestable=np.full(len(joint.estimate), bool(self.untested())))
+    def contrast(self, matrix: Floats) -> Joint:
+        marks = np.full(len(matrix), bool(self.untested()))
+        return replace(super().contrast(matrix), untestable=marks)
 
     def untested(self) -> list[Notice]:
         return [Notice("score_hidden", vars(self.unreached))] if self.unreached.mass > 0.5 else []

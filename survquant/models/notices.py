@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.product_limit import product_limit
-from ..estimators.hidden import Estimator
-from ..estimators.status import CENSORED
+from ..estimators.status import FOUND
 from .problem import Covariates, Problem
 
 _FEW_GROUPS, _FEW_EVENTS = 20, 5
+_MOST_NAMES = 12  # in one message
 
 
 @dataclass(frozen=True)
@@ -62,39 +62,44 @@ def repeated_subjects(problem: Problem) -> list[Notice]:
     return [Notice(code, {"count": count}) for code, count in counts.items() if count]
 
 
-def _longest_lived(problem: Problem, fitted: Floats) -> list[str]:
-    """Describe the tenth of the rows with the highest fit, by the variables that set them apart."""
-    covariates, top = Covariates.of(problem.frame), fitted >= np.quantile(fitted, 0.9)
-    numeric, codes = covariates.split(problem.frame.design)
-    found = [
-        (np.mean((column >= low) & (column <= high)), f"{name} from {low:.4g} to {high:.4g}")
-        for name, column in zip(covariates.names, numeric.T, strict=True)
-        for low, high in [np.quantile(column[top], [0.05, 0.95], method="nearest")]
-    ]
-    found += [
-        (rows.mean(), name) for name, rows in covariates.levels(codes) if rows[top].mean() > 0.9
-    ]
-    return [text for share, text in sorted(found)[:3] if share < 0.8]
+def groups_of(problem: Problem, chosen: Bools) -> list[str]:
+    """Name the largest groups that lie among the chosen rows, and count the rest."""
+    groups = Covariates.of(problem.frame).subgroups(problem.frame.design)
+    inside = [(name, rows) for name, rows in groups if chosen[rows].all() and not chosen.all()]
+    names, left = [], chosen.copy()
+    for name, rows in sorted(inside, key=lambda group: -group[1].sum()):
+        if left[rows].any():
+            names.append(name)
+            left &= ~rows
+    if len(names) > _MOST_NAMES:
+        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1} more groups"]
+    if left.any():
+        names.append(f"{left.sum():,} {'other ' * bool(names)}row{'s' * int(left.sum() > 1)}")
+    return names
 
 
 def obstacles(
-    problem: Problem,
-    hidden: Sequence[Sequence[str]],
-    status: Ints,
-    estimator: Estimator,
-    matrix: Floats,
+    problem: Problem, hidden: Bools, status: Ints, reach: Callable[[], float]
 ) -> list[Notice]:
-    """Report the groups that each level leaves out, and the region that blocks a whole fit."""
-    found = []
-    for names in dict.fromkeys(tuple(names) for names in hidden if names):
-        levels = problem.tau[[tuple(one) == names for one in hidden]]
-        facts = {"levels": levels, "names": names, "reach": estimator.largest_level()}
-        found.append(Notice("hidden_groups", facts))
-    if np.any(status == CENSORED):
-        fitted = matrix @ estimator.last_fit(1.0)
-        region = [] if np.isnan(fitted).any() else _longest_lived(problem, fitted)
-        found += [Notice("blocking_region", {"names": region})] if region else []
+    """Report the rows (k, n) that each level hides, and a model that outnumbers its events."""
+    found, partly = [], hidden.any(axis=1) & (status == FOUND)
+    for rows in {rows.tobytes(): rows for rows in hidden[partly]}.values():
+        levels = problem.tau[partly & (hidden == rows).all(axis=1)]
+        facts = {"levels": levels, "names": groups_of(problem, rows), "reach": reach()}
+        found.append(Notice("hidden_groups" if facts["reach"] else "eventless_groups", facts))
+    design, events = problem.frame.design, int(problem.sample.event.sum())
+    columns = len(design.names) + sum(len(smooth.names) for smooth in design.smooths)
+    if np.any(status != FOUND) and events < 2 * columns:
+        found.append(Notice("outnumbered", {"events": events, "columns": columns}))
     return found
+
+
+def bounds(problem: Problem, k: int, names: Sequence[str], loose: Bools) -> Notice:
+    """Report coefficients that rest on the `loose` rows, whose follow-up ends at their fit."""
+    facts = {"tau": problem.tau[k], "groups": ", ".join(groups_of(problem, loose))}
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return Notice("bounds", facts | {"names": names})
 
 
 def few_groups(problem: Problem) -> list[Notice]:
@@ -105,11 +110,11 @@ def few_groups(problem: Problem) -> list[Notice]:
     return [Notice("few_blocks" if problem.block else "few_clusters", {"count": groups.max() + 1})]
 
 
-def thin_columns(problem: Problem) -> list[Notice]:
-    """Report coefficients, such as a rare level's, that rest on a handful of events."""
+def thin_columns(problem: Problem, untested: Bools) -> list[Notice]:
+    """Report coefficients that rest on a handful of events, unless they are `untested` (k, p)."""
     design = problem.frame.design
-    counts = np.count_nonzero(design.linear[problem.sample.event], axis=0)
-    thin = [name for name, count in zip(design.names, counts, strict=True) if count < _FEW_EVENTS]
+    few = np.count_nonzero(design.linear[problem.sample.event], axis=0) < _FEW_EVENTS
+    thin = [design.names[j] for j in np.flatnonzero(few) if not untested[:, j].all()]
     return [Notice("thin_columns", {"fewest": _FEW_EVENTS, "names": thin})] if thin else []
 
 
@@ -123,8 +128,8 @@ def below_zero(problem: Problem, fitted: Floats) -> list[Notice]:
     return [Notice("below_zero", {"count": count, "points": fitted.shape[1]})]
 
 
-def unseen_points(problem: Problem, unseen: Bools) -> list[Notice]:
-    """Report the values (k, m) that a model gives beyond what the data show."""
+def unseen_points(problem: Problem, unseen: Bools, code: str = "unseen") -> list[Notice]:
+    """Report the values (k, m) that a model gives beyond what the data show, or at their end."""
     facts = {"count": int(unseen.any(axis=0).sum()), "points": unseen.shape[1]}
     levels = problem.tau[unseen.any(axis=1)]
-    return [Notice("unseen", facts | {"levels": levels})] if len(levels) else []
+    return [Notice(code, facts | {"levels": levels})] if len(levels) else []

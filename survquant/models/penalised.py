@@ -14,12 +14,13 @@ from ..caching import cached_property, carried
 from ..censoring.cells import extent
 from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
-from ..estimators.hidden import Groups, PartialFit, read, whole
+from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
 from ..estimators.reach import ReachMap, any_nearby
 from ..estimators.splines import SplineBasis, SplineBlock
-from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
+from ..estimators.status import CENSORED, FOUND, OUTSIDE
+from ..estimators.support import Support
 from ..inference.joint import Joint, Request
 from ..inference.nuisance import Scores, cosine_basis
 from ..inference.penalised import Working
@@ -66,13 +67,13 @@ def _equivalent(freedom: Floats, values: Floats, kernel: float) -> Floats:
 class SplineFit:
     """One level's coefficients (q,) and each block's penalty and degrees of freedom.
 
-    It leaves out the rows of the `hidden` groups.
+    It leaves out the `hidden` rows.
     """
 
     coef: Floats
     penalties: Floats
     freedom: Floats
-    hidden: Sequence[str] = ()
+    hidden: Ints
 
 
 def fit_penalised_quantiles(
@@ -127,31 +128,56 @@ class PenalisedQuantiles(Additive):
         return np.append(0, free[1:][independent_columns(centred)])
 
     @cached_property
-    def _straight(self) -> tuple[WeightedLinear, Ints]:
-        """The exact estimator for those columns, and their positions."""
-        free = self._free
-        control = replace(self.problem.control, solver="exact")
-        return WeightedLinear(
-            Columns.of(self._matrix[:, free]), self.pilot.corrections[0], control
-        ), free
+    def _straight(self) -> WeightedLinear:
+        """The exact estimator for those columns."""
+        columns, control = Columns.of(self._matrix[:, self._free]), self.problem.control
+        return WeightedLinear(columns, self.pilot.corrections[0], replace(control, solver="exact"))
 
     @cached_property
-    def _groups(self) -> Groups:
-        frame, matrix = self.problem.frame, self._matrix[:, self._straight[1]]
-        return Groups(matrix, Covariates.of(frame).subgroups(frame.design))
+    def _determined(self) -> dict[bytes, tuple[Ints | slice, Ints]]:
+        return {b"": (slice(None), self._free)}
 
     def _used(self, fit: SplineFit) -> tuple[Ints | slice, Ints]:
         """Return the rows behind a fit, and the columns without a penalty that they determine."""
-        if not fit.hidden:
-            return slice(None), self._straight[1]
-        rest = self._groups.remainder(fit.hidden)
-        return rest.rows, self._straight[1][rest.columns]
+        if fit.hidden.tobytes() not in self._determined:
+            rows = np.delete(np.arange(len(self._matrix)), fit.hidden)
+            free = self._free[independent_columns(self._matrix[np.ix_(rows, self._free)])]
+            self._determined[fit.hidden.tobytes()] = rows, free
+        return self._determined[fit.hidden.tobytes()]
 
-    def _solution(self, fit: SplineFit) -> Floats:
-        solution = whole(fit.coef)
-        if fit.hidden:
-            solution[1:, self._straight[1]] = self._groups.remainder(fit.hidden).changes
-        return solution
+    @cached_property
+    def _solutions(self) -> Floats:
+        solutions = whole(np.array([fit.coef for fit in self.fits]))
+        for solution, fit in zip(solutions, self.fits, strict=True):
+            if len(fit.hidden):
+                columns = self._straight.columns
+                span = Span.of(columns.design, self._used(fit)[0])
+                solution[1:, self._free] = span.changes(columns.design, columns.transform)
+        return solutions
+
+    def solved(self, factors: Floats | None = None) -> Floats:
+        solutions = self._solutions.copy()
+        if factors is not None:
+            solutions[:, 0] = [self._refit(k, factors) for k in range(len(self.fits))]
+        return self.problem.sign * solutions[:, :, : self.basis.linear]
+
+    def hidden_rows(self, k: int) -> Bools:
+        return np.bincount(self.fits[k].hidden, minlength=len(self._matrix)) > 0
+
+    @cached_property
+    def _supports(self) -> dict[int, Support]:
+        straight, fitted = self._straight, read(self._solutions, self._matrix)
+        return {
+            k: Support.of(
+                straight.columns, straight.sample, np.where(self.hidden_rows(k), np.inf, fitted[k]),
+                level,
+            )
+            for k, level in enumerate(self.problem.levels.tolist())
+            if self.status[k] == FOUND
+        }  # fmt: skip
+
+    def support(self, k: int) -> Support | None:
+        return self._supports.get(k)
 
     def _working(self, k: int, fit: SplineFit) -> Working:
         correction, (rows, free) = self.pilot.corrections[0], self._used(fit)
@@ -176,12 +202,19 @@ class PenalisedQuantiles(Additive):
             spline.freedom - free if spline and spline.freedom else None for spline, free in asked
         ]
 
-    def _first(self, start: PartialFit) -> SplineFit:
-        coef, blocks = np.zeros(len(self.basis.owner)), len(self.basis.blocks)
-        coef[self._straight[1]] = start.solution[0]
-        return SplineFit(coef, np.ones(blocks), np.zeros(blocks), start.hidden)
+    def _first(self, start: Floats) -> SplineFit:
+        """Return the fit that a solution for the straight columns gives."""
+        fitted, blocks = self._straight.columns.fitted(start), len(self.basis.blocks)
+        coef, hidden = np.zeros(len(self.basis.owner)), np.flatnonzero(np.isinf(fitted))
+        fit = SplineFit(coef, np.ones(blocks), np.zeros(blocks), hidden)
+        rows, free = self._used(fit)
+        coef[self._free] = 0 if len(hidden) else start[0]
+        if len(hidden):
+            kept = Columns.of(self._matrix[rows][:, free])
+            coef[free] = kept.transform @ (kept.design @ fitted[rows]) / kept.design.shape[1]
+        return fit
 
-    def _fit(self, k: int, start: PartialFit) -> tuple[SplineFit, list[Profile]]:
+    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
         blocks, owner, wanted, fit = (
             self.basis.blocks,
             self.basis.owner,
@@ -218,32 +251,20 @@ class PenalisedQuantiles(Additive):
 
     def fitted(self) -> PenalisedQuantiles:
         """Return the model with its fits."""
-        problem, estimator, q = self.problem, self._straight[0], len(self.basis.owner)
-        straight, blank = estimator.fit(problem.levels), np.full(len(self.basis.blocks), np.nan)
-        starts = [
-            self._groups.fit(estimator, problem.sample, level)
-            if status in (CENSORED, SPARSE)
-            else PartialFit(whole(coef), [], status)
-            for level, coef, status in zip(
-                problem.levels, straight.coefs, straight.status, strict=True
-            )
-        ]
-        missing = SplineFit(np.full(q, np.nan), blank, blank)
-        found = [
-            self._fit(k, start) if start.status == FOUND else (missing, [])
-            for k, start in enumerate(starts)
-        ]
-        solutions = np.array([self._solution(fit) for fit, _ in found])
-        model = replace(
-            self,
-            searches=[
-                [self._search(t, *one) for t in range(len(self._rows.terms))] for one in found
-            ],
-            coefs=problem.sign * finite(read(solutions, np.eye(q)[: self.basis.linear])),
-            status=np.array([start.status for start in starts]),
-            fits=[fit for fit, _ in found],
+        problem, q = self.problem, len(self.basis.owner)
+        straight, blank = (
+            self._straight.fit(problem.levels),
+            np.full(len(self.basis.blocks), np.nan),
         )
-        return carried(self, model)
+        missing = SplineFit(np.full(q, np.nan), blank, blank, np.empty(0, np.int64))
+        found = [
+            self._fit(k, start) if straight.status[k] == FOUND else (missing, [])
+            for k, start in enumerate(straight.solutions)
+        ]
+        model = carried(self, replace(self, status=straight.status, fits=[one[0] for one in found]))
+        searches = [[self._search(t, *one) for t in range(len(self._rows.terms))] for one in found]
+        coefs = finite(read(model.solved(), np.eye(self.basis.linear)))
+        return carried(model, replace(model, searches=searches, coefs=coefs))
 
     def freedom(self, k: int, term: int) -> float:
         """Return a term's effective degrees of freedom, without its constants."""
@@ -269,8 +290,6 @@ class PenalisedQuantiles(Additive):
         """Return the posterior covariance, correlated across levels as the rows' scores are."""
         p, n = self.basis.linear, len(self._matrix)
         levels, columns = np.divmod(chosen, max(p, 1))
-        if not set(levels) <= set(self._workings):
-            return np.full((len(chosen), len(chosen)), np.nan)
         matrix, influence = np.zeros((len(chosen), len(chosen))), np.zeros((n, len(chosen)))
         for k in np.unique(levels):
             own, working = levels == k, self._workings[k]
@@ -281,9 +300,7 @@ class PenalisedQuantiles(Additive):
             influence[np.ix_(rows, own)] = working.influence(bread[:, columns[own]])
         sandwich = self.problem.dependence.sandwich(influence)
         ratios = np.sqrt(np.diag(matrix) / (np.diag(sandwich) + 1e-300))
-        matrix = np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
-        lacking = np.isnan(self.coefs.ravel()[chosen])
-        return np.where(lacking[:, None] | lacking, np.nan, matrix)
+        return np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
 
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit, loss = (
@@ -298,15 +315,9 @@ class PenalisedQuantiles(Additive):
             .minimise(self._ridge(fit), fit.coef)
         )
 
-    def refit(self, factors: Floats) -> Floats:
-        coefs = [self._refit(k, factors)[: self.basis.linear] for k in range(len(self.fits))]
-        return self.problem.sign * np.array(coefs)
-
     def obstacles(self) -> list[Notice]:
-        hidden, estimator = [fit.hidden for fit in self.fits], self._straight[0]
-        if not any(hidden) and np.all(self.status == FOUND):
-            return []
-        return notices.obstacles(self.problem, hidden, self.status, estimator, self._groups.matrix)
+        hidden = np.array([self.hidden_rows(k) for k in range(len(self.fits))])
+        return notices.obstacles(self.problem, hidden, self.status, self._straight.largest_level)
 
     def _columns(self, query: Parts, axes: Axes) -> Floats:
         if not axes:
@@ -332,9 +343,7 @@ class PenalisedQuantiles(Additive):
 
     def _table(self, query: Parts, axes: Axes = ()) -> Floats:
         """Return every level's values (k, m), hidden or not."""
-        return read(
-            np.array([self._solution(fit) for fit in self.fits]), self._columns(query, axes)
-        )
+        return read(self._solutions, self._columns(query, axes))
 
     def points(self, query: Parts, k: int) -> Points:
         return Points.of(np.nan_to_num(self._table(query)[k], nan=np.inf)[:, None])
@@ -368,10 +377,10 @@ class PenalisedQuantiles(Additive):
         if k not in self._workings:
             return Joint.from_loadings(values, values[:, None])
         sampling, bias = self._covariances(k, request)
+        ends = self.open_limits(matrix[:, self._free], k, query.linear is not None and not axes)
         if request.method != "bootstrap":
-            return Joint.from_covariance(
-                values, matrix, sampling + bias, problem.dependence.freedom
-            )
+            freedom = problem.dependence.freedom
+            return Joint.from_covariance(values, matrix, sampling + bias, freedom).opened(ends)
         draws = resample(
             lambda factors: self._refit(k, factors), problem.dependence, request.resamples,
             problem.seed, problem.control,
@@ -382,7 +391,15 @@ class PenalisedQuantiles(Additive):
         )
         return Joint.from_draws(
             values, lambda at: values[at] + draws @ matrix[at].T, problem.dependence
-        )
+        ).opened(ends)
+
+    def bounded(self, query: Parts, k: int) -> Bools:
+        return self.open_limits(self._columns(query, ())[:, self._free], k, quantiles=True)[1]
+
+    def shifts(self, query: Parts, first: Ints, second: Ints, k: int) -> Joint | None:
+        matrix, p = self._columns(query, ()), self.basis.linear
+        matrix = matrix[first] - matrix[second]
+        return None if matrix[:, p:].any() else self.combination(matrix[:, :p], k, Request())
 
     def limits(self, query: Parts, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
         limits = super().limits(query, k, axes, request, values)
@@ -391,8 +408,8 @@ class PenalisedQuantiles(Additive):
         return limits
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
-        if self.status[k] != FOUND or self.fits[k].hidden:
-            return self._straight[0].largest_level()
+        if self.status[k] != FOUND or len(self.fits[k].hidden):
+            return self._straight.largest_level()
         whole_rows = query.linear is not None
         reached = self.reach_at(query if whole_rows else self._rows, k).reached
         least = reached[chosen].min() if whole_rows else reached.min()

@@ -2,99 +2,107 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from ..estimators.hidden import Estimator
+from ..estimators.hidden import read
 from ..estimators.process import ProcessLinear
-from ..inference.influence import linearise, too_few_events
+from ..estimators.status import FOUND, largest_level
+from ..estimators.support import Support
+from ..inference.influence import Estimator, Linearised, linearise
 from .problem import Problem
 
-_LEVELS = 60
-_WHOLE = 0.985  # a process that gets this far has reached the end of the distribution
-_FEWEST_EVENTS = 3  # behind a level's coefficients, where it is one of many that are averaged
+_LADDER = (1 - np.cos(np.linspace(0.05, np.pi - 0.6, 60))) / (1 + np.cos(0.6))  # closer at the ends
+_WHOLE = 0.985  # a row that gets this far has reached the end of its distribution
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """The `coefs` (j, p) of the right-censored response at rising `levels`, which start at 0."""
+    """The `solutions` (j, 3, p) of the right-censored response at rising `levels`.
+
+    Up to the level `shared`, every row has a quantile. Past it, a row goes on for as long as the
+    `support` of a solution at its level identifies the row's own.
+    """
 
     problem: Problem
     estimator: Estimator
+    support: Callable[[Floats, float], Support]
+    shared: float
     levels: Floats
-    coefs: Floats
+    solutions: Floats
 
     @classmethod
-    def of(cls, problem: Problem, estimator: Estimator, reach: float) -> Process:
-        """Return the process up to `reach`, on levels that are closer at the ends."""
-        top = min(reach, 0.995)
-        levels = top * (1 - np.cos(np.linspace(0.05, np.pi - 0.6, _LEVELS))) / (1 + np.cos(0.6))
-        return cls(problem, estimator, levels, np.empty(0)).solved()
+    def of(
+        cls, problem: Problem, estimator: Estimator, support: Callable[[Floats, float], Support]
+    ) -> Process:
+        """Return the process as far as it goes for any row."""
+        stepped = isinstance(estimator, ProcessLinear)
+        reach = estimator.unwalled_level if stepped else estimator.largest_level  # type: ignore[union-attr]
+        shared = min(reach(), 0.995)
+        levels = shared * _LADDER[: len(_LADDER) * (shared > 0)]
+        if shared < _WHOLE:
+            top = largest_level(lambda level: estimator.fit(np.array([level])).status[0] == FOUND)
+            levels = np.append(levels, top * _LADDER[top * _LADDER > shared + 1e-9])
+        return cls(problem, estimator, support, shared, levels, np.empty(0)).solved()
 
     def solved(self, factors: Floats | None = None) -> Process:
         """Return the process as fitted, or under random case weights."""
+        if not len(self.levels):
+            return replace(self, solutions=np.empty((0, 3, len(self.estimator.columns.design))))
         estimator = self.estimator if factors is None else self.estimator.reweighted(factors)
-        coefs = estimator.fit(self.levels, None if factors is None else self.coefs).coefs
-        found = ~np.isnan(coefs[:, 0])
-        return replace(self, levels=self.levels[found], coefs=coefs[found])
+        fit = estimator.fit(self.levels, None if factors is None else self.solutions[:, 0])
+        found = fit.status == FOUND
+        return replace(self, levels=self.levels[found], solutions=fit.solutions[found])
+
+    @cached_property
+    def _supports(self) -> dict[int, Support]:
+        return {}
+
+    def values(self, matrix: Floats) -> Floats:
+        """Return each row's fit (m, j), infinite from the first level that does not identify it."""
+        values = read(self.solutions, matrix).T
+        going = np.ones(len(matrix), dtype=bool)
+        for j, level in enumerate(self.levels.tolist()):
+            going &= np.isfinite(values[:, j])
+            if level > self.shared + 1e-9 and going.any():
+                if j not in self._supports:
+                    self._supports[j] = self.support(self.solutions[j], level)
+                going &= ~self._supports[j].loose(matrix)
+            values[~going, j] = np.inf
+        return values
 
     def quantiles(self, matrix: Floats) -> Floats:
-        """Return each row's quantiles (m, j), sorted where they cross."""
-        return np.sort(matrix @ self.coefs.T, axis=1)
+        """Return `values` that rise: the shared levels are sorted, and the rest never fall."""
+        values, shared = self.values(matrix), self.levels <= self.shared + 1e-9
+        values[:, shared] = np.sort(values[:, shared], axis=1)
+        return np.maximum.accumulate(values, axis=1)
 
-    @property
-    def whole(self) -> bool:
-        """Whether no probability lies past the last level."""
-        return bool(len(self.levels)) and self.levels[-1] >= _WHOLE
+    def last(self, quantiles: Floats) -> tuple[Ints, Floats]:
+        """Return how many quantiles each row has, and the level of the last (0 if none)."""
+        count = np.count_nonzero(np.isfinite(quantiles), axis=1)
+        return count, np.append(0.0, self.levels)[count]
+
+    def whole(self, quantiles: Floats) -> Bools:
+        """Say for which rows no probability lies past their last level."""
+        return self.last(quantiles)[1] >= _WHOLE
 
     def distribution(self, quantiles: Floats, times: Floats | float) -> tuple[Floats, Bools]:
         """Return each row's chance (m,) of an event by its time, and whether it is only a bound."""
-        times = np.broadcast_to(times, len(quantiles))
+        times, (count, top) = np.broadcast_to(times, len(quantiles)), self.last(quantiles)
         passed = np.count_nonzero(quantiles <= times[:, None], axis=1)
         step, rows = passed.clip(1, len(self.levels) - 1), np.arange(len(times))
         low, high = quantiles[rows, step - 1], quantiles[rows, step]
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.nan_to_num(np.clip((times - low) / (high - low), 0, 1), nan=1.0)
-        chance = self.levels[step - 1] + share * np.diff(self.levels)[step - 1]
-        beyond = passed == len(self.levels)
-        return np.where(beyond & self.whole, 1.0, chance * (passed > 0)), beyond & (not self.whole)
+        chance = (self.levels[step - 1] + share * np.diff(self.levels)[step - 1]) * (passed > 0)
+        beyond, whole = passed >= count, top >= _WHOLE
+        return np.where(beyond, np.where(whole, 1.0, top), chance), beyond & ~whole
 
     @cached_property
-    def _steady(self) -> Bools:
-        """The levels around which enough events lie for an influence."""
-        problem = self.problem
-        matrix, sample = problem.frame.design.linear, problem.sample
-        if isinstance(self.estimator, ProcessLinear) and sample.entry is not None:
-            return np.zeros(len(self.levels), dtype=bool)
-
-        def steady(j: int) -> bool:
-            return not too_few_events(matrix, sample, matrix @ self.coefs[j], _FEWEST_EVENTS)
-
-        order = range(len(self.levels))
-        first = next(filter(steady, order), len(order))
-        last = next(filter(steady, reversed(order[first:])), -1)
-        return (np.arange(len(order)) >= first) & (np.arange(len(order)) <= last)
-
-    @property
-    def refitted(self) -> bool:
-        """Whether too few events bear on it for influences to serve."""
-        return bool(self._steady.sum() < len(self.levels) / 3)
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """That of the flattened `coefs`."""
-        loadings = np.eye(self.coefs.size).reshape(*self.coefs.shape, -1)
-        return self.problem.dependence.sandwich(self.influence(loadings))
-
-    def influence(self, loadings: Floats) -> Floats:
-        """Return each row's influence (n, q) on ``sum_j coefs_j @ loadings_j``, for (j, p, q).
-
-        The levels at the ends, where few events lie, move as the nearest steady one does.
-        """
-        kept = np.flatnonzero(self._steady)
-        moved = np.zeros((len(kept), *loadings.shape[1:]))
-        np.add.at(moved, (np.arange(len(loadings)) - kept[0]).clip(0, len(kept) - 1), loadings)
-        return linearise(self.estimator, self.levels[kept], self.coefs[kept]).influence(moved)
+    def linearised(self) -> Linearised:
+        """The coefficients at every level, to first order."""
+        return linearise(self.estimator, self.levels, self.solutions)

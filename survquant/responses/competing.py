@@ -19,14 +19,14 @@ class CompetingRisks(DelayedEntry):
     roles: ClassVar[tuple[str, ...]] = ()  # it is asked for by cause=
     methods = {  # noqa: RUF012
         "intercept": ("product-limit", "ipcw"),
-        "linear": ("ipcw",),
+        "linear": ("ipcw", "peng-huang"),
         "local": ("ipcw",),
         "additive": ("ipcw",),
     }
 
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""
-        return self.methods[model][0]
+        return "peng-huang" if model == "linear" else self.methods[model][0]
 
     def sample(self, weights: Floats) -> Sample:
         """Return the response as the estimators and their weight rules see it."""

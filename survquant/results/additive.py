@@ -98,7 +98,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         return warned(*self._intervals(self._term_target(k, grid), (), request))
 
     def _report(self, alpha: float) -> Report:
-        problem, notes = self._problem, self._resampling_notes()
+        problem, notes = self._problem, self._thin_notes()
         widths = bandwidths.in_words(self._widths, self._model.smoothed_names, problem.tau)
         searches = [search for found in self._model.searches for search in found]
         for term, smooth in enumerate(problem.frame.design.smooths):
@@ -114,6 +114,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         else:
             facts = [*bandwidths.smoothing_facts(problem, searches, widths), self._error_fact()]
             notes.append("The coefficients come from a spline fit of the whole model.")
+        facts += self._risk_facts()
         return facts, [*self._coefficient_tables(alpha), *self._smooth_tables()], notes
 
     def _spline_facts(self, model: PenalisedQuantiles) -> Facts:

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..caching import cached_property
 from ..errors import SurvquantError, check_choice
 from ..formula.constraints import read_constraints
 from ..inference.joint import Joint, Request
-from ..inference.resampling import RESAMPLES
 from ..models.base import Axes
+from ..models.notices import thin_columns
 from ..models.parametric import Parametric
 from ..options import check_flag, check_probability
-from . import notices
+from . import bandwidths, notices
 from .checks import Checking
 from .plots import coefficients as plots
 from .regression import warned
@@ -40,8 +41,12 @@ class Coefficients(Checking):
         """Return the warnings on coefficients that are NaN."""
         return []
 
+    def _bounds(self) -> list[str]:
+        """Return the warnings on coefficients that have no p-value."""
+        return notices.worded(self._problem, self._model.untested())
+
     def _doubts(self) -> list[str]:
-        return [*super()._doubts(), *self._unidentified()]
+        return [*super()._doubts(), *self._unidentified(), *self._bounds()]
 
     def _baselines(self) -> str:
         names, found = " ".join(self._model.names), []
@@ -50,8 +55,15 @@ class Coefficients(Checking):
             found += [f"{label} = {absent[0]}"] if len(absent) == 1 else []
         return ", ".join(found)
 
-    def _labelled(self, values: Floats, name: str) -> pd.Series | pd.DataFrame:
-        return self._by_tau(values.reshape(self._model.coefs.shape), self._index, name)
+    @cached_property
+    def _coefficients(self) -> list[Joint]:
+        return [self._model.coefficients(k) for k in range(len(self._model.coefs))]
+
+    def _each(self, name: str) -> Floats:
+        return np.array([getattr(joint, name) for joint in self._coefficients])
+
+    def _labelled(self, name: str) -> pd.Series | pd.DataFrame:
+        return self._by_tau(self._each(name), self._index, name)
 
     @property
     def _index(self) -> pd.Index:
@@ -81,22 +93,22 @@ class Coefficients(Checking):
     @property
     def params(self) -> pd.Series | pd.DataFrame:
         """The coefficients: a Series for a single tau, else a column for each."""
-        return self._labelled(self._model.coefs, "estimate")
+        return self._by_tau(self._model.coefs, self._index, "estimate")
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
         """Their standard errors."""
-        return self._labelled(self._model.coefficients.std_error, "std_error")
+        return self._labelled("std_error")
 
     @property
     def tvalues(self) -> pd.Series | pd.DataFrame:
         """The coefficients over their standard errors."""
-        return self._with_caveats(self._labelled(self._model.coefficients.statistic, "statistic"))
+        return self._with_caveats(self._labelled("statistic"))
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values for their being zero."""
-        return self._with_caveats(self._labelled(self._model.coefficients.pvalue, "pvalue"))
+        return self._with_caveats(self._labelled("pvalue"))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the coefficients' covariance; with several tau, the joint one, by tau and term."""
@@ -111,15 +123,15 @@ class Coefficients(Checking):
 
     def _with_caveats(self, answer: Any) -> Any:
         """Return an answer that rests on tests, and warn of any that cannot be made."""
-        return warned(answer, notices.worded(self._problem, self._model.untested()))
+        return warned(answer, self._bounds())
 
     def _table(self, alpha: float) -> pd.DataFrame:
-        confidence, joint = 1 - check_probability("alpha", alpha), self._model.coefficients
-        lower, upper = joint.wald(confidence)
+        confidence = 1 - check_probability("alpha", alpha)
+        lower, upper = np.hstack([joint.wald(confidence) for joint in self._coefficients])
+        columns = {name: self._each(name) for name in ("std_error", "statistic", "pvalue")}
         return self._long(
-            self._index, estimate=joint.estimate, std_error=joint.std_error,
-            statistic=joint.statistic, pvalue=joint.pvalue, lower=lower, upper=upper,
-        )  # fmt: skip
+            self._index, estimate=self._model.coefs, **columns, lower=lower, upper=upper
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the Wald limits in columns 0 and 1; with several tau, by tau and term.
@@ -135,13 +147,12 @@ class Coefficients(Checking):
                 "'bootstrap'. Give newdata for those of the quantiles or their derivatives."
             )
         model, identity = self._model, np.eye(len(self._model.names))
-        untestable = model.coefficients.untestable
-        joints = [model.combination(identity, k, request) for k in range(len(model.coefs))]
-        if untestable is not None:
-            pairs = zip(joints, untestable.reshape(model.coefs.shape), strict=True)
-            joints = [replace(joint, untestable=marks) for joint, marks in pairs]
+        joints = [
+            replace(model.combination(identity, k, request), untestable=one.untestable)
+            for k, one in enumerate(self._coefficients)
+        ]
         limits = np.array([joint.limits(request) for joint in joints])
-        messages = self._unidentified() + notices.worded(self._problem, model.untested())
+        messages = self._unidentified() + self._bounds()
         return self._interval_frame(self._index, model.coefs, limits), messages
 
     def _restrictions(self, hypothesis: Any, tau: Any, equal_slopes: Any) -> tuple[Joint, Floats]:
@@ -158,10 +169,8 @@ class Coefficients(Checking):
             across = across[np.isclose(self._problem.tau, check_probability("tau", tau))]
             if not len(across):
                 raise SurvquantError(f"tau={tau!r} is not among the levels that were fitted.")
-        if 2 * len(across) * len(matrix) > RESAMPLES and self._model.refitted.any():
-            raise SurvquantError(f"At most {RESAMPLES // 2} restrictions can be tested together.")
         contrasts = self._model.contrast(np.kron(across, matrix))
-        if contrasts.untestable is not None and contrasts.untestable.any():
+        if contrasts.untested.any():
             self._with_caveats(None)
         return contrasts, np.tile(wanted, len(across))
 
@@ -237,20 +246,23 @@ class Coefficients(Checking):
 
     def _error_fact(self) -> tuple[str, str]:
         """Return the summary's line on where the standard errors come from."""
-        refitted, tau = self._model.refitted, self._problem.tau
-        refits = f"{RESAMPLES} refits under random case weights"
-        if not refitted.any():
-            return "Standard errors", "from each row's influence"
-        if np.all(refitted | np.isnan(self._model.coefs).all(axis=1)):
-            return "Standard errors", f"{refits}, as few events bear on a coefficient"
-        levels = ", ".join(f"{level:g}" for level in tau[refitted])
-        return "Standard errors", (
-            f"from each row's influence; at tau = {levels}, where few events bear on a "
-            f"coefficient, {refits}"
-        )
+        return "Standard errors", "from each row's influence"
 
-    def _resampling_notes(self) -> list[str]:
-        return notices.worded(self._problem, self._model.resampling_remarks())
+    def _risk_facts(self) -> list[tuple[str, str]]:
+        """Return the summary's line on how many rows bear on each level."""
+        model, counts = self._model, []
+        for support in map(model.support, range(len(model.coefs))):
+            counts.append("no fit" if support is None else
+                f"{support.rows:,}, of which {support.later:,} have the event")  # fmt: skip
+        if self._problem.sample.complete or self.method == "naive" or set(counts) == {"no fit"}:
+            return []
+        return [("At risk at the fit", bandwidths.by_level(counts, self._problem.tau))]
+
+    def _thin_notes(self) -> list[str]:
+        return notices.worded(
+            self._problem,
+            thin_columns(self._problem, self._model.bounds() | np.isnan(self._model.coefs)),
+        )
 
     def _terms_to_plot(self, term: Any) -> list[int]:
         """Return the coefficients that `term` names; by default all but the intercept."""

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..caching import cached_property
-from ..effects.contrasts import Quantiles, Transform, compare
+from ..effects.contrasts import Quantiles, Transform, compare, exponentiated
 from ..effects.standardisation import standardise
 from ..errors import SurvquantError, check_choice
 from ..formula.table import Table
@@ -86,6 +86,23 @@ class Comparing(Regression):
                 limits = model.opened(target.query, k, (), limits)
             found.append(Quantiles(sign * own, joint, np.isinf(limits[1:])).signed(sign))
         return found, messages
+
+    def _shifts(
+        self, target: Target, first: Ints, second: Ints, ratio: bool, request: Request
+    ) -> tuple[Floats, list[str]] | None:
+        """Return each level's table of differences, if they are contrasts of the coefficients.
+
+        Those can be identified where the rows themselves are not. A `ratio` is their exponential.
+        """
+        model, tables = self._model, []
+        for k in range(len(self._problem.tau)):
+            if (joint := model.shifts(target.query, first, second, k)) is None:
+                return None
+            shifts = Quantiles(joint.estimate, joint, np.zeros((2, len(first)), dtype=bool))
+            table = shifts.signed(self._problem.sign).table(request)
+            tables.append(exponentiated(table) if ratio else table)
+        doubtful = np.isnan(np.array(tables)[:, 3]).any()
+        return np.array(tables), self._values(target, ())[1] if doubtful else []
 
     def _values_of(self, name: str, values: Any, fewest: int) -> list[Any]:
         chosen = self._variables.values(name) if values is None else as_list(values)
@@ -240,21 +257,25 @@ class Comparing(Regression):
             rows = variables.read(variables.grid({}) if newdata is None else newdata, name)
             stacked = rows.iloc[np.tile(np.arange(len(rows)), len(chosen))].reset_index(drop=True)
             stacked[name] = [value for value in chosen for _ in range(len(rows))]
-            target, shift = self._target(stacked), not ratio and function is None
+            target = self._target(stacked)
             complete, found, messages = target.complete, [], []
-            if complete.any():
-                found, messages = self._quantiles(target, request, shift)
         m, position = len(rows), np.cumsum(complete) - 1
         second, first = (
             np.add.outer(m * side, np.arange(m)).ravel() for side in np.array(couples).T
         )
         known = complete[first] & complete[second]
         tables = np.full((len(self._problem.tau), len(_COLUMNS), len(first)), np.nan)
+        pair = position[first[known]], position[second[known]]
+        if known.any() and not standardize:
+            shift = _is_exp(function) if ratio else function is None
+            shifted = self._shifts(target, *pair, ratio, request) if shift else None
+            if shifted is None:
+                found, messages = self._quantiles(target, request, shift and not ratio)
+            else:
+                tables[:, :, known], messages = shifted
         for table, one in zip(tables, found if known.any() else (), strict=False):
             one = one if function is None else one.transformed(function)
-            table[:, known] = compare(
-                one, position[first[known]], position[second[known]], ratio, request
-            )
+            table[:, known] = compare(one, *pair, ratio, request)
             if ratio and np.any(one.values <= 0):
                 messages.append("A ratio needs positive quantiles, so some are NaN.")
         if np.any(np.isfinite(tables[:, 0]) & np.isnan(tables[:, 3])):
@@ -329,6 +350,15 @@ class Comparing(Regression):
             ax, self._problem, variables, name, None if standardize else along, held, table,
             ratio=scale == "ratio", request=request, tails=tails,
         )  # fmt: skip
+
+
+def _is_exp(function: Transform | None) -> bool:
+    """Say whether a function turns differences into ratios, as the exponential does."""
+    probes = np.array([-3.0, 0.0, 1.0, 2.5, 9.0])
+    with np.errstate(all="ignore"):
+        return function is not None and np.allclose(
+            np.diff(np.log(function(probes))), np.diff(probes)
+        )
 
 
 def transformed(table: pd.DataFrame, function: Transform) -> pd.DataFrame:

@@ -10,7 +10,10 @@ import pandas as pd
 
 from ..arrays import Bools
 from ..caching import cached_property
+from ..estimators.process import ProcessLinear
+from ..estimators.status import FOUND
 from ..models.linear import LinearQuantiles
+from ..models.notices import groups_of
 from ..options import check_probability
 from . import notices
 from .base import Report
@@ -18,6 +21,8 @@ from .coefficients import Coefficients
 from .plots import coefficients as plots
 from .regression import warned
 from .times import check_competing, check_table_size, survival_times
+
+_PLOT_STEPS, _PLOT_POINTS = (0.05, 0.025, 0.01, 0.0025), 10
 
 
 class LinearResult(Coefficients, presents=LinearQuantiles):
@@ -39,7 +44,7 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         """Return the chance of exceeding each time: a row for each of `newdata`, a column for each.
 
         It inverts the fitted quantiles at every level. `times` is by default every event time.
-        Past a row's quantile at the last identified level, the chance is NaN.
+        Past the row's own last identified quantile, the chance is NaN.
         """
         check_competing(self._problem, False)
         return self._curves(newdata, times)
@@ -61,10 +66,11 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         for j, time in enumerate(at if len(process.levels) > 1 else ()):
             chance, bound = process.distribution(quantiles, problem.sign * time)
             values[j] = np.where(bound, np.nan, 1 - chance if problem.sign > 0 else chance)
-        end, tau = problem.limiting_tau(self._model.reach)
+        lacking = np.isnan(values).any(axis=0)
+        end, tau = problem.limiting_tau(process.last(quantiles)[1][lacking].min(initial=1))
         message = (
             f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past "
-            f"the row's quantile at the {end} identified tau, {tau:g}."
+            f"the row's quantile at its {end} identified tau, which for one of them is {tau:g}."
         )
         table = pd.DataFrame(target.filled(values).T, target.index, pd.Index(at, name="time"))
         return warned(table, [message] if np.isnan(values).any() else [])
@@ -76,31 +82,43 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         ) + notices.worded(model.problem, model.obstacles())
 
     def _where(self, query: Any, chosen: Bools) -> str:
-        return ", ".join(dict.fromkeys(name for names in self._model.hidden for name in names))
+        model = self._model
+        levels = np.flatnonzero(model.status == FOUND).tolist()
+        hidden = [model.hidden_rows(k) for k in levels if np.isnan(model.coefs[k]).any()]
+        return ", ".join(groups_of(self._problem, np.any(hidden, axis=0))) if hidden else ""
+
+    def _error_fact(self) -> tuple[str, str]:
+        if isinstance(self._model.estimator, ProcessLinear):
+            return "Standard errors", "from the risk sets, and the hazard at the fit"
+        return super()._error_fact()
 
     def _report(self, alpha: float) -> Report:
-        facts = [self._error_fact()]
+        facts = [self._error_fact(), *self._risk_facts()]
         if not self._problem.sample.complete and self.method != "naive":
             end, tau = self._problem.limiting_tau(self._model.reach)
             facts.append((f"{end.capitalize()} identified tau", f"{tau:g}"))
-        return facts, self._coefficient_tables(alpha), self._resampling_notes()
+        return facts, self._coefficient_tables(alpha), self._thin_notes()
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         return {"coefficients": self._plot_process}
 
     @cached_property
     def _process(self) -> LinearResult:
-        """The fit on a grid of levels, for a plot."""
-        problem, reach = self._problem, self._model.reach
-        if len(problem.tau) >= 5:
-            return self
-        step = 0.05 if reach > 0.5 else 0.025
-        grid = problem.frame.response.levels(np.arange(step, min(reach, 0.95) + 1e-9, step))
-        return LinearResult(self._model.at(np.union1d(np.round(grid, 9), problem.tau)))
+        """The fit on a grid of levels that is fine enough to draw a typical coefficient."""
+        problem, model, top = self._problem, self._model, 0.95
+        for step in _PLOT_STEPS if len(problem.tau) < 5 else ():
+            levels = np.round(np.arange(step, top + 1e-9, step), 9)
+            tau = np.union1d(np.round(problem.frame.response.levels(levels), 9), problem.tau)
+            model = self._model.at(tau)
+            drawn = ~np.isnan(model.coefs) & ~model.bounds()
+            top = min(model.problem.levels[drawn.any(axis=1)].max(initial=0) + step, 0.95)
+            if np.median(drawn.sum(axis=0)) >= _PLOT_POINTS or top > 0.6:
+                break
+        return LinearResult(model)
 
     def _plot_process(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
         chosen, process, names = self._terms_to_plot(term), self._process, self._model.names
         table, p = process._table(1 - check_probability("level", level)), len(names)
-        shown = ~process._model.frail() | np.isin(process._problem.tau, self._problem.tau)[:, None]
+        shown = ~process._model.bounds() | np.isin(process._problem.tau, self._problem.tau)[:, None]
         panels = {names[k]: table.iloc[k::p][shown[:, k]] for k in chosen}
         return plots.against_tau(ax, panels, level, self._problem.tau)

@@ -18,6 +18,10 @@ _GAP = (
     "which takes the product-limit curve to 0. %s Set start_time past the gap, for example to "
     "{start:g}, to condition on surviving to then."
 )
+_HIDDEN = (
+    "Censoring hides the quantile for tau = {levels} for {names}: it is not identified, so what "
+    "depends on it is NaN. The other rows determine the rest."
+)
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
@@ -34,25 +38,25 @@ _WORDS = {
     "rows up to it.",
     "few_blocks": "With only {count} blocks, the standard errors and intervals are rough.",
     "few_clusters": "With only {count} clusters, the standard errors and intervals are rough.",
-    "thin_columns": "Fewer than {fewest} events bear on {names}. Resampling cannot gauge so few, "
-    "so the standard error and p-value are not to be trusted. Merge rare levels.",
-    "resamples_lost": "At tau = {tau:g} the fit, or part of it, is not identified in {lost:.0%} of "
-    "the resamples, so some standard errors are too small. Prefer a tau nearer the observed end.",
-    "untestable": "At tau = {tau:g} the fit is not identified in {lost:.0%} of the resamples, so "
-    "there is no p-value or closed interval for {names}. Prefer a tau nearer the observed end.",
+    "thin_columns": "Fewer than {fewest} events bear on {names}, so the standard error leans on "
+    "the spread of the other rows. Merge rare levels.",
+    "bounds": "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at "
+    "risk there, or too few have the event later. So the data give only a bound, with an open "
+    "interval and no p-value, for {names}. Report the closed limit and not the estimate, merge "
+    "levels, or use a tau nearer the observed end.",
+    "bounded": "For tau = {levels}, follow-up ends near the fit at {count:,} of {points:,} points: "
+    "too few rows like them are at risk there, or have the event later. Each such value is only "
+    "a{side} bound on the quantile, and has an open interval.",
     "score_hidden": "Censoring hides {mass:.0%} of the score's weight, so the coefficients say "
     "more about follow-up than about the response, and have no p-values or intervals. The {end} "
     "level identified for 95% of the rows is {limit:g}; keep trim or score within it.",
-    "hidden_groups": "Censoring hides the quantile for tau = {levels} where {names}: it is not "
-    "identified, so what depends on it is NaN. The rest is fitted to the other rows. The {end} "
-    "identified tau for all the rows is {limit:g}.",
-    "blocking_region": "The events run out first where {names}. Leave out or merge those rows, or "
-    "use s(...), which answers wherever it can.",
+    "hidden_groups": _HIDDEN + " The {end} identified tau for all the rows is {limit:g}.",
+    "eventless_groups": _HIDDEN + " Some have too few events for any tau.",
+    "outnumbered": "The model has {columns:,} coefficients, but there are only {events:,} events. "
+    "Use fewer terms or levels.",
     "unseen": "For tau = {levels}, follow-up does not reach the quantile at {count:,} of "
     "{points:,} points. The values there are extrapolated by the model, and each has an open "
     "interval.",
-    "constant_draws": "At tau = {tau:g} a coefficient does not vary under resampling, as happens "
-    "when many times tie. Its standard error says nothing.",
     "below_zero": "The fit is below zero at {count:,} of {points:,} points, although {response} "
     "never is. The values are given as fitted; modelling log({response}) keeps them positive.",
     "partial_mass": "method={method!r} needs the whole distribution to be observable, but the "
@@ -88,6 +92,7 @@ def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
         facts["names"] = ", ".join(facts.get("names", ()))
         facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
         facts["among"] = f" where {facts['group']}" if facts.get("group") else ""
+        facts["side"] = " lower" if problem.sign > 0 else "n upper"
         facts["end"], facts["limit"] = problem.limiting_tau(notice.facts.get("reach", 1.0))
         messages.append(_WORDS[notice.code].format(**facts))
     return messages

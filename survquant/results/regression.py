@@ -136,7 +136,11 @@ class Regression(Result):
                 problem, below_zero(problem, fitted) + before_entry(problem, fitted)
             )
             unseen = np.array([self._model.unseen(target.query, k, values[k]) for k in levels])
-            messages += notices.worded(problem, unseen_points(problem, unseen))
+            bounded = np.array(
+                [self._model.bounded(target.query, k) & ~np.isnan(values[k]) for k in levels]
+            )
+            found = unseen_points(problem, bounded, "bounded")
+            messages += notices.worded(problem, found + unseen_points(problem, unseen & ~bounded))
         return fitted, messages
 
     def _by_tau(self, values: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:

@@ -125,7 +125,7 @@ class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
             facts[-2:] = [("Direction", "as given, and taken as known")]
         directions = self._coefficient_tables(alpha, "Direction")
         tables = []
-        notes = self._resampling_notes()
+        notes = self._thin_notes()
         for direction, (single, index) in zip(directions, self._each_level(), strict=True):
             tables.append(direction)
             if index is not None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..censoring.conditioning import Conditioning
 from ..errors import SurvquantError
 from ..estimators.hidden import whole
@@ -18,19 +20,19 @@ from ..models.local import LocalQuantiles, local_estimators
 from ..models.location import Location, Unreached
 from ..models.penalised import PenalisedQuantiles
 from ..models.pilot import Pilot
-from ..models.problem import Problem
+from ..models.problem import Covariates, Problem
 from ..models.reduction import Reduction
 from .problems import State, read_problem, write_problem
 from .records import from_plain, to_plain
 
-FORMAT = 2
+FORMAT = 3
 _BLEND = ("curves", "trials")
 # Each model's stored name, its class, and the fields that are stored under their own names.
 _MODELS: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "local": (LocalQuantiles, ("searches",)),
     "beran": (Curves, ("search",)),
     "marginal": (Marginal, ("search",)),
-    "linear": (LinearQuantiles, ("coefs", "status", "solutions", "hidden")),
+    "linear": (LinearQuantiles, ("coefs", "status", "solutions")),
     "additive": (AdditiveQuantiles, ("knots", "searches", "coefs", "status")),
     "single_index": (IndexQuantiles, ("coefs", "searches", "iterations", "converged")),
     "blended local": (BlendedQuantiles, ("searches", *_BLEND)),
@@ -81,6 +83,14 @@ def _pilot(problem: Problem, state: State | None) -> Pilot:
     return Pilot(problem, conditioning, state["bandwidths"], state["rule"])
 
 
+def _with_rows(problem: Problem, fit: State) -> State:
+    """Return a spline fit of format 2, which named its hidden groups, with their rows instead."""
+    hidden = np.zeros(len(problem.sample), dtype=bool)
+    for name, rows in Covariates.of(problem.frame).subgroups(problem.frame.design):
+        hidden |= rows & (name in fit["hidden"])
+    return fit | {"hidden": np.flatnonzero(hidden)}
+
+
 def read(state: State) -> Model:
     """Rebuild what `write` described, in this release or an earlier one."""
     if state["format"] > FORMAT:
@@ -89,8 +99,9 @@ def read(state: State) -> Model:
     problem = read_problem(state["problem"])
     pilot = _pilot(problem, stored.get("pilot"))
     if kind is LinearQuantiles and state["format"] == 1:  # it left no group out
-        solutions = whole(problem.sign * stored["coefs"])
-        stored = stored | {"solutions": solutions, "hidden": [[] for _ in solutions]}
+        stored = stored | {"solutions": whole(problem.sign * stored["coefs"])}
+    if issubclass(kind, PenalisedQuantiles) and state["format"] == 2:
+        stored = stored | {"fits": [_with_rows(problem, fit) for fit in stored["fits"]]}
     fields = {key: from_plain(stored[key]) for key in keys}
     if issubclass(kind, LocalQuantiles):
         fields["unsmoothed"] = local_estimators(problem, pilot)

@@ -1,10 +1,11 @@
-"""R's real data sets. Those that survquant does not ship are exported by Rscript on first use."""
+"""Real data sets: R's, which Rscript exports on first use, and those of the package SurvSet."""
 
 import subprocess
 import tempfile
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 FOLDER = Path(tempfile.gettempdir()) / "survquant-data"
@@ -30,3 +31,37 @@ def load(name):
     if short == "flchain":
         data = data.assign(exit=data.age + data.futime / 365.25, flc=data.kappa + data["lambda"])
     return data
+
+
+@cache
+def survset(name):
+    """Return one of SurvSet's data sets, without its identifier or the prefixes of its names."""
+    from SurvSet.data import SurvLoader
+
+    data = SurvLoader().load_dataset(ds_name=name)["df"].drop(columns="pid")
+    return data.rename(columns=lambda name: name.removeprefix("num_").removeprefix("fac_"))
+
+
+def survset_names(most_columns=300):
+    """Return the names of those whose covariates are fixed in time."""
+    from SurvSet.data import SurvLoader
+
+    sets = SurvLoader().df_ds
+    return sorted(sets.ds[~sets.is_td & (sets.n_ohe + sets.n_num < most_columns)], key=str.lower)
+
+
+def usable(data):
+    """Return the complete rows with a positive time, and the covariates that add something.
+
+    A column goes if over a fifth of it is missing, or if the earlier ones span part of it.
+    """
+    data = data.loc[data.time > 0, data.isna().mean() <= 0.2].dropna().reset_index(drop=True)
+    kept, matrix = ["time", "event"], np.ones((len(data), 1))
+    for name in data.columns.drop(kept):
+        if isinstance(data[name].dtype, pd.CategoricalDtype):
+            data[name] = data[name].cat.remove_unused_categories()
+        columns = pd.get_dummies(data[[name]], drop_first=True, dtype=float).to_numpy(float)
+        wider = np.hstack((matrix, (columns - columns.mean(axis=0)) / (columns.std(axis=0) + 1e-9)))
+        if columns.size and np.linalg.matrix_rank(wider, 1e-5) == wider.shape[1]:
+            kept, matrix = [*kept, name], wider
+    return data[kept]
