@@ -144,11 +144,9 @@ class Hazards:
 
     def survivals(self) -> Floats:
         """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
-        assert self.sample.entry is not None
-        hazards, ends = (
-            np.zeros((2, len(self.sample))),
-            np.array([self.sample.time, self.sample.entry]),
-        )
+        sample = self.sample
+        entry = np.full(len(sample), -np.inf) if sample.entry is None else sample.entry
+        hazards, ends = np.zeros((2, len(sample))), np.array([sample.time, entry])
         for base in self._baselines(self.columns, self.strata):
             hazards[:, base.readers] += base.factors * base.at(ends[:, base.readers])
         return np.exp(-hazards)

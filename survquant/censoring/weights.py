@@ -18,6 +18,7 @@ from .sample import Sample
 from .sensitivity import Reading
 
 _MOST_REPEATED = 1_000_000
+_WELL_PAST = 0.5  # of the way from the level to 0 or 1; see replications/prediction.py
 _NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
 
 
@@ -226,6 +227,20 @@ class Correction:
             return loss
         kept = self.sample.event | (1.0 - self.own.survival < level - 1e-12)
         return Loss(loss.hinge * kept, loss.linear)
+
+    def walled_loss(self, level: float) -> Loss:
+        """Return `steady_loss`, in which a row censored well past the level is a wall.
+
+        Without those, nothing but a few late events keeps a fit of many columns from running off
+        upwards. They lie too far above the quantile to give the score a corner there.
+        """
+        loss = self.steady_loss(level)
+        if self.rule.reads != "censored":
+            return loss
+        far = 1.0 - self.own.survival > level + _WELL_PAST * min(level, 1 - level)
+        return Loss(
+            np.where(far & ~self.sample.event, self.sample.weights, loss.hinge), loss.linear
+        )
 
     def proper_loss(self, level: float) -> Loss:
         """Return a loss that needs no more than the times up to the fit, to judge predictions."""

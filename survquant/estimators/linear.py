@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..censoring.sample import Sample, residuals
+from ..censoring.sample import Sample, residuals, share_below
 from ..censoring.weights import Correction, Loss
 from ..compiled.screening import minimise
 from ..compiled.simplex import solver
@@ -19,6 +20,7 @@ from .mm import majorize_minimize
 from .status import CENSORED, FOUND, SPARSE, largest_level
 
 _ROUNDS = 30  # of choosing the rows that count, and fitting them
+_HARMLESS = 0.5  # a squared bias, in variances, below which the published estimate stands
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,14 @@ def _within(design: Floats, time: Floats, loss: Loss, rows: Bools, end: float) -
     return basis @ coef
 
 
+def _pull(scores: Floats, chosen: Bools) -> float:
+    """Return the most that the chosen rows' `scores` (p, n) move a contrast, in its variances."""
+    if not chosen.any():
+        return 0.0
+    total, rest = scores[:, chosen].sum(axis=1), scores[:, ~chosen]
+    return float(total @ np.linalg.solve(rest @ rest.T + 1e-9 * np.eye(len(rest)), total))
+
+
 def fit_followed(
     columns: Columns, time: Floats, ended: Bools, loss: Loss, ends: Floats | float,
     start: Floats | None = None,
@@ -155,7 +165,7 @@ def fit_followed(
     A row's score has mean zero only while its fit lies within its follow-up, which `ends`. And
     where no event holds a direction down, the loss is level or falls for ever. So such rows are
     left out and the rest are fitted again, until that changes nothing. Where every row counts,
-    this is the plain minimiser.
+    or the others do no harm, this is the plain minimiser.
     """
     design, top = columns.design, float(time.max())
     coef, status = solve(design, time, loss, start)
@@ -169,6 +179,9 @@ def fit_followed(
         span = held_down(design, time, ended & rows, coef)
         counted = span.holds(design) & (coef @ design <= ends + 1e-3 * (wall - top))
         tried.append(rows)
+        if rows.all() and span.whole and status == FOUND:
+            scores = loss.linear - loss.hinge * share_below(residuals(time, coef @ design))
+            counted |= _pull(design * scores, ~counted) < _HARMLESS
         if not counted.any() or any(np.array_equal(counted, earlier) for earlier in tried):
             break
         rows = counted
@@ -182,6 +195,11 @@ class LevelByLevel(ABC):
     """An estimator that fits each level on its own, and so has to search for the last one."""
 
     columns: Columns
+
+    if TYPE_CHECKING:
+
+        @property
+        def sample(self) -> Sample: ...
 
     @abstractmethod
     def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
@@ -201,6 +219,8 @@ class LevelByLevel(ABC):
 
     def largest_level(self) -> float:
         """Return the largest level at which every coefficient is identified, to 0.01."""
+        if not Span.of(self.columns.design, self.sample.event).whole:
+            return 0.0
         return largest_level(lambda level: bool(self._trial(level).whole[0]))
 
 

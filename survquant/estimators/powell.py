@@ -9,10 +9,12 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
+from .hidden import Span
 from .linear import Columns, LevelByLevel, LinearFit, held_down, solve
 
 _STEPS = 100
 _SEARCHED_ROWS = 20_000  # past this many, local minima differ by much less than a standard error
+_SEARCHED_COLUMNS = 100  # past this many, only the two best starts are searched, for speed
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,14 @@ class PowellLinear(LevelByLevel):
 
     def _on(self, rows: Bools, level: float, start: Floats | None = None) -> Floats:
         """Return the plain quantile regression of some rows."""
-        weights = self.sample.weights * rows
-        return solve(self.columns.design, self.sample.time, Loss(weights, level * weights), start)[
-            0
-        ]
+        weights, design = self.sample.weights * rows, self.columns.design
+        loss, span = Loss(weights, level * weights), Span.of(design, rows)
+        if span.whole:
+            return solve(design, self.sample.time, loss, start)[0]
+        start = design @ self.sample.time / len(rows) if start is None else start
+        near = span.basis.T @ start
+        coef = solve(span.basis.T @ design, self.sample.time, loss, near)[0] if len(near) else near
+        return start + span.basis @ (coef - near)
 
     def _starts(self, level: float) -> list[Floats]:
         """Return fits to all the rows, and to those least likely to be censored.
@@ -63,41 +69,61 @@ class PowellLinear(LevelByLevel):
         basis = near[qr(pull, mode="r", pivoting=True)[1][: len(design)]]
         return np.asarray(np.linalg.pinv(design[:, basis]), dtype=np.float64)
 
-    def _along(self, coef: Floats, direction: Floats, level: float) -> Floats:
-        """Return the least point of the whole line, whose corners are at the times and limits."""
-        design, sample = self.columns.design, self.sample
-        rate, fitted = direction @ design, coef @ design
-        moving = np.abs(rate) > 1e-9 * np.abs(rate).max()
-        rate, weights = rate[moving], sample.weights[moving]
-        corners = ((np.array([sample.time, self.limit]) - fitted)[:, moving] / rate).ravel()
+    def _along(
+        self, fitted: Floats, rate: Floats, rows: Bools, level: float
+    ) -> tuple[float, float]:
+        """Return the step to the least point of a line that moves `rows`, and the loss's change.
+
+        Its corners are at the times and the limits.
+        """
+        rate, weights = rate[rows], self.sample.weights[rows]
+        corners = (np.array([self.sample.time[rows], self.limit[rows]]) - fitted[rows]) / rate
         changes = (np.array([[1.0], [level - 1]]) * weights * np.abs(rate)).ravel()
-        order = np.argsort(corners)
-        slopes = np.cumsum(changes[order]) - level * weights @ rate.clip(0)
-        values = np.append(0, np.cumsum(slopes[:-1] * np.diff(corners[order])))
-        return coef + corners[order][np.argmin(values)] * direction
+        order = np.argsort(corners.ravel())
+        corners, first = corners.ravel()[order], -level * weights @ rate.clip(0)
+        slopes = np.append(first, first + np.cumsum(changes[order]))
+        values = np.append(0, np.cumsum(slopes[1:-1] * np.diff(corners)))
+        passed = int(np.searchsorted(corners, 0.0))
+        now = values[max(passed - 1, 0)] - slopes[passed] * corners[max(passed - 1, 0)]
+        return corners[np.argmin(values)], values.min() - now
+
+    def _searched(self, coef: Floats, level: float) -> Floats:
+        """Return the best point on any edge, with that on every other edge that moves other rows."""
+        edges, fitted = self._edges(coef), coef @ self.columns.design
+        rates = edges @ self.columns.design
+        moving = np.abs(rates) > 1e-9 * np.abs(rates).max(axis=1, keepdims=True)
+        steps, changes = np.transpose([
+            self._along(fitted, rate, rows, level) if rows.any() else (0.0, 0.0)
+            for rate, rows in zip(rates, moving, strict=True)
+        ])  # fmt: skip
+        moved, least = np.zeros(len(fitted), dtype=bool), 1e-12 * self.objective(coef, level)
+        for j in np.argsort(changes, kind="stable"):
+            if changes[j] < -least and not moved[moving[j]].any():
+                coef, moved = coef + steps[j] * edges[j], moved | moving[j]
+        return coef
 
     def _descend(self, coef: Floats, level: float, search: bool) -> tuple[float, Floats]:
         """Refit on the rows whose fit is inside the limit, and try the edges, while that gains."""
         best, slack = self.objective(coef, level), 1e-9 * np.abs(self.sample.time).max()
         for _ in range(_STEPS):
-            trials = [self._on(coef @ self.columns.design < self.limit - slack, level, coef)]
-            values = [self.objective(trials[0], level)]
-            if search and not values[0] < best * (1 - 1e-12):
-                trials = [self._along(coef, edge, level) for edge in self._edges(coef)]
-                values = [self.objective(trial, level) for trial in trials]
-            if not min(values) < best * (1 - 1e-12):
+            trial = self._on(coef @ self.columns.design < self.limit - slack, level, coef)
+            if search and not self.objective(trial, level) < best * (1 - 1e-12):
+                trial = self._searched(coef, level)
+            if not (value := self.objective(trial, level)) < best * (1 - 1e-12):
                 break
-            best, coef = min(values), trials[int(np.argmin(values))]
+            best, coef = value, trial
         return best, coef
 
     def _at(self, level: float, start: Floats | None, search: bool = True) -> tuple[Floats, int]:
         """Return the best of the local minima; from a `start`, the nearest."""
         sample, starts = self.sample, self._starts(level) if start is None else [start]
         search = search and start is None and len(sample) <= _SEARCHED_ROWS
+        if search and len(self.columns.design) > _SEARCHED_COLUMNS:
+            ends = sorted((self._descend(one, level, False) for one in starts), key=lambda e: e[0])
+            starts = [end[1] for end in ends[:2]]
         coef = min((self._descend(one, level, search) for one in starts), key=lambda end: end[0])[1]
-        return self.columns.solution(
-            coef, held_down(self.columns.design, sample.time, sample.event, coef)
-        )
+        span = held_down(self.columns.design, sample.time, sample.event, coef)
+        return self.columns.solution(coef, span)
 
     def _trial(self, level: float) -> LinearFit:
         return LinearFit.of([self._at(level, None, search=False)])

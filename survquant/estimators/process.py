@@ -12,13 +12,15 @@ from ..censoring.lingering import Lingering
 from ..censoring.sample import Sample, residuals
 from ..censoring.weights import Loss
 from ..options import Control
-from .linear import Columns, LinearFit, held_down, solve
+from .hidden import Span
+from .linear import Columns, LinearFit, solve
 from .path import Path
 from .status import CENSORED, SPARSE
 
 PROCESS_METHODS = ("peng-huang", "portnoy")
 _STEPS = (100, 200, 400, 500, 1000, 2000)  # round numbers, so that the usual levels are on the grid
 _RESAMPLING_STEPS = 200
+_LOOKS_BACK = 32  # lower levels, at most, at which a fit is seen to have passed an event
 
 
 def default_grid(sample: Sample) -> Floats:
@@ -84,6 +86,19 @@ class ProcessLinear:
         short = max(grid[step] - level, 0) / (grid[step] - grid[step - 1])  # 0 at level 0
         return coefs[step] + short * (coefs[step - 1] - coefs[step])
 
+    def highest(self, level: float) -> Floats:
+        """Return the highest (n,) that each row's fit has lately been, once there are walls.
+
+        A quantile never falls. Past the last events the fit can tilt back under some that it has
+        passed, and those do not hold it down a second time.
+        """
+        step, highest = self._step(level), np.full(len(self.sample), -np.inf)
+        coefs = self._path.upto(step, self.control)[0]
+        if self._path.unwalled < step < len(coefs):
+            for coef in coefs[step : step // 2 : -(step // (2 * _LOOKS_BACK) + 1)]:
+                np.maximum(highest, coef @ self.columns.design, out=highest)
+        return highest
+
     def _at(self, level: float) -> tuple[Floats, int]:
         coef, step, path = self.orthogonal(level), self._step(level), self._path
         columns, sample = self.columns, self.sample
@@ -91,10 +106,10 @@ class ProcessLinear:
             return columns.failure(SPARSE if path.status == SPARSE else CENSORED)
         if step <= path.unwalled:
             return columns.solution(coef)
-        if not np.any(residuals(sample.time, path.coefs[step] @ columns.design)[sample.event] > 0):
+        residual = residuals(sample.time, self.highest(level))
+        if not np.any(residual[sample.event] > 0):
             return columns.failure(CENSORED)
-        span = held_down(columns.design, sample.time, sample.event, path.coefs[step])
-        return columns.solution(coef, span)
+        return columns.solution(coef, Span.of(columns.design, sample.event & (residual >= 0)))
 
     def fit(self, levels: Floats, start: Floats | None = None) -> LinearFit:
         """Return the fits at `levels`. The process starts from level 0, not from `start`."""

@@ -9,10 +9,11 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..censoring.lingering import Lingering
 from ..censoring.sample import Sample, residuals
+from ..compiled.product_limit import WELL_OBSERVED
 from .hidden import Span
 from .linear import Columns
 
-HANDFUL = 7  # rows at risk; replications/tables.py gives the coverage on either side of it
+HANDFUL = 10  # rows at risk; replications/tables.py gives the coverage that follows
 _THINNED = 0.5  # of the rows that would be at risk, had none been censored
 _HEAVIEST = 4.0  # events that a late one may stand for: a lone one shows little
 
@@ -44,76 +45,122 @@ def _later_hazards(sample: Sample, fitted: Floats, rows: Ints, mass: Floats) -> 
     return sample.event[rows] * np.minimum(mass.sum() / remaining, _HEAVIEST)
 
 
-def pseudo_inverse(gram: Floats, power: float = 1.0) -> Floats:
-    """Return a negative power of a Gram matrix of orthogonal columns, on its own span."""
+def pseudo_inverse(gram: Floats) -> Floats:
+    """Return the inverse of a Gram matrix of orthogonal columns, on its own span."""
     sizes, vectors = np.linalg.eigh(gram)
     kept = sizes > 1e-12 * sizes[-1]
-    return vectors[:, kept] * sizes[kept] ** -power @ vectors[:, kept].T
+    return vectors[:, kept] / sizes[kept] @ vectors[:, kept].T
+
+
+def _readers(design: Floats, risk: Floats, case: Floats) -> tuple[Floats, Floats]:
+    """Return ``J^-1`` for rows at risk, and the matrix whose quadratic form is ``sum l^2``."""
+    inverse = pseudo_inverse((design * (risk * case)) @ design.T)
+    if np.ptp(case) == 0:
+        return inverse, inverse * case[0]
+    return inverse, inverse @ ((design * (risk * case**2)) @ design.T) @ inverse
+
+
+def _form(matrix: Floats, vectors: Floats) -> Floats:
+    return np.einsum("ij,ij->j", matrix @ vectors, vectors).clip(0)
+
+
+def _passes(vectors: Floats, later: Floats, error: Floats) -> Bools:
+    return later @ vectors >= -np.expm1(-np.sqrt(_form(error, vectors)))
+
+
+def _handfuls(design: Floats, risk: Floats, case: Floats, uncensored: Floats) -> Bools:
+    """Say which rows rest on a handful, where ``sum l^2`` would have been `uncensored`."""
+    inverse, squares = _readers(design, risk, case)
+    variance, found = _form(squares, design), np.zeros(len(risk), dtype=bool)
+    # A count is at least one over the variance, so few need working out.
+    suspects = np.flatnonzero((variance * _THINNED > uncensored) & (variance * HANDFUL > 1))
+    for some in np.array_split(suspects, len(suspects) * len(risk) // 10**7 + 1):
+        parts = (design[:, some].T @ inverse @ design * case) ** 2
+        found[some] = (parts @ risk) ** 2 < HANDFUL * (parts**2 @ risk)
+    return found
 
 
 @dataclass(frozen=True)
 class Support:
-    """How many `rows` are at risk at a fit to `columns`, and how many have the event `later`.
+    """What the rows at risk at a fit to `columns` say of its contrasts.
 
-    Some are `thin` (n,), and the rest span the `firm` directions. A contrast of those is
-    identified. One that needs thin rows too only marks where their follow-up ends, and is a bound.
-    One that needs rows with no event at or past their fit is hidden: see `hidden`.
+    A contrast of the `firm` rows is identified. One that needs `thin` rows too only marks where
+    their follow-up ends, and is a bound; or hidden, if it could move either way. So is one that
+    needs rows with no event at or past their fit: see `hidden`.
+
+    Attributes
+    ----------
+    rows, events : how many are at risk, and how many of those have the event
+    later, followed : (p,) regressions for the hazard past the fit, and for the share at risk
+    error : (p, p) gives the variance of the cumulative hazard at the fit
 
     Notes
     -----
-    With ``J = sum R x x'``, least squares on the rows at risk reads the fit at row ``i`` with the
-    weights ``l_j = R_j x_i' J^-1 x_j``: for plain groups, the mean of its group. The row is firm
-    unless either of these holds.
+    With ``J = sum R x x'``, least squares on the rows at risk reads the fit at ``x`` with the
+    weights ``l_j = R_j x' J^-1 x_j``: for plain groups, the mean of its group. A row is thin if
 
-    - Those rows' later events do not carry their curve a standard error past the level. That error
-      is Peto's, ``sqrt(level sum l^2)`` in the cumulative hazard.
-    - They are a `HANDFUL` by Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, and censoring has
-      made them so: it has more than doubled ``sum l^2``.
+    - those rows' later events do not carry their curve a standard error past the level. That error
+      is Peto's, ``sqrt(level sum l^2)`` in the cumulative hazard; or if
+    - the remaining ones are a `HANDFUL` by Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, and
+      censoring has made them so: it has more than doubled ``sum l^2``.
     """
 
     columns: Columns
     rows: int
-    later: int
+    events: int
     thin: Bools
     firm: Span
+    later: Floats
+    followed: Floats
+    error: Floats
 
     @classmethod
     def of(
         cls, columns: Columns, sample: Sample, fitted: Floats, level: float,
         lingering: Lingering | None = None,
-    ) -> Support:  # fmt: skip
-        """Return the support of a fit at `level`, which is infinite at the hidden rows."""
-        risk = at_risk(sample, fitted, lingering or Lingering.of(sample, columns.design))
-        design, rows = columns.design, np.flatnonzero(risk > 0)
-        thin = np.zeros(len(risk), dtype=bool)
-        counts = len(rows), int(sample.event[rows].sum())
-        if sample.complete or not len(rows):
-            return cls(
-                columns, *counts, thin, Span(np.eye(len(design)), np.empty((len(design), 0)))
-            )
-        part, case = design[:, rows], sample.weights[rows] / sample.weights.mean()
-        mass = risk[rows] * case
-        white = pseudo_inverse((part * mass) @ part.T, 0.5) @ part
-        spread = white if np.ptp(case) == 0 else (white * (mass * case)) @ white.T @ white
-        variance = np.einsum("ij,ij->j", white, spread)
-        later = (white @ (mass * _later_hazards(sample, fitted, rows, mass))) @ white
-        weak = later < -np.expm1(-np.sqrt(level * variance.clip(0)))
+    ) -> Support | None:  # fmt: skip
+        """Return the support of a fit, which is infinite at hidden rows; None if uncensored."""
+        design, n = columns.design, len(sample)
+        if sample.complete:
+            return None
+        risk = at_risk(sample, fitted, lingering or Lingering.of(sample, design))
+        rows, case = np.flatnonzero(risk > 0), sample.weights / sample.weights.mean()
+        if not len(rows):
+            return None
+        part, mass = design.take(rows, axis=1), (risk * case)[rows]
+        inverse, squares = _readers(part, risk[rows], case[rows])
+        later = inverse @ (part @ (mass * _later_hazards(sample, fitted, rows, mass)))
+        firm = rows[_passes(part, later, level * squares)]
+        if len(firm):
+            part = design.take(firm, axis=1)
+            uncensored = np.einsum("ij,ij->j", part, part) * np.mean(case**2) / n / (1 - level)
+            firm = firm[~_handfuls(part, risk[firm], case[firm], uncensored)]
+        thin = risk > 0
+        thin[firm] = False
+        return cls(
+            columns, len(rows), int(sample.event[rows].sum()), thin, Span.of(design, firm), later,
+            design @ risk / n / (1 - level), level * squares,
+        )  # fmt: skip
 
-        uncensored = np.einsum("ij,ij->j", part, part) / len(risk) / (1 - level)
-        uncensored *= np.mean(sample.weights**2) / sample.weights.mean() ** 2
-        suspects = np.flatnonzero(~weak & (variance * _THINNED > uncensored))
-        suspects = suspects[variance[suspects] * HANDFUL > 1]  # the count is at least its inverse
-        for some in np.array_split(suspects, len(suspects) * len(rows) // 10**7 + 1):
-            squares = (white[:, some].T @ white * case) ** 2
-            weak[some] = (squares @ risk[rows]) ** 2 < HANDFUL * (squares**2 @ risk[rows])
-        thin[rows[weak]] = True
-        return cls(columns, *counts, thin, Span.of(design, rows[~weak]))
-
-    def loose(self, matrix: Floats) -> Bools:
-        """Say which contrasts (m, p) the firm rows do not determine."""
+    def _loose(self, matrix: Floats) -> Bools:
         if self.firm.whole:
             return np.zeros(len(matrix), dtype=bool)
         return ~self.firm.holds(self.columns.transform.T @ matrix.T)
+
+    def loose_rows(self) -> Bools:
+        """Say which of the fitted rows the firm ones do not determine."""
+        return ~self.firm.holds(self.columns.design)
+
+    def bounded(self, matrix: Floats) -> Bools:
+        """Say at which rows (m, p) the fitted quantile is only a lower bound.
+
+        Beside those that need thin rows, it is so where the model carries the fit past follow-up:
+        hardly any rows like them are still at risk, and no later events show there.
+        """
+        vectors, found = self.columns.transform.T @ matrix.T, self._loose(matrix)
+        gone = np.flatnonzero(self.followed @ vectors < WELL_OBSERVED)
+        found[gone] |= ~_passes(vectors[:, gone], self.later, self.error)
+        return found
 
     def open_ends(self, matrix: Floats) -> Bools:
         """Say whether each contrast's lower limit, and its upper, is open: (2, m).
@@ -121,7 +168,7 @@ class Support:
         The fit at the thin rows could be any amount higher. A contrast moves with it by its least
         squares weights on those rows, in the directions that the firm ones leave free.
         """
-        ends, loose = np.zeros((2, len(matrix)), dtype=bool), np.flatnonzero(self.loose(matrix))
+        ends, loose = np.zeros((2, len(matrix)), dtype=bool), np.flatnonzero(self._loose(matrix))
         if len(loose):
             free = self.firm.null.T @ self.columns.design[:, self.thin]
             free = np.unique(free.round(9), axis=1) if free.size else free

@@ -60,11 +60,13 @@ def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Flo
 
 
 def hazard_at_fit(
-    design: Floats, sample: Sample, fitted: Floats, through: int, lingering: Lingering | None = None
-) -> Floats:
+    design: Floats, sample: Sample, fitted: Floats, through: int, lingering: Lingering | None = None,
+    counts: Floats | None = None,
+) -> Floats:  # fmt: skip
     """Return the hazard (n,) at `fitted`, for an orthogonal `design` (p, n).
 
-    The fit passes `through` so many rows by construction, and they are left out.
+    The fit passes `through` so many rows by construction, and they are discounted. `counts` says
+    how much each row's exit counts, if not 1 for an event and 0 for the rest.
 
     Notes
     -----
@@ -78,13 +80,15 @@ def hazard_at_fit(
         weights[lingering.rows] *= lingering.weights(fitted[lingering.rows])
         sample = lingering.followed(sample)
     residual, event = residuals(sample.time, fitted), sample.event & np.isfinite(fitted)
-    on = event & (residual == 0)
-    weights[on] *= max(1 - through / max(on.sum(), 1), 0)
+    counted = event if counts is None else counts
+    on = (counted > 0) & (residual == 0)
     below, above = (np.count_nonzero(event & side) for side in (residual < 0, residual > 0))
     if below + above == 0:  # every event lies on the fit
         return np.full(len(fitted), 1e12 / (np.abs(sample.time).max() + 1e-100))
     held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
     held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
+    # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
+    weights[on] *= max(1 - through * held / (through + held + 1e-9) / max(on.sum(), 1), 0)
     basis, hazard = _basis(design, fitted, sample.time), np.ones(len(fitted))
     for _ in range(2):
         relative = np.clip(hazard / np.exp(np.log(hazard[event]).mean()), np.exp(-2), np.exp(2))
@@ -92,7 +96,7 @@ def hazard_at_fit(
         widths = np.partition(sizes, held)[held] * (1 + 1 / (held + 1)) / relative
         exits = residual / widths
         entries = None if sample.entry is None else (sample.entry - fitted) / widths
-        kernel = weights * event * (1 - exits.clip(-1, 1) ** 2)
+        kernel = weights * counted * (1 - exits.clip(-1, 1) ** 2)
         dispersion = kernel @ kernel / kernel.sum()
         slope = _trend(exits, entries, weights, kernel / dispersion)
         expected = weights * widths * _exposures(exits, entries, _KERNEL * np.exp(slope * _MIDDLES))

@@ -93,13 +93,14 @@ class ScoreInfluence:
         if k not in self._breads:
             design, sample, fitted = self.columns.design, self.sample, self.fitted[k]
             level, correction = float(self.levels[k]), self.correction
-            risk = sample.weights * (1 - level)
+            risk, counts = sample.weights * (1 - level), None
             if correction is not None and correction.rule.reads == "censored":
                 risk = sample.weights * at_risk(sample, fitted)
+                counts = self._own(correction.loss(level).hinge) / sample.weights
             elif correction is not None:
                 risk = self._own(correction.loss(level).linear) * (1 - level) / level
             hazard = hazard_at_fit(
-                design, sample, fitted, len(design) * self.exact, self._lingering
+                design, sample, fitted, len(design) * self.exact, self._lingering, counts
             )
             gram = (design * (risk * hazard * np.isfinite(fitted))) @ design.T
             self._breads[k] = pseudo_inverse(gram) @ self.columns.transform.T
@@ -130,7 +131,7 @@ class ScoreInfluence:
             return full
 
         parts = ((u, placed(below), placed(ways)) for u, below, ways in self._parts(loadings))
-        return self.correction.influence(parts, steady=True)
+        return self.correction.influence(parts)
 
     def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
         """Return that (q, q) of the same sums. A row on the fit adds the variance of a coin."""

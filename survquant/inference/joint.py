@@ -144,10 +144,10 @@ class Joint:
         )  # fmt: skip
 
     def opened(self, ends: Bools) -> Joint:
-        """Return the estimates with these `open_ends`. One that is NaN has no standard error."""
-        lacking = np.isnan(self.estimate)
-        errors = np.where(lacking, np.nan, self.std_error)
-        return replace(self, std_error=errors, open_ends=ends & ~lacking)
+        """Return the estimates with these `open_ends`. One with both open is NaN."""
+        lacking = np.isnan(self.estimate) | ends.all(axis=0)
+        estimate, errors = np.where(lacking, np.nan, [self.estimate, self.std_error])
+        return replace(self, estimate=estimate, std_error=errors, open_ends=ends & ~lacking)
 
     def take(self, rows: Ints) -> Joint:
         """Return the chosen entries."""

@@ -137,7 +137,7 @@ class AdditiveQuantiles(Additive):
     stages: Sequence[AdditiveModel]
 
     @cached_property
-    def _supports(self) -> dict[int, Support]:
+    def _supports(self) -> dict[int, Support | None]:
         return {
             k: Support.of(
                 stage.first_stage.columns, stage.first_stage.sample,

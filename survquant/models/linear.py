@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..caching import cached_property
+from ..caching import cached_property, carried
 from ..censoring.lingering import Lingering
 from ..censoring.sample import residuals, share_below
 from ..censoring.weights import Perturbed
@@ -119,7 +119,8 @@ class LinearQuantiles(Parametric):
         """Return the model with its fits."""
         fit = self.estimator.fit(self.problem.levels)
         coefs = self.problem.sign * finite(read(fit.solutions, np.eye(len(self.names))))
-        return replace(self, coefs=coefs, status=fit.status, solutions=fit.solutions)
+        model = replace(self, coefs=coefs, status=fit.status, solutions=fit.solutions)
+        return carried(model, replace(model, coefs=model.shown(coefs)))
 
     def at(self, tau: Floats) -> LinearQuantiles:
         """Return the fit at other levels."""
@@ -149,12 +150,15 @@ class LinearQuantiles(Parametric):
             return self.estimator.lingering
         return Lingering.of(self.estimator.sample, self.estimator.columns.design)
 
-    def _support(self, solution: Floats, level: float) -> Support:
+    def _support(self, solution: Floats, level: float) -> Support | None:
         columns, sample = self.estimator.columns, self.estimator.sample
-        return Support.of(columns, sample, columns.fitted(solution), level, self._lingering)
+        fitted = columns.fitted(solution)
+        if isinstance(self.estimator, ProcessLinear):
+            fitted = np.maximum(fitted, self.estimator.highest(level))
+        return Support.of(columns, sample, fitted, level, self._lingering)
 
     @cached_property
-    def _supports(self) -> dict[int, Support]:
+    def _supports(self) -> dict[int, Support | None]:
         return {}
 
     def support(self, k: int) -> Support | None:
@@ -175,6 +179,12 @@ class LinearQuantiles(Parametric):
     @property
     def spread(self) -> Spread | None:
         return self.estimator.spread if isinstance(self.estimator, SpreadLinear) else None
+
+    def _in_data_order(self, values: Bools) -> Bools:
+        estimator = self.estimator
+        return (
+            values[np.argsort(estimator.order)] if isinstance(estimator, ProcessLinear) else values
+        )
 
     def hidden_rows(self, k: int) -> Bools:
         return ~np.isfinite(read(self.solutions[k], self.problem.frame.design.linear))

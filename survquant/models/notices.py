@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +62,11 @@ def repeated_subjects(problem: Problem) -> list[Notice]:
     return [Notice(code, {"count": count}) for code, count in counts.items() if count]
 
 
+def _shortened(names: list[str]) -> list[str]:
+    spare = len(names) - _MOST_NAMES + 1
+    return names if spare < 2 else [*names[: _MOST_NAMES - 1], f"{spare} more"]
+
+
 def groups_of(problem: Problem, chosen: Bools) -> list[str]:
     """Name the largest groups that lie among the chosen rows, and count the rest."""
     groups = Covariates.of(problem.frame).subgroups(problem.frame.design)
@@ -71,8 +76,7 @@ def groups_of(problem: Problem, chosen: Bools) -> list[str]:
         if left[rows].any():
             names.append(name)
             left &= ~rows
-    if len(names) > _MOST_NAMES:
-        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1} more groups"]
+    names = _shortened(names)
     if left.any():
         names.append(f"{left.sum():,} {'other ' * bool(names)}row{'s' * int(left.sum() > 1)}")
     return names
@@ -94,12 +98,13 @@ def obstacles(
     return found
 
 
-def bounds(problem: Problem, k: int, names: Sequence[str], loose: Bools) -> Notice:
-    """Report coefficients that rest on the `loose` rows, whose follow-up ends at their fit."""
-    facts = {"tau": problem.tau[k], "groups": ", ".join(groups_of(problem, loose))}
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    return Notice("bounds", facts | {"names": names})
+def bounds(problem: Problem, k: int, bounded: Bools, lost: Bools, rows: Bools) -> list[Notice]:
+    """Report the coefficients that are `bounded` or `lost`, as follow-up ends at some `rows`."""
+    facts, found = {"tau": problem.tau[k], "groups": ", ".join(groups_of(problem, rows))}, []
+    for code, chosen in (("bounds", bounded), ("unbounded", lost)):
+        names = [problem.frame.design.names[j] for j in np.flatnonzero(chosen)]
+        found += [Notice(code, facts | {"names": _shortened(names)})] if names else []
+    return found
 
 
 def few_groups(problem: Problem) -> list[Notice]:

@@ -61,7 +61,7 @@ class Parametric(Predictor):
         rest = len(support.columns.design) - matrix.shape[1]  # a smooth model's further columns
         matrix = np.pad(matrix, ((0, 0), (0, rest))) if rest else matrix
         if quantiles:
-            return np.array([np.zeros(len(matrix), dtype=bool), support.loose(matrix)])
+            return np.array([np.zeros(len(matrix), dtype=bool), support.bounded(matrix)])
         return support.open_ends(matrix)
 
     @cached_property
@@ -134,24 +134,36 @@ class Parametric(Predictor):
             joint = Joint.from_draws(estimate, lambda part: read(refits, signed[part]), dependence)
         return joint.opened(self.open_limits(matrix, k, quantiles))
 
+    def _in_data_order(self, values: Bools) -> Bools:
+        """Return values for the estimator's rows as values for the problem's."""
+        return values
+
     def hidden_rows(self, k: int) -> Bools:
         """Say which of the fitted rows a level leaves out."""
         return np.zeros(len(self.problem.sample), dtype=bool)
 
+    def _limits_of_coefs(self) -> Bools:
+        identity = np.eye(self.coefs.shape[1])
+        return np.array([self.open_limits(identity, k) for k in range(len(self.coefs))])
+
+    def shown(self, coefs: Floats) -> Floats:
+        """Return `coefs`, with NaN for any that the rows at risk bound on neither side."""
+        return np.where(self._limits_of_coefs().all(axis=1), np.nan, coefs)
+
     def bounds(self) -> Bools:
         """Say which coefficients (k, p) have a value that is only a bound."""
-        identity = np.eye(self.coefs.shape[1])
-        ends = [self.open_limits(identity, k).any(axis=0) for k in range(len(self.coefs))]
-        return np.array(ends) & ~np.isnan(self.coefs)
+        return self._limits_of_coefs().any(axis=1) & ~np.isnan(self.coefs)
 
     def untested(self) -> list[Notice]:
-        """Return why coefficients that have an estimate have no p-value."""
-        found, rows = [], self.locate(self.problem.frame.design)
-        for k, bounded in enumerate(self.bounds()):
-            if bounded.any():
-                loose = self.bounded(rows, k) & ~self.hidden_rows(k)
-                names = [name for name, one in zip(self.names, bounded, strict=True) if one]
-                found.append(notices.bounds(self.problem, k, names, loose))
+        """Return which coefficients the end of follow-up leaves as bounds, or as nothing."""
+        found, identity = [], np.eye(self.coefs.shape[1])
+        for k, ends in enumerate(self._limits_of_coefs()):
+            loose = ends.any(axis=0) & np.isfinite(read(self.solved()[k], identity))
+            if loose.any() and (support := self.support(k)) is not None:
+                lost, rows = np.isnan(self.coefs[k]), self._in_data_order(support.loose_rows())
+                found += notices.bounds(
+                    self.problem, k, loose & ~lost, loose & lost, rows & ~self.hidden_rows(k)
+                )
         return found
 
 

@@ -165,7 +165,7 @@ class PenalisedQuantiles(Additive):
         return np.bincount(self.fits[k].hidden, minlength=len(self._matrix)) > 0
 
     @cached_property
-    def _supports(self) -> dict[int, Support]:
+    def _supports(self) -> dict[int, Support | None]:
         straight, fitted = self._straight, read(self._solutions, self._matrix)
         return {
             k: Support.of(
@@ -181,7 +181,8 @@ class PenalisedQuantiles(Additive):
 
     def _working(self, k: int, fit: SplineFit) -> Working:
         correction, (rows, free) = self.pilot.corrections[0], self._used(fit)
-        scores, matrix = Scores.of(correction, float(self.problem.levels[k])), self._matrix[rows]
+        level, matrix = float(self.problem.levels[k]), self._matrix[rows]
+        scores = replace(Scores.of(correction, level), loss=correction.walled_loss(level))
         scores, fitted = scores.take(rows), matrix @ fit.coef
         index = Points.of(fitted[:, None])
         reached = ReachMap(index, scores.sample, scores.level).at(index).reached
@@ -264,7 +265,8 @@ class PenalisedQuantiles(Additive):
         model = carried(self, replace(self, status=straight.status, fits=[one[0] for one in found]))
         searches = [[self._search(t, *one) for t in range(len(self._rows.terms))] for one in found]
         coefs = finite(read(model.solved(), np.eye(self.basis.linear)))
-        return carried(model, replace(model, searches=searches, coefs=coefs))
+        model = carried(model, replace(model, searches=searches, coefs=coefs))
+        return carried(model, replace(model, coefs=model.shown(coefs)))
 
     def freedom(self, k: int, term: int) -> float:
         """Return a term's effective degrees of freedom, without its constants."""
@@ -305,7 +307,7 @@ class PenalisedQuantiles(Additive):
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit, loss = (
             self.fits[k],
-            self.pilot.corrections[0].reweighted(factors).steady_loss(self.problem.levels[k]),
+            self.pilot.corrections[0].reweighted(factors).walled_loss(self.problem.levels[k]),
         )
         if k not in self._workings:
             return fit.coef

@@ -30,19 +30,23 @@ class Process:
 
     problem: Problem
     estimator: Estimator
-    support: Callable[[Floats, float], Support]
+    support: Callable[[Floats, float], Support | None]
     shared: float
     levels: Floats
     solutions: Floats
 
     @classmethod
     def of(
-        cls, problem: Problem, estimator: Estimator, support: Callable[[Floats, float], Support]
+        cls,
+        problem: Problem,
+        estimator: Estimator,
+        support: Callable[[Floats, float], Support | None],
     ) -> Process:
         """Return the process as far as it goes for any row."""
-        stepped = isinstance(estimator, ProcessLinear)
-        reach = estimator.unwalled_level if stepped else estimator.largest_level  # type: ignore[union-attr]
-        shared = min(reach(), 0.995)
+        if isinstance(estimator, ProcessLinear):
+            shared = min(estimator.unwalled_level(), 0.995)
+        else:
+            shared = min(estimator.largest_level(), 0.995)
         levels = shared * _LADDER[: len(_LADDER) * (shared > 0)]
         if shared < _WHOLE:
             top = largest_level(lambda level: estimator.fit(np.array([level])).status[0] == FOUND)
@@ -59,7 +63,7 @@ class Process:
         return replace(self, levels=self.levels[found], solutions=fit.solutions[found])
 
     @cached_property
-    def _supports(self) -> dict[int, Support]:
+    def _supports(self) -> dict[int, Support | None]:
         return {}
 
     def values(self, matrix: Floats) -> Floats:
@@ -71,7 +75,8 @@ class Process:
             if level > self.shared + 1e-9 and going.any():
                 if j not in self._supports:
                     self._supports[j] = self.support(self.solutions[j], level)
-                going &= ~self._supports[j].loose(matrix)
+                if (support := self._supports[j]) is not None:
+                    going &= ~support.bounded(matrix)
             values[~going, j] = np.inf
         return values
 

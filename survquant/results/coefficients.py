@@ -253,7 +253,7 @@ class Coefficients(Checking):
         model, counts = self._model, []
         for support in map(model.support, range(len(model.coefs))):
             counts.append("no fit" if support is None else
-                f"{support.rows:,}, of which {support.later:,} have the event")  # fmt: skip
+                f"{support.rows:,}, of which {support.events:,} have the event")  # fmt: skip
         if self._problem.sample.complete or self.method == "naive" or set(counts) == {"no fit"}:
             return []
         return [("At risk at the fit", bandwidths.by_level(counts, self._problem.tau))]

@@ -22,6 +22,10 @@ _HIDDEN = (
     "Censoring hides the quantile for tau = {levels} for {names}: it is not identified, so what "
     "depends on it is NaN. The other rows determine the rest."
 )
+_THIN = (
+    "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at risk there, "
+    "or too few have the event later. "
+)
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
@@ -40,10 +44,11 @@ _WORDS = {
     "few_clusters": "With only {count} clusters, the standard errors and intervals are rough.",
     "thin_columns": "Fewer than {fewest} events bear on {names}, so the standard error leans on "
     "the spread of the other rows. Merge rare levels.",
-    "bounds": "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at "
-    "risk there, or too few have the event later. So the data give only a bound, with an open "
-    "interval and no p-value, for {names}. Report the closed limit and not the estimate, merge "
-    "levels, or use a tau nearer the observed end.",
+    "bounds": _THIN + "So the data give only a bound, with an open interval and no p-value, for "
+    "{names}. Report the closed limit and not the estimate, merge levels, or use a tau nearer the "
+    "observed end.",
+    "unbounded": _THIN + "That leaves {names} not identified, and NaN. Use fewer terms, or a tau "
+    "nearer the observed end.",
     "bounded": "For tau = {levels}, follow-up ends near the fit at {count:,} of {points:,} points: "
     "too few rows like them are at risk there, or have the event later. Each such value is only "
     "a{side} bound on the quantile, and has an open interval.",

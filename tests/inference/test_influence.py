@@ -62,11 +62,11 @@ def test_no_refit_is_made_for_a_table_a_band_or_a_test(model, monkeypatch):
     assert (band.upper > plain.upper).all() and "refits" not in str(result.summary())
 
 
-def test_a_rare_group_is_refitted_and_the_summary_says_so():
+@pytest.mark.parametrize("right", ["x + rare", "s(x) + rare", "si(x, w, rare)"])
+def test_a_rare_group_or_level_needs_no_refit(right, monkeypatch):
+    monkeypatch.setattr(resampling, "distribute", lambda *_: pytest.fail("a refit"))
     data = simulate(800).assign(rare=np.arange(800) < 12)
-    assert "200 refits" in str(sq.cqr("Surv(z, d) ~ x + rare", data).summary())
-    text = " ".join(str(sq.cqr("Surv(z, d) ~ x", data, [0.01, 0.5]).summary()).split())
-    assert "influence; at tau = 0.01, where few events" in text
+    assert (sq.cqr(f"Surv(z, d) ~ {right}", data, [0.03, 0.5]).bse > 0).all(axis=None)
 
 
 def test_copies_of_a_row_in_its_cluster_add_no_information():

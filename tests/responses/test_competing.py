@@ -49,10 +49,13 @@ def test_without_censoring_a_competing_event_is_an_infinite_time():
     rows = pd.DataFrame({"x": rng.random(4000), "cause": rng.choice([1, 2], 4000, p=[0.7, 0.3])})
     rows["t"] = rng.exponential(1 + rows.x)
     rows.loc[0, "cause"], rows.loc[0, "t"] = 0, 1e-9
-    found = sq.cqr("Surv(t, cause) ~ x", rows, 0.3, cause=1)
+    found = sq.cqr("Surv(t, cause) ~ x", rows, 0.3, "ipcw", cause=1)
     wanted = sq.cqr("ifelse(cause == 1, t, 1e3) ~ x", rows[1:], 0.3)
     np.testing.assert_allclose(found.params, wanted.params, atol=0.003)
     np.testing.assert_allclose(found.bse**2, wanted.bse**2, rtol=0.2)
+    process = sq.cqr("Surv(t, cause) ~ x", rows, 0.3, cause=1)
+    assert (np.abs(process.params - wanted.params) < wanted.bse / 2).all()
+    np.testing.assert_allclose(process.bse**2, wanted.bse**2, rtol=0.2)
     curve = sq.cqr("Surv(t, cause) ~ s(x)", rows, 0.3, cause=1, bandwidth=0.3)
     plain = sq.cqr("ifelse(cause == 1, t, 1e3) ~ s(x)", rows[1:], 0.3, bandwidth=0.3)
     grid = {"x": [0.3, 0.5, 0.7]}

@@ -35,11 +35,10 @@ def load(name):
 
 @cache
 def survset(name):
-    """Return one of SurvSet's data sets, without its identifier or the prefixes of its names."""
+    """Return one of SurvSet's data sets, without its identifier."""
     from SurvSet.data import SurvLoader
 
-    data = SurvLoader().load_dataset(ds_name=name)["df"].drop(columns="pid")
-    return data.rename(columns=lambda name: name.removeprefix("num_").removeprefix("fac_"))
+    return SurvLoader().load_dataset(ds_name=name)["df"].drop(columns="pid")
 
 
 def survset_names(most_columns=300):
@@ -56,6 +55,7 @@ def usable(data):
     A column goes if over a fifth of it is missing, or if the earlier ones span part of it.
     """
     data = data.loc[data.time > 0, data.isna().mean() <= 0.2].dropna().reset_index(drop=True)
+    data["event"] = 1 * (data.event > 0)
     kept, matrix = ["time", "event"], np.ones((len(data), 1))
     for name in data.columns.drop(kept):
         if isinstance(data[name].dtype, pd.CategoricalDtype):

@@ -41,6 +41,7 @@ DESIGNS = {
     "thirty columns, 500 events": Design("support2", 30, 1000, 0.5, 0.3, "normal"),
     "rare levels": Design("LeukSurv", 25, 1000, 0.3, 0.4),
     "few events": Design("flchain", 8, 3000, 0.9, 0.05),
+    "three events a column": Design("Pbc3", 16, 330, 0.82, 0.1),
     "hidden reference level": Design("colon", 10, 1000, 0.4, 0.3, "normal", "hidden"),
     "changing spread": Design("TRACE", 6, 1000, 0.4, 0.3, "normal", "spread"),
     "a group with three times the spread": Design("uis", 12, 600, 0.3, 0.4, "t", "group"),
@@ -147,7 +148,9 @@ def run(rng, name):
     result, truth = fit(rng, design, design.n)
     truth, table = best_line(design) if design.twist == "bent" else truth, result.tidy()
     table, truth = table[~np.isnan(truth)], truth[~np.isnan(truth)]
-    covered = (1.0 * ((table.lower <= truth) & (truth <= table.upper))).where(table.estimate.notna())
+    covered = (1.0 * ((table.lower <= truth) & (truth <= table.upper))).where(
+        table.estimate.notna()
+    )
     return table.estimate - truth, table.std_error, covered, table.pvalue.notna()
 
 
