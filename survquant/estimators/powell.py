@@ -88,7 +88,7 @@ class PowellLinear(LevelByLevel):
         return corners[np.argmin(values)], values.min() - now
 
     def _searched(self, coef: Floats, level: float) -> Floats:
-        """Return the best point on any edge, with that on every other edge that moves other rows."""
+        """Return the best point on any edge, and on each further edge that moves other rows."""
         edges, fitted = self._edges(coef), coef @ self.columns.design
         rates = edges @ self.columns.design
         moving = np.abs(rates) > 1e-9 * np.abs(rates).max(axis=1, keepdims=True)

@@ -14,7 +14,6 @@ from .hidden import Span
 from .linear import Columns
 
 HANDFUL = 10  # rows at risk; replications/tables.py gives the coverage that follows
-_THINNED = 0.5  # of the rows that would be at risk, had none been censored
 _HEAVIEST = 4.0  # events that a late one may stand for: a lone one shows little
 
 
@@ -73,7 +72,7 @@ def _handfuls(design: Floats, risk: Floats, case: Floats, uncensored: Floats) ->
     inverse, squares = _readers(design, risk, case)
     variance, found = _form(squares, design), np.zeros(len(risk), dtype=bool)
     # A count is at least one over the variance, so few need working out.
-    suspects = np.flatnonzero((variance * _THINNED > uncensored) & (variance * HANDFUL > 1))
+    suspects = np.flatnonzero((variance * WELL_OBSERVED > uncensored) & (variance * HANDFUL > 1))
     for some in np.array_split(suspects, len(suspects) * len(risk) // 10**7 + 1):
         parts = (design[:, some].T @ inverse @ design * case) ** 2
         found[some] = (parts @ risk) ** 2 < HANDFUL * (parts**2 @ risk)
@@ -102,7 +101,7 @@ class Support:
     - those rows' later events do not carry their curve a standard error past the level. That error
       is Peto's, ``sqrt(level sum l^2)`` in the cumulative hazard; or if
     - the remaining ones are a `HANDFUL` by Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, and
-      censoring has made them so: it has more than doubled ``sum l^2``.
+      censoring has made them so: it has raised ``sum l^2`` more than tenfold.
     """
 
     columns: Columns

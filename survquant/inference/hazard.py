@@ -9,8 +9,8 @@ from ..censoring.lingering import Lingering
 from ..censoring.sample import Sample, residuals
 from .nuisance import smooth_ratio
 
-# Empirical; replications/tables.py checks them.
-_HELD, _HELD_POWER = 1.6, 0.8  # the window holds this share of the events, to this power
+# Set so that standard errors match a bootstrap on real data; replications/tables.py checks them.
+_HELD, _HELD_POWER = 2.5, 0.8  # the window holds this share of the events, to this power
 _FEWEST_EVENTS = 8
 _EDGES = np.linspace(-1, 1, 17)  # of the window's bins
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
@@ -60,8 +60,8 @@ def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Flo
 
 
 def hazard_at_fit(
-    design: Floats, sample: Sample, fitted: Floats, through: int, lingering: Lingering | None = None,
-    counts: Floats | None = None,
+    design: Floats, sample: Sample, fitted: Floats, through: int,
+    lingering: Lingering | None = None, counts: Floats | None = None,
 ) -> Floats:  # fmt: skip
     """Return the hazard (n,) at `fitted`, for an orthogonal `design` (p, n).
 

@@ -49,7 +49,7 @@ DESIGNS = {
     "competing risks, 20 columns": Design("smarto", 20, 3000, 0.5, 0.15, twist="competing"),
     "competing risks, ipcw": Design("follic", 4, 1000, 0.35, 0.2, "Gumbel", "competing", "ipcw"),
     "delayed entry": Design("whas500", 10, 1000, 0.4, 0.4, "normal", "entry"),
-    "delayed entry, peng-huang": Design("grace", 5, 1000, 0.4, 0.4, "normal", "entry", "peng-huang"),
+    "entry, peng-huang": Design("grace", 5, 1000, 0.4, 0.4, "normal", "entry", "peng-huang"),
     "competing risks with entry": Design("grace", 5, 1000, 0.3, 0.25, "normal", "competing entry"),
     "misspecified": Design("Framingham", 8, 1500, 0.5, 0.25, twist="bent"),
     "weights that follow the outcome": Design("nwtco", 6, 3000, 0.7, 0.15, twist="weights"),
