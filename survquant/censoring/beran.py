@@ -90,12 +90,15 @@ class Beran:
         other.sample = self.sample.times_weights(factors)
         return other
 
+    def on(self, sample: Sample, rows: Points | None = None) -> Beran:
+        """Return the same estimate from other times, or other rows too."""
+        bandwidth = self.bandwidth if self.local else np.full(1, np.inf)
+        points = self.rows if rows is None else rows
+        return Beran(sample, points, bandwidth, self.kernel, self.control)
+
     def restricted(self, rows: Ints) -> Beran:
         """Return the estimate from the chosen rows alone."""
-        bandwidth = self.bandwidth if self.local else np.full(1, np.inf)
-        return Beran(
-            self.sample.take(rows), self.rows.take(rows), bandwidth, self.kernel, self.control
-        )
+        return self.on(self.sample.take(rows), self.rows.take(rows))
 
     @cached_property
     def _windows(self) -> Windows:

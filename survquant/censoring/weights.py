@@ -13,12 +13,13 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from .beran import Beran, OwnValues
+from .centred import Centred
 from .hazards import Hazards
 from .sample import Sample
 from .sensitivity import Reading
 
 _MOST_REPEATED = 1_000_000
-_WELL_PAST = 0.5  # of the way from the level to 0 or 1; see replications/prediction.py
+_WELL_PAST = 0.75  # of the way from the level to 0 or 1; see replications/prediction.py
 _NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
 
 
@@ -135,10 +136,10 @@ def usual_rule(sample: Sample) -> str:
 class Correction:
     """A weight rule with its pilot estimate. The pilot runs once, on first use, for all levels.
 
-    Given `hazards`, "rdw" redistributes by them instead.
+    Given `hazards`, from a regression or from residuals, "rdw" redistributes by them instead.
     """
 
-    def __init__(self, method: str, pilot: Beran, hazards: Hazards | None = None) -> None:
+    def __init__(self, method: str, pilot: Beran, hazards: Hazards | Centred | None = None) -> None:
         self.method, self.pilot, self.hazards = method, pilot, hazards
         self.rule = RULES["naive" if pilot.sample.complete else method]
 
@@ -209,10 +210,20 @@ class Correction:
         weights = self.pilot.sample.weights
         return float(self.own.inverse @ weights / weights.sum())
 
+    @property
+    def steady(self) -> bool:
+        """Whether `loss` is `steady_loss`: a pilot on residuals is sharp enough to need no corner."""
+        return isinstance(self.hazards, Centred)
+
+    def _past(self, level: float) -> Bools:
+        return ~self.sample.event & (1.0 - self.own.survival >= level - 1e-12)
+
     def loss(self, level: float) -> Loss:
         """Return the loss whose minimum is the quantile at `level`."""
         sample = self.pilot.sample
         hinge, linear = self.rule.factors(sample.event, self.own, level)
+        if self.steady:
+            hinge = hinge * ~self._past(level)
         return Loss(hinge * sample.weights, linear * sample.weights)
 
     def steady_loss(self, level: float) -> Loss:
@@ -225,22 +236,22 @@ class Correction:
         loss = self.loss(level)
         if self.rule.reads != "censored":
             return loss
-        kept = self.sample.event | (1.0 - self.own.survival < level - 1e-12)
-        return Loss(loss.hinge * kept, loss.linear)
+        return Loss(loss.hinge * ~self._past(level), loss.linear)
 
     def walled_loss(self, level: float) -> Loss:
-        """Return `steady_loss`, in which a row censored well past the level is a wall.
+        """Return `steady_loss`, in which the rows censored past the level are a wall.
 
-        Without those, nothing but a few late events keeps a fit of many columns from running off
-        upwards. They lie too far above the quantile to give the score a corner there.
+        Without them, nothing but a few late events keeps a fit of many columns from running off
+        upwards. Those well past it lie too far above the quantile to give the score a corner. The
+        nearer ones share a weight that keeps the corner small, however heavy the censoring.
         """
-        loss = self.steady_loss(level)
+        loss, sample = self.steady_loss(level), self.sample
         if self.rule.reads != "censored":
             return loss
         far = 1.0 - self.own.survival > level + _WELL_PAST * min(level, 1 - level)
-        return Loss(
-            np.where(far & ~self.sample.event, self.sample.weights, loss.hinge), loss.linear
-        )
+        events = sample.event.mean()
+        walls = np.where(far, 1.0, events / max(1 - events, events))
+        return Loss(np.where(self._past(level), walls * sample.weights, loss.hinge), loss.linear)
 
     def proper_loss(self, level: float) -> Loss:
         """Return a loss that needs no more than the times up to the fit, to judge predictions."""
@@ -279,7 +290,7 @@ class Correction:
                 # Both factors are 1 - (1 - level) / S, for S at the exit or at the entry.
                 moved = ~sample.event & (loss.hinge > 0) & (1 - self.own.survival < level - 1e-12)
                 slopes = moved * (sample.weights - loss.hinge) - (
-                    0 if steady else self._jumps(level)
+                    0 if steady or self.steady else self._jumps(level)
                 )
                 exits = exits + slopes[:, None] * weighted
                 if sample.entry is not None:

@@ -143,9 +143,7 @@ def working_model(model: Predictor, k: int) -> Working | None:
         return _spread_model(model, k, model.spread)
     part, pilot = part_of(problem.dependence), model.pilot
     if problem.method not in RULES:
-        pilot = Pilot.choose(
-            replace(problem, method=usual_rule(problem.sample)), "auto", regression=True
-        )
+        pilot = Pilot.choose(replace(problem, method=usual_rule(problem.sample)), "auto")
     correction, level = pilot.corrections[k], float(problem.levels[k])
     if not isinstance(part, slice):
         correction, design = correction.restricted(part), problem.frame.take(part).design

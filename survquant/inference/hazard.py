@@ -88,7 +88,7 @@ def hazard_at_fit(
     held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
     held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
     # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
-    weights[on] *= max(1 - through * held / (through + held + 1e-9) / max(on.sum(), 1), 0)
+    weights[on] *= max(1 - through * held / (2 * through + held + 1e-9) / max(on.sum(), 1), 0)
     basis, hazard = _basis(design, fitted, sample.time), np.ones(len(fitted))
     for _ in range(2):
         relative = np.clip(hazard / np.exp(np.log(hazard[event]).mean()), np.exp(-2), np.exp(2))

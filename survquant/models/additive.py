@@ -75,7 +75,7 @@ def fit_additive_quantiles(
     if not isinstance(bandwidth, str):
         names = [name for smooth in design.smooths for name in smooth.names]
         given = np.split(per_covariate("bandwidth", bandwidth, names), np.cumsum(sizes)[:-1])
-    pilot = Pilot.choose(problem, pilot_bandwidth, regression=True)
+    pilot = Pilot.choose(problem, pilot_bandwidth)
     base = pilot.corrections[0]
     rows, correction = (slice(None), base) if isinstance(bandwidth, str) else base.repeated()
     linear, intercept, terms = _arguments(problem, correction, rows)

@@ -86,7 +86,7 @@ def fit_index_quantiles(
     chosen = isinstance(bandwidth, str)
     if not chosen:
         bandwidth = per_covariate("bandwidth", bandwidth, ["the index"])
-    pilot = Pilot.choose(problem, pilot_bandwidth)
+    pilot = Pilot.choose(problem, pilot_bandwidth, "residuals")
     estimators, back = _estimators(problem, pilot, repeat=not chosen)
     coefs, searches, iterations, converged = [], [], [], []
     for model in estimators:

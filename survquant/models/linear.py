@@ -61,7 +61,7 @@ def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
 
 def fit_linear_quantiles(problem: Problem, pilot_bandwidth: Any) -> LinearQuantiles:
     """Fit the coefficients at each level."""
-    pilot = Pilot.choose(problem, pilot_bandwidth, regression=True)
+    pilot = Pilot.choose(problem, pilot_bandwidth, "residuals")
     estimator = linear_estimator(problem, pilot)
     if isinstance(estimator, ProcessLinear) and problem.levels.max() > estimator.grid[-1] + 1e-12:
         end, tau = problem.limiting_tau(float(estimator.grid[-1]))

@@ -80,7 +80,7 @@ def fit_penalised_quantiles(
     problem: Problem, pilot_bandwidth: Any, kind: type[PenalisedQuantiles]
 ) -> PenalisedQuantiles:
     """Fit each level, starting from the exact fit in which every curve is straight."""
-    pilot, basis = Pilot.choose(problem, pilot_bandwidth, regression=True), _basis(problem)
+    pilot, basis = Pilot.choose(problem, pilot_bandwidth, "hazards"), _basis(problem)
     return kind(
         problem,
         pilot,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..bandwidth.beran import beran_bandwidth
 from ..caching import cached_property
 from ..censoring.beran import Beran
+from ..censoring.centred import Centred
 from ..censoring.conditioning import Conditioning, choose_conditioning, strata_of
 from ..censoring.hazards import Hazards
 from ..censoring.product_limit import product_limit
@@ -19,9 +20,11 @@ from ..censoring.weights import RULES, Correction
 from ..censoring.windows import Points
 from ..inference.nuisance import cosine_basis
 from ..options import per_covariate
+from .first_fit import first_fit
 from .notices import Notice
 from .problem import Covariates, Problem
 
+Better = Literal["hazards", "residuals"]
 _ENOUGH_MASS = 0.9
 # A location regression reads every row through the pilot, not only the censored ones, so it feels
 # the pilot's bias more. Its windows hold this share of the usual rows.
@@ -36,16 +39,23 @@ class Pilot:
     ----------
     bandwidths : (1, d), or a row for each level
     rule : "auto", "as given", "LocalCV", or "hazards" if a regression for them gives the weights
+    offset : (n,) a first fit, if "rdw" reads the estimate from its residuals
     """
 
     problem: Problem
     conditioning: Conditioning | None = None
     bandwidths: Floats = field(default_factory=lambda: np.empty((1, 0)))
     rule: str = ""
+    offset: Floats | None = None
 
     @classmethod
-    def choose(cls, problem: Problem, bandwidth: Any, regression: bool = False) -> Pilot:
-        """Return the pilot for the user's `pilot_bandwidth`; `regression` allows `Hazards`."""
+    def choose(cls, problem: Problem, bandwidth: Any, better: Better | None = None) -> Pilot:
+        """Return the pilot for the user's `pilot_bandwidth`.
+
+        Beran's estimate smears a strong signal, so an automatic one for "rdw" may give way to a
+        `better`: a regression for the hazards, or the same estimate on a first fit's residuals.
+        Under delayed entry, a linear or additive model always takes the first.
+        """
         sample, method = problem.sample, problem.method
         if method != "location" and (sample.complete or method == "naive" or method not in RULES):
             return cls(problem)
@@ -60,6 +70,17 @@ class Pilot:
             infinite = np.full((1, numeric.shape[1]), np.inf)
             return cls(problem, Conditioning(tuple(range(forced))), infinite, rule)
         conditioning = choose_conditioning(numeric, groups, sample, forced, indices=automatic)
+        crossed = len(conditioning.strata) == groups.shape[1] and not conditioning.rare
+        exact = crossed and not numeric.shape[1]  # each cell has a product-limit curve of its own
+        modelled, offset = automatic and method == "rdw" and not exact, None
+        late = sample.entry is not None and problem.frame.kind in ("linear", "additive")
+        if modelled and (late or better == "hazards"):
+            rule = "hazards"
+        elif modelled and better == "residuals" and sample.entry is None:
+            offset = first_fit(problem)
+        if offset is not None:
+            sample = sample.minus(offset)
+            conditioning = choose_conditioning(numeric, groups, sample, forced, indices=True)
         rows, widths = conditioning.points(numeric, groups), np.empty(0)
         if not automatic:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
@@ -72,12 +93,7 @@ class Pilot:
                 clusters=problem.dependence.cluster,
             ).bandwidth
             widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
-        crossed = len(conditioning.strata) == groups.shape[1] and not conditioning.rare
-        exact = crossed and not numeric.shape[1]  # each cell has a product-limit curve of its own
-        late = method == "rdw" and sample.entry is not None
-        if regression and automatic and late and not exact:
-            rule = "hazards"
-        return cls(problem, conditioning, widths[None], rule)
+        return cls(problem, conditioning, widths[None], rule, offset)
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -119,7 +135,11 @@ class Pilot:
     @cached_property
     def corrections(self) -> list[Correction]:
         """The weights for each level."""
-        shared = [Correction(self.problem.method, one, self._hazards) for one in self.estimates]
+        better: Hazards | Centred | None = self._hazards
+        if self.offset is not None:
+            residuals = self.estimates[0].on(self.problem.sample.minus(self.offset))
+            better = Centred(residuals, self.offset)
+        shared = [Correction(self.problem.method, one, better) for one in self.estimates]
         return shared if len(shared) > 1 else shared * len(self.problem.tau)
 
     @property

@@ -125,6 +125,8 @@ def pilot_facts(pilot: Pilot) -> list[tuple[str, str]]:
         over = ", ".join(pilot.names) if conditioning.loadings is None else "fitted indices"
         text = f"Beran over {over}, bandwidth {widths} ({pilot.rule})"
         text += f", {problem.control.pilot_kernel} kernel" if problem.control.pilot_kernel else ""
+    if pilot.offset is not None:
+        text += ", on the residuals of a first fit"
     if conditioning.strata:
         text += f", within {', '.join(groups[k] for k in conditioning.strata)}"
     if conditioning.rare:

@@ -122,7 +122,8 @@ class Result(ABC):
     def pilot_bandwidth(self) -> float | pd.Series | pd.DataFrame | None:
         """The bandwidth behind the weights: infinite for Kaplan-Meier; None if unused."""
         pilot = self._model.pilot
-        if pilot.conditioning is None or pilot.rule == "hazards":
+        unread = pilot.rule == "hazards" and self._problem.sample.entry is not None
+        if pilot.conditioning is None or unread:
             return None
         if np.isinf(pilot.bandwidths).all():
             return np.inf

@@ -60,6 +60,7 @@ def write(model: Model) -> State:
         "rare": pilot.conditioning.rare,
         "bandwidths": pilot.bandwidths,
         "rule": pilot.rule,
+        "offset": pilot.offset,
     }
     if isinstance(model, Location):
         score, lost = (
@@ -80,7 +81,7 @@ def _pilot(problem: Problem, state: State | None) -> Pilot:
     if state is None:
         return Pilot(problem)
     conditioning = Conditioning(state["strata"], state["loadings"], state.get("rare", ()))
-    return Pilot(problem, conditioning, state["bandwidths"], state["rule"])
+    return Pilot(problem, conditioning, state["bandwidths"], state["rule"], state.get("offset"))
 
 
 def _with_rows(problem: Problem, fit: State) -> State:
