@@ -38,10 +38,14 @@ def whole(coefs: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Span:
-    """Orthonormal directions: a `basis` (p, r) that some rows determine, and the `null` rest."""
+    """Orthonormal directions: a `basis` (p, r) that some rows determine, and the `null` rest.
+
+    The rows have some to `spare` if they outnumber those directions.
+    """
 
     basis: Floats
     null: Floats
+    spare: bool
 
     @classmethod
     def of(cls, design: Floats, rows: Bools | Ints | slice) -> Span:
@@ -49,7 +53,7 @@ class Span:
         chosen = design[:, rows]
         sizes, vectors = np.linalg.eigh(chosen @ chosen.T)
         kept = sizes > 1e-8 + 1e-13 * sizes[-1]
-        return cls(vectors[:, kept], vectors[:, ~kept])
+        return cls(vectors[:, kept], vectors[:, ~kept], chosen.shape[1] > kept.sum())
 
     @property
     def whole(self) -> bool:

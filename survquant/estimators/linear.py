@@ -54,7 +54,7 @@ class Columns:
         """Return a fit to `design`, of which `span` is identified, for the original columns."""
         if span is None or span.whole:
             return whole(self.transform @ coef), FOUND
-        if not span.basis.size:
+        if not span.spare:  # it would only pass through a few events
             return self.failure(CENSORED)
         return np.vstack((self.transform @ coef, span.changes(self.design, self.transform))), FOUND
 
@@ -172,16 +172,19 @@ def fit_followed(
     if status not in (FOUND, CENSORED, SPARSE):
         return columns.failure(status)
     wall = top + 1e-6 * max(np.ptp(time), abs(top))
-    rows, tried = np.ones(len(time), dtype=bool), []
+    rows, tried = np.broadcast_to(ends > -np.inf, len(time)), []
     if status != FOUND:
-        coef, ends = _within(design, time, loss, rows, wall), np.minimum(ends, top)
+        coef = _within(design, time, loss, rows, wall)
+    bounded = status == FOUND or (status == SPARSE and not rows.all())
+    ends = ends if bounded else np.minimum(ends, top)
     for _ in range(_ROUNDS):
         span = held_down(design, time, ended & rows, coef)
         counted = span.holds(design) & (coef @ design <= ends + 1e-3 * (wall - top))
         tried.append(rows)
-        if rows.all() and span.whole and status == FOUND:
+        if not tried[1:] and bounded:
             scores = loss.linear - loss.hinge * share_below(residuals(time, coef @ design))
-            counted |= _pull(design * scores, ~counted) < _HARMLESS
+            past = ~counted & rows
+            counted |= past & span.holds(design) & (_pull(design * scores, past) < _HARMLESS)
         if not counted.any() or any(np.array_equal(counted, earlier) for earlier in tried):
             break
         rows = counted
@@ -241,12 +244,26 @@ class WeightedLinear(LevelByLevel):
         """Return the model, pilot included, under random case weights."""
         return replace(self, correction=self.correction.reweighted(factors))
 
+    def _followed(self, level: float, start: Floats | None) -> tuple[Floats, int]:
+        """Return `fit_followed`. Hidden rows are then taken out of a kernel pilot too."""
+        columns, sample, correction = self.columns, self.sample, self.correction
+        data = columns, sample.time, sample.event
+        found = fit_followed(*data, correction.loss(level), correction.ends, start)
+        rows = np.flatnonzero(np.isfinite(columns.fitted(found[0])))
+        if len(rows) in (0, len(sample)) or correction.hazards is not None:
+            return found
+        own, loss = correction.restricted(rows).loss(level), Loss(*np.zeros((2, len(sample))))
+        loss.hinge[rows], loss.linear[rows] = own.hinge, own.linear
+        ends = np.full(len(sample), -np.inf)
+        ends[rows] = correction.ends[rows]
+        return fit_followed(*data, loss, ends)
+
     def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
         """The whole-loss rules always have a minimum, so their events must carry the level."""
         columns, sample, correction = self.columns, self.sample, self.correction
         loss, censored = correction.loss(level), not sample.event.all()
         if censored and not correction.rule.whole_loss:
-            found = fit_followed(columns, sample.time, sample.event, loss, correction.ends, start)
+            found = self._followed(level, start)
         elif censored and correction.observed_mass < level - 1e-9:
             return columns.failure(CENSORED)
         else:

@@ -10,11 +10,12 @@ from ..censoring.sample import Sample, residuals
 from .nuisance import smooth_ratio
 
 # Set so that standard errors match a bootstrap on real data; replications/tables.py checks them.
-_HELD, _HELD_POWER = 2.5, 0.8  # the window holds this share of the events, to this power
+_HELD, _HELD_POWER = 4.0, 0.8  # the window holds this share of the events, to this power
 _FEWEST_EVENTS = 8
 _EDGES = np.linspace(-1, 1, 17)  # of the window's bins
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
-_KERNEL = 1 - _MIDDLES**2
+_KERNEL, _POWERS = 1 - _MIDDLES**2, np.array([_MIDDLES, _MIDDLES**2])
+_RIDGE = np.array([1.0, 4.0])  # prior precisions of the log hazard's slope and bend in the window
 
 
 def _basis(design: Floats, fitted: Floats, time: Floats) -> Floats:
@@ -39,8 +40,8 @@ def _exposures(exits: Floats, entries: Floats | None, heights: Floats) -> Floats
     return total if entries is None else total - np.interp(entries, _EDGES, running)
 
 
-def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Floats) -> float:
-    """Return the slope of the pooled log hazard across the window, under a unit normal prior."""
+def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Floats) -> Floats:
+    """Return the pooled hazard in each bin, over that at the fit. Its log is a shrunk parabola."""
 
     def staying(ends: Floats) -> Floats:
         place = (ends.clip(-1, 1) + 1) / 2 * len(_MIDDLES)
@@ -49,14 +50,16 @@ def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Flo
         return 1.0 * passing + np.bincount(step, weights * (place - step), len(_EDGES))[:-1]
 
     exposed = (staying(exits) - (0 if entries is None else staying(entries))).clip(0) * _KERNEL
-    total, moment, slope = observed.sum(), observed @ exits.clip(-1, 1), 0.0
+    total, inside = observed.sum(), exits.clip(-1, 1)
+    moments, coef = np.array([observed @ inside, observed @ inside**2]), np.zeros(2)
     for _ in range(6):
-        shares = exposed * np.exp(slope * _MIDDLES)
+        shares = exposed * np.exp(coef @ _POWERS)
         shares /= shares.sum() + 1e-300
-        mean = shares @ _MIDDLES
-        step = (moment - total * mean - slope) / (total * (shares @ _MIDDLES**2 - mean**2) + 1)
-        slope += float(np.clip(step, -1, 1))
-    return slope
+        means = _POWERS @ shares
+        information = total * ((_POWERS * shares) @ _POWERS.T - np.outer(means, means))
+        score = moments - total * means - _RIDGE * coef
+        coef += np.linalg.solve(information + np.diag(_RIDGE), score).clip(-1, 1)
+    return np.exp(coef @ _POWERS)
 
 
 def hazard_at_fit(
@@ -70,8 +73,8 @@ def hazard_at_fit(
 
     Notes
     -----
-    It is a Poisson regression on the residuals near zero, under Epanechnikov's kernel, log-linear
-    in the residual and in the columns, with an empirical Bayes ridge on the latter. So about ``p``
+    It is a Poisson regression on the residuals near zero, under Epanechnikov's kernel, quadratic in
+    the residual and linear in the columns, with an empirical Bayes ridge on those. So about ``p``
     numbers are estimated from the events near the fit, where a kernel matrix needs ``p^2 / 2``.
     A second pass gives each row a window in proportion to its spread.
     """
@@ -98,7 +101,7 @@ def hazard_at_fit(
         entries = None if sample.entry is None else (sample.entry - fitted) / widths
         kernel = weights * counted * (1 - exits.clip(-1, 1) ** 2)
         dispersion = kernel @ kernel / kernel.sum()
-        slope = _trend(exits, entries, weights, kernel / dispersion)
-        expected = weights * widths * _exposures(exits, entries, _KERNEL * np.exp(slope * _MIDDLES))
+        shape = _trend(exits, entries, weights, kernel / dispersion)
+        expected = weights * widths * _exposures(exits, entries, _KERNEL * shape)
         hazard = smooth_ratio(basis, kernel, expected, dispersion)
     return hazard

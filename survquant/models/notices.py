@@ -93,7 +93,7 @@ def obstacles(
         found.append(Notice("hidden_groups" if facts["reach"] else "eventless_groups", facts))
     design, events = problem.frame.design, int(problem.sample.event.sum())
     columns = len(design.names) + sum(len(smooth.names) for smooth in design.smooths)
-    if np.any(status != FOUND) and events < 2 * columns:
+    if np.any((status != FOUND) | (hidden.mean(axis=1) > 0.5)) and events < 2 * columns:
         found.append(Notice("outnumbered", {"events": events, "columns": columns}))
     return found
 
