@@ -10,7 +10,7 @@ from ..censoring.sample import Sample, residuals
 from .nuisance import smooth_ratio
 
 # Set so that standard errors match a bootstrap on real data; replications/tables.py checks them.
-_HELD, _HELD_POWER = 4.0, 0.8  # the window holds this share of the events, to this power
+_HELD, _HELD_POWER = 3.0, 0.8  # the window holds this share of the events, to this power
 _FEWEST_EVENTS = 8
 _EDGES = np.linspace(-1, 1, 17)  # of the window's bins
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
@@ -33,14 +33,13 @@ def _basis(design: Floats, fitted: Floats, time: Floats) -> Floats:
     return np.vstack((design / np.sqrt(2 * len(design)), logs)).T
 
 
-def _exposures(exits: Floats, entries: Floats | None, heights: Floats) -> Floats:
+def _exposures(exits: Floats, entries: Floats, heights: Floats) -> Floats:
     """Return each row's integral of the bins' `heights`, over its stay in the window."""
     running = np.append(0, np.cumsum(heights * np.diff(_EDGES)))
-    total = np.interp(exits, _EDGES, running)
-    return total if entries is None else total - np.interp(entries, _EDGES, running)
+    return np.interp(exits, _EDGES, running) - np.interp(entries, _EDGES, running)
 
 
-def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Floats) -> Floats:
+def _trend(exits: Floats, entries: Floats, weights: Floats, observed: Floats) -> Floats:
     """Return the pooled hazard in each bin, over that at the fit. Its log is a shrunk parabola."""
 
     def staying(ends: Floats) -> Floats:
@@ -49,7 +48,7 @@ def _trend(exits: Floats, entries: Floats | None, weights: Floats, observed: Flo
         passing = np.cumsum(np.bincount(step, weights, len(_EDGES))[::-1])[::-1][1:]
         return 1.0 * passing + np.bincount(step, weights * (place - step), len(_EDGES))[:-1]
 
-    exposed = (staying(exits) - (0 if entries is None else staying(entries))).clip(0) * _KERNEL
+    exposed = (staying(exits) - staying(entries)).clip(0) * _KERNEL
     total, inside = observed.sum(), exits.clip(-1, 1)
     moments, coef = np.array([observed @ inside, observed @ inside**2]), np.zeros(2)
     for _ in range(6):
@@ -92,13 +91,15 @@ def hazard_at_fit(
     held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
     # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
     weights[on] *= max(1 - through * held / (2 * through + held + 1e-9) / max(on.sum(), 1), 0)
+    # No row is exposed before the first time of all, where a density can rise from zero at once.
+    start = np.maximum(-np.inf if sample.entry is None else sample.entry, sample.time.min())
     basis, hazard = _basis(design, fitted, sample.time), np.ones(len(fitted))
     for _ in range(2):
         relative = np.clip(hazard / np.exp(np.log(hazard[event]).mean()), np.exp(-2), np.exp(2))
         sizes = np.abs(residual * relative)[event & ~on]
         widths = np.partition(sizes, held)[held] * (1 + 1 / (held + 1)) / relative
         exits = residual / widths
-        entries = None if sample.entry is None else (sample.entry - fitted) / widths
+        entries = (start - fitted) / widths
         kernel = weights * counted * (1 - exits.clip(-1, 1) ** 2)
         dispersion = kernel @ kernel / kernel.sum()
         shape = _trend(exits, entries, weights, kernel / dispersion)

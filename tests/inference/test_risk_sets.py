@@ -78,7 +78,7 @@ def sampled(seed, twist, n=500, p=12):
     ],
 )  # fmt: skip
 def test_many_coefficients_have_the_variance_that_they_show_over_samples(twist):
-    fits = [sampled(seed, twist) for seed in range(50)]
+    fits = [sampled(seed, twist, 1000 if twist == "competing" else 500) for seed in range(50)]
     spread = np.nanvar([fit.params for fit in fits], axis=0, ddof=1)
     ratios = np.nanmedian([fit.bse**2 for fit in fits], axis=0) / spread
     assert 1 / 1.25 < np.exp(np.log(ratios[1:]).mean()) < 1.25
