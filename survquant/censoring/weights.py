@@ -212,7 +212,7 @@ class Correction:
 
     @property
     def steady(self) -> bool:
-        """Whether `loss` is `steady_loss`: a pilot on residuals is sharp enough to need no corner."""
+        """Whether `loss` is `steady_loss`: as it is with a pilot on residuals."""
         return isinstance(self.hazards, Centred)
 
     def _past(self, level: float) -> Bools:

@@ -10,6 +10,7 @@ SPARSE = DEFICIENT  # too few rows or distinct values
 UNFINISHED = STALLED  # the solver gave up
 OUTSIDE = 4  # far beyond the data
 MISSING = 5  # an input is missing
+LATE = 6  # the rows nearby entered after much of their distribution
 
 
 def largest_level(identified: Callable[[float], bool], below: int = 100) -> float:

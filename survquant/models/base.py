@@ -23,6 +23,7 @@ from ..formula import Design
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
 from . import notices
+from .late import LateEntry
 from .notices import Notice
 from .pilot import Pilot
 from .problem import Problem
@@ -48,10 +49,16 @@ class Model:
     problem: Problem
     pilot: Pilot
 
+    @cached_property
+    def late(self) -> LateEntry:
+        """Where delayed entry leaves the start of the distribution unseen."""
+        return LateEntry(self.problem)
+
     def doubts(self) -> list[Notice]:
         """Return what deserves a warning when the model is fitted."""
         problem = self.problem
         gaps = notices.entry_gaps(problem, bridged=problem.method in RULES)
+        gaps += notices.late_entries(problem, self.late.rows(float(problem.levels.min())))
         return [*notices.repeated_subjects(problem), *gaps, *self.pilot.doubts()]
 
     def remarks(self) -> list[Notice]:

@@ -23,6 +23,7 @@ from ..censoring.subsets import dense_rows, thinned
 from ..censoring.weights import Correction, usual_rule
 from ..censoring.windows import Points
 from ..estimators.reach import Reach
+from ..estimators.status import FOUND, LATE
 from ..inference.joint import Joint, Request
 from .base import Axes, Inference, Windowed, in_order
 from .curves import Curves, choose_curves
@@ -148,6 +149,11 @@ class BlendedQuantiles(Blended, LocalQuantiles):
 
     curves: Sequence[Sequence[BlendedCurve]]
     trials: Sequence[Sequence[Search]]
+
+    def evaluate(self, query: Points, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
+        values, status = super().evaluate(query, k, axes)
+        late = self.late.points(0, query, self.judged_level(k))
+        return np.where(late, np.nan, values), np.where(late & (status == FOUND), LATE, status)
 
     def _data(self, k: int) -> tuple[Points, Correction]:
         return smooth_points(self.problem.frame.design.smooths[0]), self.pilot.corrections[k]

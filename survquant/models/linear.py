@@ -14,7 +14,7 @@ from ..censoring.lingering import Lingering
 from ..censoring.sample import residuals, share_below
 from ..censoring.weights import Perturbed
 from ..errors import SurvquantError
-from ..estimators.hidden import read, whole
+from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
@@ -118,6 +118,13 @@ class LinearQuantiles(Parametric):
     def fitted(self) -> LinearQuantiles:
         """Return the model with its fits."""
         fit = self.estimator.fit(self.problem.levels)
+        for solution, level in zip(fit.solutions, self.problem.levels.tolist(), strict=True):
+            if (late := self.late.groups(level)).any() and np.isfinite(solution).all():
+                matrix = self.problem.frame.design.linear
+                columns, shown = Columns.of(matrix), np.isfinite(read(solution, matrix)) & ~late
+                solution[1:] = Span.of(columns.design, shown).changes(
+                    columns.design, columns.transform
+                )
         coefs = self.problem.sign * finite(read(fit.solutions, np.eye(len(self.names))))
         model = replace(self, coefs=coefs, status=fit.status, solutions=fit.solutions)
         return carried(model, replace(model, coefs=model.shown(coefs)))
@@ -191,7 +198,7 @@ class LinearQuantiles(Parametric):
 
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""
-        hidden = np.array([self.hidden_rows(k) for k in range(len(self.coefs))])
+        hidden = np.array([self.censored_rows(k) for k in range(len(self.coefs))])
         return notices.obstacles(self.problem, hidden, self.status, lambda: self.reach)
 
     def remarks(self) -> list[Notice]:

@@ -14,6 +14,7 @@ from ..estimators.status import FOUND
 from .problem import Covariates, Problem
 
 _FEW_GROUPS, _FEW_EVENTS = 20, 5
+_MARGIN = 0.2  # past a level: an empty risk set beyond that touches neither estimate nor interval
 _MOST_NAMES = 12  # in one message
 
 
@@ -35,12 +36,27 @@ def entry_gaps(problem: Problem, bridged: bool) -> list[Notice]:
     if codes.shape[1] > 1 and problem.method == "product-limit":  # each cell has its own curve
         groups += covariates.cells(codes, range(codes.shape[1]))
     for name, rows in groups:
-        gaps = product_limit(sample.any_cause.take(rows)).gaps
+        curve = product_limit(sample.take(rows))
+        gaps = curve.gaps[1 - curve.at(curve.gaps, before=True) < problem.levels.max() + _MARGIN]
         if len(gaps):
             start = sample.entry[rows & (sample.entry >= gaps[-1])].min()
             facts = {"group": name, "time": gaps[-1], "start": start}
             return [Notice("bridged_gap" if bridged else "entry_gap", facts)]
     return []
+
+
+def late_entries(problem: Problem, rows: Bools) -> list[Notice]:
+    """Report the `rows` whose risk sets begin after much of their distribution."""
+    if problem.sample.entry is None or not rows.any():
+        return []
+    names = groups_of(problem, rows)
+    for smooth in problem.frame.design.smooths:
+        for name, column in zip(smooth.names, smooth.values.T, strict=True):
+            low, high = column[rows].min(), column[rows].max()
+            if rows[(column >= low) & (column <= high)].all():
+                names = [f"{name} from {low:.6g} to {high:.6g}"]
+    start = np.quantile(problem.sample.entry[rows], 0.5)
+    return [Notice("late_entry", {"names": names, "start": start})]
 
 
 def before_entry(problem: Problem, fitted: Floats) -> list[Notice]:

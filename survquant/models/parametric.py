@@ -142,6 +142,10 @@ class Parametric(Predictor):
         """Say which of the fitted rows a level leaves out."""
         return np.zeros(len(self.problem.sample), dtype=bool)
 
+    def censored_rows(self, k: int) -> Bools:
+        """Say which of those are hidden by censoring, and not by late entry."""
+        return self.hidden_rows(k) & ~self.late.rows(self.judged_level(k))
+
     def _limits_of_coefs(self) -> Bools:
         identity = np.eye(self.coefs.shape[1])
         return np.array([self.open_limits(identity, k) for k in range(len(self.coefs))])

@@ -19,7 +19,7 @@ from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
 from ..estimators.reach import ReachMap, any_nearby
 from ..estimators.splines import SplineBasis, SplineBlock
-from ..estimators.status import CENSORED, FOUND, OUTSIDE
+from ..estimators.status import CENSORED, FOUND, LATE, OUTSIDE
 from ..estimators.support import Support
 from ..inference.joint import Joint, Request
 from ..inference.nuisance import Scores, cosine_basis
@@ -33,6 +33,7 @@ from .parametric import finite
 from .pilot import Pilot
 from .problem import Covariates, Problem
 
+_TAIL = 0.3  # from the median
 _ROUNDS = 4  # of estimating the noise, choosing the penalties and fitting
 # The degrees of freedom that an interval adds to each curve; see replications/additive.py.
 _EXTRA, _CAUTIOUS_EXTRA = 0.5, 4.0
@@ -180,8 +181,11 @@ class PenalisedQuantiles(Additive):
         return self._supports.get(k)
 
     def _working(self, k: int, fit: SplineFit) -> Working:
+        return self._around(self.judged_level(k), fit)
+
+    def _around(self, level: float, fit: SplineFit) -> Working:
         correction, (rows, free) = self.pilot.corrections[0], self._used(fit)
-        level, matrix = float(self.problem.levels[k]), self._matrix[rows]
+        matrix = self._matrix[rows]
         scores = replace(Scores.of(correction, level), loss=correction.walled_loss(level))
         scores, fitted = scores.take(rows), matrix @ fit.coef
         index = Points.of(fitted[:, None])
@@ -203,10 +207,11 @@ class PenalisedQuantiles(Additive):
             spline.freedom - free if spline and spline.freedom else None for spline, free in asked
         ]
 
-    def _first(self, start: Floats) -> SplineFit:
+    def _first(self, start: Floats, late: Bools | bool = False) -> SplineFit:
         """Return the fit that a solution for the straight columns gives."""
         fitted, blocks = self._straight.columns.fitted(start), len(self.basis.blocks)
-        coef, hidden = np.zeros(len(self.basis.owner)), np.flatnonzero(np.isinf(fitted))
+        hidden = np.flatnonzero(np.isinf(fitted) | (late & ~(late | np.isinf(fitted)).all()))
+        coef = np.zeros(len(self.basis.owner))
         fit = SplineFit(coef, np.ones(blocks), np.zeros(blocks), hidden)
         rows, free = self._used(fit)
         coef[self._free] = 0 if len(hidden) else start[0]
@@ -216,14 +221,23 @@ class PenalisedQuantiles(Additive):
         return fit
 
     def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
-        blocks, owner, wanted, fit = (
-            self.basis.blocks,
-            self.basis.owner,
-            self._asked,
-            self._first(start),
-        )
+        """Return the fit at a level. A tail's starts from the median's, where that is seen.
+
+        From a straight start, a stretch with little spread looks noisy and is never followed.
+        """
+        level = self.judged_level(k)
+        fit = self._first(start, self.late.rows(level))
+        if (
+            abs(level - 0.5) > _TAIL
+            and self.problem.sample.event.mean() > max(1 - level, 0.5) - 0.25
+        ):
+            fit = self._rounds(0.5, fit)[0]
+        return self._rounds(level, fit)
+
+    def _rounds(self, level: float, fit: SplineFit) -> tuple[SplineFit, list[Profile]]:
+        blocks, owner, wanted = self.basis.blocks, self.basis.owner, self._asked
         for _ in range(_ROUNDS):
-            working = self._working(k, fit)
+            working = self._around(level, fit)
             loss, inflation = working.loss(), working.inflation(self._ridge(fit))
             penalties, profiles = choose_penalties(
                 loss, fit.coef, owner, fit.penalties, wanted, inflation
@@ -276,7 +290,9 @@ class PenalisedQuantiles(Additive):
     @cached_property
     def _workings(self) -> dict[int, Working]:
         return {
-            k: self._working(k, fit) for k, fit in enumerate(self.fits) if self.status[k] == FOUND
+            k: self._working(k, fit)
+            for k, fit in enumerate(self.fits)
+            if self.status[k] == FOUND
         }
 
     def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
@@ -318,7 +334,7 @@ class PenalisedQuantiles(Additive):
         )
 
     def obstacles(self) -> list[Notice]:
-        hidden = np.array([self.hidden_rows(k) for k in range(len(self.fits))])
+        hidden = np.array([self.censored_rows(k) for k in range(len(self.fits))])
         return notices.obstacles(self.problem, hidden, self.status, self._straight.largest_level)
 
     def _columns(self, query: Parts, axes: Axes) -> Floats:
@@ -368,8 +384,9 @@ class PenalisedQuantiles(Additive):
             values = self._bounded(in_order(table, self.problem.levels)[k])
         if self.status[k] == FOUND:
             status[np.isnan(values) | self._hidden(query, k)] = CENSORED
-        for windows, points in zip(self._windows, query.terms, strict=True):
+        for term, (windows, points) in enumerate(zip(self._windows, query.terms, strict=True)):
             if points is not None:
+                status[self.late.points(term, points, self.judged_level(k))] = LATE
                 status[windows.outside(points, np.full(points.values.shape, np.inf))] = OUTSIDE
         return np.where(status == FOUND, values, np.nan), status
 
@@ -410,7 +427,7 @@ class PenalisedQuantiles(Additive):
         return limits
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
-        if self.status[k] != FOUND or len(self.fits[k].hidden):
+        if self.status[k] != FOUND or self.censored_rows(k).any():
             return self._straight.largest_level()
         whole_rows = query.linear is not None
         reached = self.reach_at(query if whole_rows else self._rows, k).reached

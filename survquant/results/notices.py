@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
-from ..estimators.status import CENSORED, OUTSIDE, SPARSE, UNFINISHED
+from ..estimators.status import CENSORED, LATE, OUTSIDE, SPARSE, UNFINISHED
 from ..models.notices import Notice
 from ..models.problem import Problem
 from .text import as_dates, distinct_labels
@@ -29,6 +29,11 @@ _THIN = (
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
+    "late_entry": "The rows for {names} entered late: much of their distribution lies before any "
+    "of them is at risk. Their own quantiles are not identified, and would be too long. A default "
+    "fit gives NaN there; a curve for each group, or one at a named bandwidth, is conditional on "
+    "surviving to their first entry. To compare like with like, set start_time, for example to "
+    "{start:.4g}.",
     "before_entry": "The fit is below {time:g}, the earliest entry, at {count:,} of {points:,} "
     "points. Nobody is at risk there, so those values rest on the model's form alone. Check the "
     "terms, or set start_time to where enough rows are at risk.",
@@ -133,7 +138,7 @@ def unanswered(
     points where level ``k`` is not.
     """
     messages = []
-    for cause in (CENSORED, SPARSE, OUTSIDE, UNFINISHED):
+    for cause in (CENSORED, SPARSE, OUTSIDE, LATE, UNFINISHED):
         hit = statuses == cause
         if not hit.any():
             continue
@@ -156,6 +161,11 @@ def unanswered(
             text = (
                 f"Too few rows, events or distinct values determine the fit for {at}: it is not "
                 f"identified, so it is NaN. {advice}."
+            )
+        elif cause == LATE:
+            text = (
+                f"The rows entered too late to show the quantile for {at}: it is not identified, "
+                "so it is NaN. Set start_time, to condition on surviving to then."
             )
         elif cause == OUTSIDE:
             text = f"The fit for {at} would lie far outside the data, so it is NaN."

@@ -2,7 +2,8 @@
 
 The first part fits `Surv(log(time), event) ~ .` to each of SurvSet's data sets with fixed
 covariates and under 300 columns, at half of the level that its Kaplan-Meier curve reaches while
-a tenth of the rows remain. Where the data are refused as they come, it gives the reason, and fits their usable rows and columns.
+a tenth of the rows remain. Where the data are refused as they come, it gives the reason, and
+fits their usable rows and columns.
 
 The second takes 20 of those sets (at most 2,000 rows and 15 columns of each), and refits each to
 resamples of its rows. The ratio is the standard error over the refits' interquartile range, divided

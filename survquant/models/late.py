@@ -1,0 +1,95 @@
+"""Parts of the data whose risk sets begin after much of their distribution has gone by.
+
+A curve, or a group's own coefficient, sees only its own rows. If all of them entered late, it gives
+the quantile among those who survived until then, and invents an effect of being recruited old.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..caching import cached_property
+from ..censoring.product_limit import product_limit
+from ..censoring.windows import Points
+from .problem import Covariates, Problem
+
+_FIRST_EVENTS = 10  # of a part, by which its early hazard is compared with that of all the rows
+_NODES, _FEWEST_ROWS, _ROWS_POWER = 60, 50, 0.65  # along a covariate, and the rows around each
+_TOLERATED = 0.1  # of the level, and two standard errors too, may lie before a part's first entry
+
+
+@dataclass(frozen=True, eq=False)
+class LateEntry:
+    """How much of the distribution each group, and each stretch of a smooth term, never sees."""
+
+    problem: Problem
+
+    @cached_property
+    def _pooled(self) -> tuple[Floats, Floats]:
+        curve = product_limit(self.problem.sample, bridge_gaps=True)
+        return curve.times, np.append(0, np.cumsum(curve.events / np.maximum(curve.at_risk, 1e-9)))
+
+    def _missed(self, rows: Ints) -> float:
+        """Return the chance of an event before the rows' first entry.
+
+        It comes from the cumulative hazard of all the rows by then, times the ratio of these rows'
+        first events to those that it expects of them.
+        """
+        sample, (times, cumulative) = self.problem.sample.take(rows), self._pooled
+        assert sample.entry is not None
+        ended = np.sort(sample.time[sample.event])[:_FIRST_EVENTS]
+        if not len(ended):
+            return 0.0
+        entered, left = (
+            cumulative[np.searchsorted(times, np.minimum(at, ended[-1]), "right")]
+            for at in (sample.entry, sample.time)
+        )
+        return float(-np.expm1(-entered.min() * len(ended) / max((left - entered).sum(), 1e-9)))
+
+    def _excess(self, parts: list[Ints], level: float) -> Floats:
+        missed, sizes = np.array([(self._missed(rows), len(rows)) for rows in parts]).T
+        return missed - np.maximum(_TOLERATED * level, 2 * np.sqrt(level * (1 - level) / sizes))
+
+    def groups(self, level: float) -> Bools:
+        """Say which rows belong to a group that misses too much for the level."""
+        frame, found = self.problem.frame, np.zeros(len(self.problem.sample), dtype=bool)
+        if self.problem.sample.entry is not None:
+            for _, rows in Covariates.of(frame).subgroups(frame.design):
+                found |= rows & (self._excess([np.flatnonzero(rows)], level)[0] > 0)
+        return found
+
+    @cached_property
+    def _stretches(self) -> dict[tuple[int, int, int, float], tuple[Floats, Floats]]:
+        return {}
+
+    def _along(self, term: int, stratum: int, axis: int, level: float) -> tuple[Floats, Floats]:
+        if (key := (term, stratum, axis, level)) not in self._stretches:
+            smooth = self.problem.frame.design.smooths[term]
+            rows = np.flatnonzero(smooth.codes == stratum)
+            values = smooth.values[rows, axis]
+            shares = np.quantile(values, np.linspace(0, 1, _NODES), method="nearest")
+            nodes = np.union1d(shares, np.linspace(values.min(), values.max(), _NODES))
+            last, parts = min(int(max(_FEWEST_ROWS, len(rows) ** _ROWS_POWER)), len(rows) - 1), []
+            for distance in (np.abs(values - node) for node in nodes):
+                parts.append(rows[distance <= np.partition(distance, last)[last]])
+            self._stretches[key] = nodes, self._excess(parts, level)
+        return self._stretches[key]
+
+    def points(self, term: int, points: Points, level: float) -> Bools:
+        """Say at which points of a smooth term the nearest rows miss too much for the level."""
+        found = np.zeros(len(points), dtype=bool)
+        for stratum in () if self.problem.sample.entry is None else np.unique(points.strata):
+            inside = points.strata == stratum
+            for axis, column in enumerate(points.values[inside].T):
+                found[inside] |= np.interp(column, *self._along(term, stratum, axis, level)) > 0
+        return found
+
+    def rows(self, level: float) -> Bools:
+        """Say which of the rows lie in such a group, or at such a point."""
+        found = self.groups(level)
+        for term, smooth in enumerate(self.problem.frame.design.smooths):
+            found |= self.points(term, Points(smooth.values, smooth.codes), level)
+        return found
