@@ -71,6 +71,12 @@ class Conditioning:
         columns = self._columns(numeric, groups)
         sizes = np.where(np.ptp(columns, axis=0) > 0, columns.std(axis=0), 1.0)
         columns = (columns - columns.mean(axis=0)) / sizes
+        # Uncorrelated, so that Cox's ridge does not depend on how a factor is coded.
+        spreads, axes = np.linalg.eigh(columns.T @ columns / len(columns))
+        white = axes[:, spreads > 1e-10] / np.sqrt(spreads[spreads > 1e-10])
+        if not white.size:
+            return self
+        columns = columns @ white
         sample = sample.any_cause
         found = [cox_coefficients(columns, product_limit(sample))]
         if not sample.event.all():
@@ -88,7 +94,7 @@ class Conditioning:
         loadings = np.column_stack(found)[:, kept]
         triangle = np.linalg.qr(columns @ loadings, mode="r")
         triangle *= np.sign(np.diag(triangle))[:, None] / np.sqrt(len(sample))
-        return replace(self, loadings=loadings @ np.linalg.inv(triangle) / sizes[:, None])
+        return replace(self, loadings=white @ loadings @ np.linalg.inv(triangle) / sizes[:, None])
 
 
 def choose_conditioning(

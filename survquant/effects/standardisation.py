@@ -106,7 +106,7 @@ def _by_process(
         loadings[:, :, v] = weights.T @ matrix / weights.sum()
         chance = process.distribution(quantiles, values[v])[0]
         direct[rows, v] = (shares @ chance - chance) * shares * width / span
-    values[np.isinf(values)] = np.nan
+    values[np.isinf(values) | (values > problem.sample.end)] = np.nan
 
     dependence = problem.dependence
     if np.isnan(values).all():
@@ -117,8 +117,9 @@ def _by_process(
     with np.errstate(invalid="ignore"):
         slack = np.abs(bounds - values)
     close = slack[0] <= joint.std_error
+    unsure = joint.wald(0.95)[1] > problem.sample.end
     quantiles_ = Quantiles(
-        np.where(close, values, np.nan), joint, np.zeros((2, count), bool), slack
+        np.where(close, values, np.nan), joint, np.array([np.zeros(count, bool), unsure]), slack
     )
     return Standardised(quantiles_, bounds)
 

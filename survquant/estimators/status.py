@@ -13,9 +13,8 @@ MISSING = 5  # an input is missing
 LATE = 6  # the rows nearby entered after much of their distribution
 
 
-def largest_level(identified: Callable[[float], bool], below: int = 100) -> float:
-    """Return the largest whole percentage under `below` that is identified, as a level."""
-    low, high = 0, below
+def largest_level(identified: Callable[[float], bool], high: int = 100, low: int = 0) -> float:
+    """Return the largest whole percentage from `low` and under `high` that is identified."""
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if identified(middle / 100) else (low, middle)

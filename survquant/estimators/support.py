@@ -102,6 +102,8 @@ class Support:
       is Peto's, ``sqrt(level sum l^2)`` in the cumulative hazard; or if
     - the remaining ones are a `HANDFUL` by Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, and
       censoring has made them so: it has raised ``sum l^2`` more than tenfold.
+
+    All are thin if censoring has left under a tenth of the risk set, with a handful of events.
     """
 
     columns: Columns
@@ -130,6 +132,9 @@ class Support:
         inverse, squares = _readers(part, risk[rows], case[rows])
         later = inverse @ (part @ (mass * _later_hazards(sample, fitted, rows, mass)))
         firm = rows[_passes(part, later, level * squares)]
+        spare = sample.event[rows].sum() - len(design)  # the fit passes through the others
+        if spare < HANDFUL and mass.sum() < WELL_OBSERVED * n * (1 - level):
+            firm = firm[:0]
         if len(firm):
             part = design.take(firm, axis=1)
             uncensored = np.einsum("ij,ij->j", part, part) * np.mean(case**2) / n / (1 - level)

@@ -90,7 +90,7 @@ def hazard_at_fit(
     held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
     held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
     # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
-    weights[on] *= max(1 - through * held / (2 * through + held + 1e-9) / max(on.sum(), 1), 0)
+    weights[on] *= max(1 - through * held / (4 * through + held + 1e-9) / max(on.sum(), 1), 0)
     # No row is exposed before the first time of all, where a density can rise from zero at once.
     start = np.maximum(-np.inf if sample.entry is None else sample.entry, sample.time.min())
     basis, hazard = _basis(design, fitted, sample.time), np.ones(len(fitted))
@@ -105,4 +105,4 @@ def hazard_at_fit(
         shape = _trend(exits, entries, weights, kernel / dispersion)
         expected = weights * widths * _exposures(exits, entries, _KERNEL * shape)
         hazard = smooth_ratio(basis, kernel, expected, dispersion)
-    return hazard
+    return hazard * (fitted >= sample.time.min() - 1e-9 * np.ptp(sample.time))

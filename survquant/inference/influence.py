@@ -65,8 +65,8 @@ class ScoreInfluence:
     Notes
     -----
     The error of the coefficients is ``B^-1`` times the sum of the scores, each row's own and its
-    share through the pilot. ``B`` sums ``x x'`` times the hazard at the fit, and times the row's
-    share in the risk set: as it is under "rdw", and as it would be without censoring elsewhere.
+    share through the pilot. ``B`` sums ``x x'`` times the row's share in the risk set, and times
+    the hazard at the fit, in which each exit counts by its weight in the loss.
     """
 
     sample: Sample
@@ -94,11 +94,9 @@ class ScoreInfluence:
             design, sample, fitted = self.columns.design, self.sample, self.fitted[k]
             level, correction = float(self.levels[k]), self.correction
             risk, counts = sample.weights * (1 - level), None
-            if correction is not None and correction.rule.reads == "censored":
-                risk = sample.weights * at_risk(sample, fitted)
+            if correction is not None and correction.rule.reads != "nothing":
+                risk = sample.weights * at_risk(sample, fitted, self._lingering)
                 counts = self._own(correction.loss(level).hinge) / sample.weights
-            elif correction is not None:
-                risk = self._own(correction.loss(level).linear) * (1 - level) / level
             hazard = hazard_at_fit(
                 design, sample, fitted, len(design) * self.exact, self._lingering, counts
             )

@@ -58,7 +58,7 @@ class ProcessInfluence:
         return [*_LADDER[level - 1e-9 > _LADDER].round(9).tolist(), level]
 
     def _grams(self, level: float, weights: Floats) -> Floats:
-        """Return the mean (s, p, p) of ``sum R weights x x'`` over each step up to `level`."""
+        """Return ``sum R weights x x'`` (s + 1, p, p) at each rung up to `level`."""
         design, grams = self.estimator.columns.design, []
         gram, later = np.zeros((len(design),) * 2), np.zeros(len(weights))
         for risk in map(self._risk, reversed(self._rungs(level))):
@@ -67,10 +67,15 @@ class ProcessInfluence:
             gram = gram + (part * (weights[rows] * (risk[rows] - later[rows]))) @ part.T
             grams.append(gram)
             later = risk.astype(np.float64)
-        return (np.array(grams[:0:-1]) + np.array(grams[-2::-1])) / 2
+        return np.array(grams[::-1])
 
     def _breads(self, level: float) -> Floats:
-        """Return ``K^-1`` (s, p, p) on each step, from the original columns' side."""
+        """Return ``K^-1`` (s, p, p) on each step, from the original columns' side.
+
+        It is the mean of its values at the two rungs, so that a risk set that collapses within a
+        step counts as such. Under delayed entry the first risk sets are tiny and brief, so the
+        step's mean stands in for its lower rung.
+        """
         if ("breads", level) not in self._cache:
             columns, sample = self.estimator.columns, self.estimator.sample
             hazard = hazard_at_fit(
@@ -78,7 +83,11 @@ class ProcessInfluence:
                 self.estimator.lingering,
             )  # fmt: skip
             grams = self._grams(level, sample.weights * hazard)
-            self._cache["breads", level] = np.array(list(map(pseudo_inverse, grams)))
+            inverses = np.array(list(map(pseudo_inverse, grams)))
+            lower = inverses[:-1]
+            if sample.entry is not None:
+                lower = np.array(list(map(pseudo_inverse, (grams[1:] + grams[:-1]) / 2)))
+            self._cache["breads", level] = (lower + inverses[1:]) / 2
         return self._cache["breads", level] @ self.estimator.columns.transform.T
 
     def _used(self, loadings: Floats) -> list[tuple[float, Floats]]:
@@ -93,7 +102,7 @@ class ProcessInfluence:
             if ("noise", level) not in self._cache:
                 rises = -np.diff(np.log1p(-np.array(self._rungs(level))))
                 grams = self._grams(level, self.estimator.sample.weights**2)
-                self._cache["noise", level] = grams * rises[:, None, None]
+                self._cache["noise", level] = (grams[1:] + grams[:-1]) / 2 * rises[:, None, None]
             directions = self._breads(level) @ own
             steps, q = len(directions), own.shape[1]
             pulls = (self._cache["noise", level] @ directions).reshape(-1, q)

@@ -19,7 +19,7 @@ from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.spread import PilotTerms, Spread, SpreadLinear
-from ..estimators.status import CENSORED, FOUND
+from ..estimators.status import CENSORED, FOUND, largest_level
 from ..estimators.support import Support
 from ..formula import Design
 from ..inference.influence import Estimator, Linearised, linearise
@@ -176,7 +176,19 @@ class LinearQuantiles(Parametric):
     @cached_property
     def reach(self) -> float:
         """The largest level at which every coefficient is identified."""
-        return self.estimator.largest_level()
+        top, identity = self.estimator.largest_level(), np.eye(len(self.names))
+
+        def identified(level: float) -> bool:
+            fit = self.estimator.fit(np.array([level]))
+            support = self._support(fit.solutions[0], level) if fit.whole[0] else None
+            return bool(fit.whole[0]) and (support is None or not support.open_ends(identity).any())
+
+        if top in (0, 1) or identified(top):
+            return top
+        high, stride = int(np.ceil(100 * top - 1e-9)), 1  # in percent; it is usually close below
+        while high > stride and not identified((high - stride) / 100):
+            high, stride = high - stride, 2 * stride
+        return largest_level(identified, high, max(high - stride, 0))
 
     @cached_property
     def process(self) -> Process:

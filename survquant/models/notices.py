@@ -83,8 +83,8 @@ def _shortened(names: list[str]) -> list[str]:
     return names if spare < 2 else [*names[: _MOST_NAMES - 1], f"{spare} more"]
 
 
-def groups_of(problem: Problem, chosen: Bools) -> list[str]:
-    """Name the largest groups that lie among the chosen rows, and count the rest."""
+def groups_of(problem: Problem, chosen: Bools, count: bool = True) -> list[str]:
+    """Name the largest groups that lie among the chosen rows, and `count` the rest."""
     groups = Covariates.of(problem.frame).subgroups(problem.frame.design)
     inside = [(name, rows) for name, rows in groups if chosen[rows].all() and not chosen.all()]
     names, left = [], chosen.copy()
@@ -93,7 +93,7 @@ def groups_of(problem: Problem, chosen: Bools) -> list[str]:
             names.append(name)
             left &= ~rows
     names = _shortened(names)
-    if left.any():
+    if count and left.any():
         names.append(f"{left.sum():,} {'other ' * bool(names)}row{'s' * int(left.sum() > 1)}")
     return names
 

@@ -290,9 +290,7 @@ class PenalisedQuantiles(Additive):
     @cached_property
     def _workings(self) -> dict[int, Working]:
         return {
-            k: self._working(k, fit)
-            for k, fit in enumerate(self.fits)
-            if self.status[k] == FOUND
+            k: self._working(k, fit) for k, fit in enumerate(self.fits) if self.status[k] == FOUND
         }
 
     def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..bandwidth.beran import beran_bandwidth
 from ..caching import cached_property
 from ..censoring.beran import Beran
+from ..censoring.cells import cell_means
 from ..censoring.centred import Centred
 from ..censoring.conditioning import Conditioning, choose_conditioning, strata_of
 from ..censoring.hazards import Hazards
@@ -85,6 +86,9 @@ class Pilot:
         if not automatic:
             widths = per_covariate("pilot_bandwidth", bandwidth, covariates.names)
         elif rows.values.shape[1]:
+            if conditioning.rare:  # their rows are drawn towards an origin, which must not matter
+                centres = cell_means(rows.strata, rows.values, sample.weights)
+                rows = replace(rows, values=rows.values - centres[rows.strata])
             widths = beran_bandwidth(
                 rows,
                 sample,

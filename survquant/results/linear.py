@@ -33,9 +33,9 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
 
     @property
     def identified_tau(self) -> tuple[float, float]:
-        """The smallest and the largest tau at which the coefficients can be estimated.
+        """The smallest and the largest tau at which every coefficient is identified.
 
-        Near the censored end they rest on few events, so read their standard errors.
+        Past it, some are only bounds or are hidden, and the rest are still given.
         """
         reach = self._model.reach
         return (0.0, reach) if self._problem.sign > 0 else (round(1.0 - reach, 12), 1.0)
@@ -85,7 +85,8 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         model = self._model
         levels = np.flatnonzero(model.status == FOUND).tolist()
         hidden = [model.hidden_rows(k) for k in levels if np.isnan(model.coefs[k]).any()]
-        return ", ".join(groups_of(self._problem, np.any(hidden, axis=0))) if hidden else ""
+        names = groups_of(self._problem, np.any(hidden, axis=0), count=False) if hidden else []
+        return ", ".join(names) or "those that need a NaN coefficient"
 
     def _error_fact(self) -> tuple[str, str]:
         if isinstance(self._model.estimator, ProcessLinear):
@@ -95,7 +96,7 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
     def _report(self, alpha: float) -> Report:
         facts = [self._error_fact(), *self._risk_facts()]
         censored = not self._problem.sample.complete and self.method != "naive"
-        if censored and not self._model.untested() and self._model.reach:
+        if censored and self._model.reach:
             end, tau = self._problem.limiting_tau(self._model.reach)
             facts.append((f"{end.capitalize()} identified tau", f"{tau:g}"))
         return facts, self._coefficient_tables(alpha), self._thin_notes()

@@ -20,7 +20,7 @@ _GAP = (
 )
 _HIDDEN = (
     "Censoring hides the quantile for tau = {levels} for {names}: it is not identified, so what "
-    "depends on it is NaN. The other rows determine the rest."
+    "depends on it is NaN."
 )
 _THIN = (
     "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at risk there, "
