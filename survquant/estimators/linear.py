@@ -216,7 +216,7 @@ class LevelByLevel(ABC):
             for level, one in zip(levels.tolist(), starts, strict=True)
         ])  # fmt: skip
 
-    def _trial(self, level: float) -> LinearFit:
+    def trial(self, level: float) -> LinearFit:
         """Return the fit at one level, by the quickest means that tells whether there is one."""
         return self.fit(np.array([level]))
 
@@ -224,7 +224,7 @@ class LevelByLevel(ABC):
         """Return the largest level at which every coefficient is identified, to 0.01."""
         if not Span.of(self.columns.design, self.sample.event).whole:
             return 0.0
-        return largest_level(lambda level: bool(self._trial(level).whole[0]))
+        return largest_level(lambda level: bool(self.trial(level).whole[0]))
 
 
 @dataclass(frozen=True)
@@ -280,7 +280,7 @@ class WeightedLinear(LevelByLevel):
             return columns.solution(coef) if status == FOUND else columns.failure(status)
         return found
 
-    def _trial(self, level: float) -> LinearFit:
+    def trial(self, level: float) -> LinearFit:
         return replace(self, control=replace(self.control, solver="exact")).fit(np.array([level]))
 
     def largest_level(self) -> float:

@@ -14,7 +14,7 @@ from .linear import Columns, LevelByLevel, LinearFit, held_down, solve
 
 _STEPS = 100
 _SEARCHED_ROWS = 20_000  # past this many, local minima differ by much less than a standard error
-_SEARCHED_COLUMNS = 100  # past this many, only the two best starts are searched, for speed
+_SEARCHED_COLUMNS = 100  # past this many, fewer starts are followed, for speed
 
 
 @dataclass(frozen=True)
@@ -118,12 +118,14 @@ class PowellLinear(LevelByLevel):
         """Return the best of the local minima; from a `start`, the nearest."""
         sample, starts = self.sample, self._starts(level) if start is None else [start]
         search = search and start is None and len(sample) <= _SEARCHED_ROWS
-        if search and len(self.columns.design) > _SEARCHED_COLUMNS:
+        if len(self.columns.design) > _SEARCHED_COLUMNS and not search:
+            starts = starts[:1]
+        elif len(self.columns.design) > _SEARCHED_COLUMNS:
             ends = sorted((self._descend(one, level, False) for one in starts), key=lambda e: e[0])
             starts = [end[1] for end in ends[:2]]
         coef = min((self._descend(one, level, search) for one in starts), key=lambda end: end[0])[1]
         span = held_down(self.columns.design, sample.time, sample.event, coef)
         return self.columns.solution(coef, span)
 
-    def _trial(self, level: float) -> LinearFit:
+    def trial(self, level: float) -> LinearFit:
         return LinearFit.of([self._at(level, None, search=False)])

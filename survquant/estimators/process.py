@@ -116,6 +116,10 @@ class ProcessLinear:
         self._path.upto(self._step(levels.max()), self.control)
         return LinearFit.of([self._at(level) for level in levels.tolist()])
 
+    def trial(self, level: float) -> LinearFit:
+        """Return the fit at one level."""
+        return self.fit(np.array([level]))
+
     def unwalled_level(self) -> float:
         """Return the last level of the grid at which the published equation has a solution."""
         self._path.upto(len(self.grid) - 1, self.control, walls=False)
@@ -125,7 +129,7 @@ class ProcessLinear:
         """Return the last level of the grid at which every coefficient is identified."""
 
         def identified(step: int) -> bool:
-            return step < len(self.grid) and bool(self.fit(self.grid[[step]]).whole[0])
+            return step < len(self.grid) and bool(self.trial(self.grid[step]).whole[0])
 
         low, stride = self._step(self.unwalled_level()), 1
         while identified(low + stride):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats
@@ -12,6 +14,7 @@ from .nuisance import smooth_ratio
 # Set so that standard errors match a bootstrap on real data; replications/tables.py checks them.
 _HELD, _HELD_POWER = 3.0, 0.8  # the window holds this share of the events, to this power
 _FEWEST_EVENTS = 8
+_MOST_EVENTS = 20_000  # past this many, an even part of the rows fixes the hazard to about 2%
 _EDGES = np.linspace(-1, 1, 17)  # of the window's bins
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _KERNEL, _POWERS = 1 - _MIDDLES**2, np.array([_MIDDLES, _MIDDLES**2])
@@ -61,6 +64,38 @@ def _trend(exits: Floats, entries: Floats, weights: Floats, observed: Floats) ->
     return np.exp(coef @ _POWERS)
 
 
+def _regression(
+    basis: Floats, sample: Sample, fitted: Floats, counts: Floats, through: float
+) -> Floats:
+    """Return the hazard (n,), as `hazard_at_fit` describes it."""
+    weights = sample.weights / sample.weights.mean()
+    residual, event = residuals(sample.time, fitted), sample.event & np.isfinite(fitted)
+    counted = counts * np.isfinite(fitted)
+    on = (counted > 0) & (residual == 0)
+    below, above = (np.count_nonzero(event & side) for side in (residual < 0, residual > 0))
+    if below + above == 0:  # every event lies on the fit
+        return np.full(len(fitted), 1e12 / (np.abs(sample.time).max() + 1e-100))
+    held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
+    held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
+    # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
+    weights[on] *= max(1 - through * held / (4 * through + held + 1e-9) / max(on.sum(), 1), 0)
+    # No row is exposed before the first time of all, where a density can rise from zero at once.
+    start = np.maximum(-np.inf if sample.entry is None else sample.entry, sample.time.min())
+    hazard = np.ones(len(fitted))
+    for _ in range(2):
+        relative = np.clip(hazard / np.exp(np.log(hazard[event]).mean()), np.exp(-2), np.exp(2))
+        sizes = np.abs(residual * relative)[event & ~on]
+        widths = np.partition(sizes, held)[held] * (1 + 1 / (held + 1)) / relative
+        exits = residual / widths
+        entries = (start - fitted) / widths
+        kernel = weights * counted * (1 - exits.clip(-1, 1) ** 2)
+        dispersion = kernel @ kernel / kernel.sum()
+        shape = _trend(exits, entries, weights, kernel / dispersion)
+        expected = weights * widths * _exposures(exits, entries, _KERNEL * shape)
+        hazard = smooth_ratio(basis, kernel, expected, dispersion)
+    return hazard
+
+
 def hazard_at_fit(
     design: Floats, sample: Sample, fitted: Floats, through: int,
     lingering: Lingering | None = None, counts: Floats | None = None,
@@ -75,34 +110,22 @@ def hazard_at_fit(
     It is a Poisson regression on the residuals near zero, under Epanechnikov's kernel, quadratic in
     the residual and linear in the columns, with an empirical Bayes ridge on those. So about ``p``
     numbers are estimated from the events near the fit, where a kernel matrix needs ``p^2 / 2``.
-    A second pass gives each row a window in proportion to its spread.
+    A second pass gives each row a window in proportion to its spread. A row whose fit lies before
+    every time has no hazard there.
     """
-    weights = sample.weights / sample.weights.mean()
+    weights = sample.weights.copy()
     if lingering is not None:
         weights[lingering.rows] *= lingering.weights(fitted[lingering.rows])
         sample = lingering.followed(sample)
-    residual, event = residuals(sample.time, fitted), sample.event & np.isfinite(fitted)
-    counted = event if counts is None else counts
-    on = (counted > 0) & (residual == 0)
-    below, above = (np.count_nonzero(event & side) for side in (residual < 0, residual > 0))
-    if below + above == 0:  # every event lies on the fit
-        return np.full(len(fitted), 1e12 / (np.abs(sample.time).max() + 1e-100))
-    held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
-    held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
-    # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
-    weights[on] *= max(1 - through * held / (4 * through + held + 1e-9) / max(on.sum(), 1), 0)
-    # No row is exposed before the first time of all, where a density can rise from zero at once.
-    start = np.maximum(-np.inf if sample.entry is None else sample.entry, sample.time.min())
-    basis, hazard = _basis(design, fitted, sample.time), np.ones(len(fitted))
-    for _ in range(2):
-        relative = np.clip(hazard / np.exp(np.log(hazard[event]).mean()), np.exp(-2), np.exp(2))
-        sizes = np.abs(residual * relative)[event & ~on]
-        widths = np.partition(sizes, held)[held] * (1 + 1 / (held + 1)) / relative
-        exits = residual / widths
-        entries = (start - fitted) / widths
-        kernel = weights * counted * (1 - exits.clip(-1, 1) ** 2)
-        dispersion = kernel @ kernel / kernel.sum()
-        shape = _trend(exits, entries, weights, kernel / dispersion)
-        expected = weights * widths * _exposures(exits, entries, _KERNEL * shape)
-        hazard = smooth_ratio(basis, kernel, expected, dispersion)
+    stride = int(sample.event.sum() // max(_MOST_EVENTS, 200 * len(design))) + 1
+    basis, part = _basis(design, fitted, sample.time), slice(0, None, stride)
+    counts = 1.0 * sample.event if counts is None else counts
+    some = replace(sample, weights=weights).take(part)
+    hazard = _regression(basis[part], some, fitted[part], counts[part], through / stride)
+    if stride > 1:
+        logs, centre = np.log(hazard), basis[part].mean(axis=0)
+        slopes = np.linalg.lstsq(basis[part] - centre, logs - logs.mean(), rcond=1e-6)[0]
+        hazard = np.exp(
+            np.clip(logs.mean() + basis @ slopes - centre @ slopes, logs.min(), logs.max())
+        )
     return hazard * (fitted >= sample.time.min() - 1e-9 * np.ptp(sample.time))

@@ -33,6 +33,8 @@ from .pilot import Pilot
 from .problem import Covariates, Problem
 from .process import Process
 
+_SEARCHED_COLUMNS = 50
+
 
 def spread_of(problem: Problem, matrix: Floats, owner: Ints) -> Spread:
     """Return the intervals with a pilot that holds a model `matrix`, penalised as `owner` says."""
@@ -179,7 +181,7 @@ class LinearQuantiles(Parametric):
         top, identity = self.estimator.largest_level(), np.eye(len(self.names))
 
         def identified(level: float) -> bool:
-            fit = self.estimator.fit(np.array([level]))
+            fit = self.estimator.trial(level)
             support = self._support(fit.solutions[0], level) if fit.whole[0] else None
             return bool(fit.whole[0]) and (support is None or not support.open_ends(identity).any())
 
@@ -189,6 +191,11 @@ class LinearQuantiles(Parametric):
         while high > stride and not identified((high - stride) / 100):
             high, stride = high - stride, 2 * stride
         return largest_level(identified, high, max(high - stride, 0))
+
+    def stated_reach(self) -> float | None:
+        """Return `reach` for a message, unless the search would cost far more than the fit."""
+        quick = isinstance(self.estimator, ProcessLinear) or len(self.names) <= _SEARCHED_COLUMNS
+        return self.reach if quick else None
 
     @cached_property
     def process(self) -> Process:
@@ -211,7 +218,7 @@ class LinearQuantiles(Parametric):
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""
         hidden = np.array([self.censored_rows(k) for k in range(len(self.coefs))])
-        return notices.obstacles(self.problem, hidden, self.status, lambda: self.reach)
+        return notices.obstacles(self.problem, hidden, self.status, self.stated_reach)
 
     def remarks(self) -> list[Notice]:
         """Add the levels at which most of the rows' quantiles lie past what follow-up shows."""

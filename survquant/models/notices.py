@@ -99,14 +99,17 @@ def groups_of(problem: Problem, chosen: Bools, count: bool = True) -> list[str]:
 
 
 def obstacles(
-    problem: Problem, hidden: Bools, status: Ints, reach: Callable[[], float]
+    problem: Problem, hidden: Bools, status: Ints, reach: Callable[[], float | None]
 ) -> list[Notice]:
     """Report the rows (k, n) that each level hides, and a model that outnumbers its events."""
     found, partly = [], hidden.any(axis=1) & (status == FOUND)
     for rows in {rows.tobytes(): rows for rows in hidden[partly]}.values():
         levels = problem.tau[partly & (hidden == rows).all(axis=1)]
-        facts = {"levels": levels, "names": groups_of(problem, rows), "reach": reach()}
-        found.append(Notice("hidden_groups" if facts["reach"] else "eventless_groups", facts))
+        facts = {"levels": levels, "names": groups_of(problem, rows)}
+        top = reach()
+        found.append(
+            Notice("hidden_groups", facts | {"reach": top}) if top else Notice("hidden", facts)
+        )
     design, events = problem.frame.design, int(problem.sample.event.sum())
     columns = len(design.names) + sum(len(smooth.names) for smooth in design.smooths)
     if np.any((status != FOUND) | (hidden.mean(axis=1) > 0.5)) and events < 2 * columns:

@@ -49,7 +49,7 @@ class Process:
             shared = min(estimator.largest_level(), 0.995)
         levels = shared * _LADDER[: len(_LADDER) * (shared > 0)]
         if shared < _WHOLE:
-            top = largest_level(lambda level: estimator.fit(np.array([level])).status[0] == FOUND)
+            top = largest_level(lambda level: estimator.trial(level).status[0] == FOUND)
             levels = np.append(levels, top * _LADDER[top * _LADDER > shared + 1e-9])
         return cls(problem, estimator, support, shared, levels, np.empty(0)).solved()
 

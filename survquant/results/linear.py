@@ -96,7 +96,7 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
     def _report(self, alpha: float) -> Report:
         facts = [self._error_fact(), *self._risk_facts()]
         censored = not self._problem.sample.complete and self.method != "naive"
-        if censored and self._model.reach:
+        if censored and self._model.stated_reach():
             end, tau = self._problem.limiting_tau(self._model.reach)
             facts.append((f"{end.capitalize()} identified tau", f"{tau:g}"))
         return facts, self._coefficient_tables(alpha), self._thin_notes()

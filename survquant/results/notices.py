@@ -61,7 +61,7 @@ _WORDS = {
     "more about follow-up than about the response, and have no p-values or intervals. The {end} "
     "level identified for 95% of the rows is {limit:g}; keep trim or score within it.",
     "hidden_groups": _HIDDEN + " The {end} identified tau for all the rows is {limit:g}.",
-    "eventless_groups": _HIDDEN + " Some have too few events for any tau.",
+    "hidden": _HIDDEN,
     "outnumbered": "The model has {columns:,} coefficients, but there are only {events:,} events. "
     "Use fewer terms or levels.",
     "unseen": "For tau = {levels}, follow-up does not reach the quantile at {count:,} of "

@@ -40,7 +40,8 @@ invisible(capture.output(found <- suppressWarnings(switch(job,
   portnoy = timed(function() coef(process("Portnoy"), taus)),
   peng_huang_table = timed(function() errors("PengHuang")),
   portnoy_table = timed(function() errors("Portnoy")),
-  cox_table = timed(function() coef(summary(coxph(Surv(z, d) ~ x1 + x2 + x3 + x4 + x5, d)))[, 1]),
+  cox_table = , wide_table = timed(function() coef(summary(coxph(Surv(z, d) ~ ., d)))[, 1]),
+  dialysis = timed(function() coef(summary(coxph(Surv(time, event) ~ ., d)))[, 1]),
   additive_table = timed(function() {
     summary(gam(z ~ s(x1) + s(x2) + x3, cox.ph(), transform(d, event = d), weights = event))$p.coeff
   }),

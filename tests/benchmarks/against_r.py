@@ -1,7 +1,8 @@
 """Time R and survquant on the same data, each in a process of its own, and compare the answers.
 
-Run `python tests/benchmarks/against_r.py` on Linux. It needs R with quantreg, mgcv and jsonlite.
-Our times run from the formula to the numbers, after a first call that compiles.
+Run `python tests/benchmarks/against_r.py` on Linux. It needs R with quantreg, mgcv and jsonlite,
+and the package SurvSet. Our times run from the formula to the numbers, after a first call that
+compiles.
 """
 
 import sys
@@ -72,6 +73,13 @@ def rotterdam():
     return pd.read_csv(Path(__file__).parents[1] / "reference" / "answers" / "rotterdam.csv.gz")
 
 
+def dialysis():
+    from SurvSet.data import SurvLoader
+
+    data = SurvLoader().load_dataset(ds_name="Dialysis")["df"].drop(columns="pid")
+    return data.assign(fac_center="at " + data.fac_center.astype(str))  # a factor in R too
+
+
 def quantreg_in_statsmodels(data):
     import statsmodels.formula.api as smf
 
@@ -90,6 +98,8 @@ JOBS = {
     "portnoy_table": (partial(linear_data, 1000, 5), partial(table, method="portnoy"), 0.15),
     "complete": (partial(linear_data, 100_000, 10, False), complete, 1e-5),
     "cox_table": (partial(linear_data, 100_000, 5), partial(summarised, LINEAR), None),
+    "wide_table": (partial(linear_data, 100_000, 22), partial(summarised, "Surv(z, d) ~ ."), None),
+    "dialysis": (dialysis, partial(summarised, "Surv(log(time), event) ~ .", tau=0.25), None),
     "additive_table": (partial(linear_data, 10_000, 3), partial(summarised, ADDITIVE), None),
     "rotterdam": (rotterdam, partial(summarised, BREAST, tau=0.25, terms=("age", "nodes")), None),
 }

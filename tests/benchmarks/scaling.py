@@ -36,6 +36,19 @@ def drawn(data):
     fit.plot().figure.canvas.draw()
 
 
+def plotted(data):
+    sq.cqr("Surv(z, d) ~ .", data, control=QUIET).plot()
+
+
+def fixed_effects(left):
+    def job(data):
+        person = np.arange(len(data)) % min(150, len(data) // 8)
+        data = data.assign(person=person, y=(data.z + np.sin(person) / 2).clip(upper=5.7))
+        sq.cqr(f"{left} ~ x1 + x2 + factor(person)", data, control=QUIET).summary()
+
+    return job
+
+
 def resampled(data, threads):
     control = sq.Control(progress=False, n_jobs=threads)
     fit = sq.cqr("Surv(z, d) ~ .", data, method="rdw", control=control)
@@ -80,6 +93,9 @@ JOBS = {
     "s(x1, x2), average derivative": (derivative, 2, (10**3, 10**4)),
     "beran": (summary(sq.beran, "s(x)"), 0, (10**4, 10**5)),
     "peng-huang, 5 covariates": (summary(sq.cqr, "."), 5, (10**5, 10**6)),
+    "the same with plot(), not summary()": (plotted, 5, (10**5, 10**6)),
+    "150 fixed effects, top-coded": (fixed_effects("Surv(y, y < 5.7)"), 2, (1200, 12_000)),
+    "the same by Powell": (fixed_effects("Curv(y, 5.7, ctype='right')"), 2, (1200, 2400)),
     "linear rdw, 5 covariates": (summary(sq.cqr, ".", method="rdw"), 5, (10**4, 10**5)),
     "s(x1) + s(x2) + x3": (summary(sq.cqr, "s(x1) + s(x2) + x3"), 3, (10**4, 10**5)),
     "location_reg, 2 covariates": (summary(sq.location_reg, "."), 2, (10**4, 10**5)),
