@@ -119,9 +119,9 @@ def hazard_at_fit(
         sample = lingering.followed(sample)
     stride = int(sample.event.sum() // max(_MOST_EVENTS, 200 * len(design))) + 1
     basis, part = _basis(design, fitted, sample.time), slice(0, None, stride)
-    counts = 1.0 * sample.event if counts is None else counts
+    counted = sample.event.astype(np.float64) if counts is None else counts
     some = replace(sample, weights=weights).take(part)
-    hazard = _regression(basis[part], some, fitted[part], counts[part], through / stride)
+    hazard = _regression(basis[part], some, fitted[part], counted[part], through / stride)
     if stride > 1:
         logs, centre = np.log(hazard), basis[part].mean(axis=0)
         slopes = np.linalg.lstsq(basis[part] - centre, logs - logs.mean(), rcond=1e-6)[0]
