@@ -1,8 +1,8 @@
 """How much of the distribution the data show, at each value of the covariates.
 
-This is the one rule for what the data identify. A quantile is hidden where the rows nearby do not
-reach its level, or where it lies past the last event. Its upper limit is infinite where they do not
-surely pass the level, or where that limit lies past the last event.
+A curve's quantile is hidden where the rows nearby do not reach its level, or where it lies past the
+last event. Its upper limit is infinite where they do not surely pass the level, or where that limit
+lies past the last event. `support` judges coefficients.
 """
 
 from __future__ import annotations

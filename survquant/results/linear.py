@@ -122,5 +122,8 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         chosen, process, names = self._terms_to_plot(term), self._process, self._model.names
         table, p = process._table(1 - check_probability("level", level)), len(names)
         shown = ~process._model.bounds() | np.isin(process._problem.tau, self._problem.tau)[:, None]
+        levels, drawn = process._problem.levels, shown & ~np.isnan(process._model.coefs)
+        last = levels[drawn[:, chosen].any(axis=1)].max(initial=self._problem.levels.max())
+        shown &= levels[:, None] <= last
         panels = {names[k]: table.iloc[k::p][shown[:, k]] for k in chosen}
         return plots.against_tau(ax, panels, level, self._problem.tau)
