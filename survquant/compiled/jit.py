@@ -70,8 +70,8 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, happening: Any) -> None:
-        ours = happening.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not self.said and attended():
+        module = happening.data["dispatcher"].py_func.__module__  # None for generated code
+        if str(module).startswith(__package__) and not self.said and attended():
             self.said = True
             print(_WAIT, file=sys.stderr, flush=True)
 
