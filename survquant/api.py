@@ -28,11 +28,20 @@ from .options import (
     KernelName,
     LocalCV,
     Numbers,
+    TiesName,
     check_bandwidths,
     check_integer,
     check_numbers,
 )
-from .requests import check_size, choose_method, read_direction, read_score, settings
+from .requests import (
+    check_size,
+    choose_method,
+    names_everything,
+    read_direction,
+    read_score,
+    settings,
+    settle_ties,
+)
 from .results import BeranResult, LocationResult, QuantileResult, ReductionResult, Result, wrap
 
 _DEFAULTS = Control()
@@ -77,6 +86,7 @@ def cqr(
     subset: Any = None,
     start_time: float | None = None,
     cause: Any = None,
+    ties: TiesName = "auto",
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
     control: Control = _DEFAULTS,
@@ -120,6 +130,11 @@ def cqr(
     cause
         For competing risks, the value of the status that is of interest; 0, or a factor's first
         level, is censoring. `tau` is then that cause's cumulative incidence.
+    ties
+        "spread" deals the events at each tied time evenly over a cell that reaches halfway to the
+        next times, so that the quantiles are interpolated. "exact" keeps the times as recorded.
+        "auto" spreads them where ties are heavy, as in whole months, except for ``~ 1`` and for a
+        call that names its method and every bandwidth that it has.
     block
         If the rows are a time series, in order: the block length, or "auto".
     random_state
@@ -175,6 +190,8 @@ def cqr(
 
     if frame.kind == "single_index":
         _check_reducible(frame.design.linear.shape[1], frame, "si(...)")
+    named = names_everything(problem, method, bandwidth, pilot_bandwidth)
+    problem = settle_ties(problem, ties, keep=named or frame.kind == "intercept")
     return _presented(
         fit_quantiles(problem, bandwidth, pilot_bandwidth, read_direction(frame, start, direction))
     )
@@ -204,6 +221,7 @@ def beran(
     subset: Any = None,
     start_time: float | None = None,
     cause: Any = None,
+    ties: TiesName = "auto",
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
     control: Control = _DEFAULTS,
@@ -213,8 +231,8 @@ def beran(
     The right side lists covariates, with or without ``s()``. Continuous ones are smoothed over
     jointly. Factors get a curve for each combination, as in R's `survfit`, and so do bare numbers
     with at most ten values (two, if a bandwidth is given); ``~ 1`` gives Kaplan-Meier. `tau` is the
-    level for `predict`, `confint` and the summary, and `bandwidth` is "auto" or numbers. The other
-    arguments are those of `cqr`.
+    level for `predict`, `confint` and the summary, and `bandwidth` is "auto" or numbers. Tied times
+    stay as recorded unless `ties` is "spread". The other arguments are those of `cqr`.
 
     Examples
     --------
@@ -250,7 +268,8 @@ def beran(
             f"bandwidth is not used: {', '.join(covariates.group_names)} has so few values that "
             "each gets its own curve. Put it inside s() to smooth over it."
         )
-    return _presented(fit_beran(make_problem(frame, "product-limit"), bandwidth))
+    problem = settle_ties(make_problem(frame, "product-limit"), ties, keep=True)
+    return _presented(fit_beran(problem, bandwidth))
 
 
 def location_reg(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from .formula.response import RESPONSES
 from .formula.rows import MOST_ROWS
 from .inference.dependence import automatic_block
 from .models.index import Given
+from .models.pilot import smooths_covariates
 from .models.problem import Problem
-from .options import Control, check_integer, check_numbers, check_probabilities
+from .options import Control, LocalCV, TiesName, check_integer, check_numbers, check_probabilities
 
 _MOST_TERMS = 120
 _CELLS = 8192  # in which a score function is tabulated
@@ -131,6 +133,24 @@ def settings(
         )  # fmt: skip
 
     return make_problem
+
+
+def names_everything(problem: Problem, method: Any, bandwidth: Any, pilot_bandwidth: Any) -> bool:
+    """Say whether a call names its method, and every bandwidth that its model has."""
+    frame, automatic = problem.frame, isinstance(bandwidth, str) and bandwidth == "auto"
+    windows = frame.kind == "single_index" or not all(one.spline for one in frame.design.smooths)
+    if method is None or (windows and automatic):
+        return False
+    named = not isinstance(pilot_bandwidth, str) or isinstance(bandwidth, LocalCV)
+    return named or not smooths_covariates(problem)
+
+
+def settle_ties(problem: Problem, ties: Any, keep: bool) -> Problem:
+    """Spread the ties if `ties` asks for it. With `keep`, "auto" does not."""
+    problem = replace(problem, ties=str(check_choice("ties", ties, get_args(TiesName))))
+    if ties == "spread" or (ties == "auto" and not keep and problem.tied.coarse):
+        return problem.spread()
+    return problem
 
 
 def read_direction(frame: ModelFrame, start: Any, direction: Any) -> Given | None:

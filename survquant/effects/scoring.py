@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,12 +54,9 @@ def _common_scale(
             )
         if not np.array_equal(problem.tau, first.tau):
             raise SurvquantError(f"{name!r} and {other!r} have different tau. Fit them alike.")
+        time, wanted = own.response.as_recorded.time, first.frame.response.as_recorded.time
         with np.errstate(over="ignore"):
-            matches = [
-                undo
-                for undo in _UNDO
-                if np.allclose(undo(own.response.time), first.frame.response.time, 1e-6, 0)
-            ]
+            matches = [undo for undo in _UNDO if np.allclose(undo(time), wanted, 1e-6, 0)]
         alike = type(own.response) is type(first.frame.response)
         if not (
             matches and alike and np.array_equal(own.response.event, first.frame.response.event)
@@ -122,6 +119,9 @@ def cross_validate(models: Mapping[str, Predictor], count: int) -> Losses:
     quantile that censoring hides counts as ``h``; any other that is missing is charged the worst
     loss that a model makes on the row.
     """
+    if any(model.problem.frame.response.recorded for model in models.values()):
+        # A step quantile wins on recorded times and loses on spread ones, whatever its covariates.
+        models = {name: replace(one, problem=one.problem.spread()) for name, one in models.items()}
     problem, undo = _common_scale(models)
     grouped = max(
         (model.problem for model in models.values()), key=lambda one: not one.dependence.independent

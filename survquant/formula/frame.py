@@ -39,7 +39,7 @@ class ModelFrame:
     dot : tuple of str
         The columns that `.` stands for.
     split : ModelFrame or None
-        The rows as given, if some of them were `joined`.
+        The rows as given, if some of them were `joined` or their ties were spread.
     few_values : int
         A number outside `s(...)` with at most so many values marks groups.
     """
@@ -66,7 +66,8 @@ class ModelFrame:
 
     def spells(self) -> Spells | None:
         """Return how the rows divide their subjects' time, if the clusters are subjects."""
-        response, columns = self.response, (value.data for value in self.encoder.columns.values())
+        response = self.response.as_recorded
+        columns = (value.data for value in self.encoder.columns.values())
         return find_spells(
             self.cluster, response.entry, response.time, response.event, self.weights, columns
         )
@@ -80,6 +81,12 @@ class ModelFrame:
         joined = self.take(first)
         ended = replace(response.take(last), entry=joined.response.entry)
         return replace(joined, response=ended, split=self)
+
+    def with_spread(self, response: Response) -> ModelFrame:
+        """Return the frame with a response whose ties are spread. `as_given` keeps them."""
+        if response is self.response:
+            return self
+        return replace(self, response=response, split=self.as_given)
 
     def take(self, rows: np.ndarray) -> ModelFrame:
         """Return the chosen rows, with the levels, centres and knots of all."""

@@ -146,7 +146,7 @@ def read_frame(
         warn(note)
 
     time_node, time_value = response.parts[0]
-    extra = {
+    extra: dict[str, Any] = {
         name: selection.take(value) if isinstance(value, np.ndarray) else value
         for name, value in response.extra.items()
     }

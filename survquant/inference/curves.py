@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,17 +16,22 @@ from .distributions import critical_value
 from .evidence import Evidence, curve_evidence
 from .joint import Auxiliary
 from .likelihood import Profile
+from .steps import Steps, std_error
 
 
 @dataclass(frozen=True)
 class CurveInference:
-    """Inference for the quantile of the curves at `points`, whose bandwidths are `widths`."""
+    """Inference for the quantile of the curves at `points`, whose bandwidths are `widths`.
+
+    With `stepped`, the times are so tied that there is no density to rest a standard error on.
+    """
 
     beran: Beran
     points: Points
     widths: Floats
     level: float
     dependence: Dependence
+    stepped: bool = False
 
     def _quantiles(self, beran: Beran, hidden: float) -> Floats:
         found = beran.curves(self.points, self.widths)
@@ -53,14 +58,24 @@ class CurveInference:
         """Return the standard error at point `j`, from Greenwood's variance."""
         if np.isnan(self.centres[j]):
             return np.nan
+        if self.stepped:
+            return float(std_error(self.centres[j], steps_of(evidence).limits(0.95)))
         return evidence.std_error(self.centres[j], evidence.greenwood())
 
     def profile(self, evidence: Evidence, auxiliary: Auxiliary | None = None) -> Profile | None:
         """Return Owen's profile on complete data, else Thomas and Grunkemeier's."""
-        if not self.beran.sample.complete:
-            return evidence.censored_profile()
-        conditions = None if auxiliary is None else auxiliary(evidence.rows)
-        return evidence.weighted_profile(np.ones(len(evidence.rows)), conditions)
+        found: Profile | None
+        if not self.beran.sample.complete or (self.stepped and auxiliary is None):
+            found = evidence.censored_profile()
+        else:
+            conditions = None if auxiliary is None else auxiliary(evidence.rows)
+            found = evidence.weighted_profile(np.ones(len(evidence.rows)), conditions)
+        return found and replace(found, stepped=self.stepped)
+
+
+def steps_of(evidence: Evidence) -> Steps:
+    """Return the statistic for each value of a curve's quantile."""
+    return Steps.of(evidence.censored_profile(), 1 / evidence.unit_variance)
 
 
 def survival_limits(

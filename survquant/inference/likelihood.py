@@ -27,6 +27,7 @@ class Profile:
     times : (k,) where the statistic changes
     risen : (k,) the estimated distribution function at those times
     ratio : the statistic for a value that has so many of `times` at or below it
+    stepped : whether a tied time is the quantile at every level that its step passes
     """
 
     times: Floats
@@ -34,10 +35,16 @@ class Profile:
     level: float
     ratio: Callable[[int], float]
     freedom: float
+    stepped: bool = False
 
     def statistic(self, value: float, before: bool = False) -> float:
         """Return the statistic for the quantile being `value`, or just below it if `before`."""
-        return self.ratio(int(np.searchsorted(self.times, value, "left" if before else "right")))
+        low, high = (int(np.searchsorted(self.times, value, side)) for side in ("left", "right"))
+        if not self.stepped or low == high:
+            return self.ratio(low if before else high)
+        if low and self.risen[low - 1] > self.level:
+            return self.ratio(low)
+        return self.ratio(high) if self.risen[low] < self.level else 0.0
 
     def limits(self, confidence: float) -> tuple[float, float]:
         """Return the ends of the set of values that the test accepts; it holds the estimate."""

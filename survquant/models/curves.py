@@ -24,9 +24,11 @@ from ..estimators.local import EXACT_POINTS, LocalModel
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..formula import Design
 from ..inference.correction import narrowed
-from ..inference.curves import CurveInference, survival_limits
+from ..inference.curves import CurveInference, steps_of, survival_limits
+from ..inference.distributions import critical_value
 from ..inference.joint import Request
 from ..inference.local import LocalInference
+from ..inference.steps import Steps, beyond_rows
 from ..options import per_covariate
 from .base import Axes, Inference, Windowed
 from .parametric import Parametric
@@ -197,7 +199,59 @@ class Curves(Windowed):
             return self._at(LocalInference(narrowed(fit), points, problem.dependence), position)
         widths, outside = self.widths(points)
         far = Points(np.where(outside[:, None], np.inf, points.values), points.strata)
-        return self._at(CurveInference(beran, far, widths, level, problem.dependence), position)
+        return self._at(self._source(far, widths, k), position)
+
+    def _source(self, points: Points, widths: Floats, k: int) -> CurveInference:
+        level, dependence = float(self.problem.levels[k]), self.problem.dependence
+        return CurveInference(self.beran, points, widths, level, dependence, self.stepped)
+
+    @cached_property
+    def grouped(self) -> bool:
+        """Whether each quantile is read off the plain product-limit curve of a group."""
+        smoothed = self.adaptive or self.beran.local or self.problem.control.pilot_smoothing
+        return not smoothed and self.problem.sample.bounds is None
+
+    @cached_property
+    def stepped(self) -> bool:
+        """Whether those curves have ties that a Wald interval cannot allow for."""
+        return self.grouped and bool(self.problem.tied.heavy.any())
+
+    @cached_property
+    def _effective_rows(self) -> Floats:
+        strata, weights = self.rows.strata, self.problem.sample.weights
+        return np.bincount(strata, weights) ** 2 / np.bincount(strata, weights**2)
+
+    def beyond(self, query: Points, k: int, confidence: float) -> Bools:
+        """Say where (2, m) the quantile may well lie below all its group's rows, or above them."""
+        costs = beyond_rows(float(self.problem.levels[k]), self._effective_rows[query.strata])
+        return costs <= critical_value(confidence) ** 2
+
+    def inverts(self, query: Points, k: int, confidence: float) -> Bools:
+        """Say which points (m,) take their limits and tests from `steps`."""
+        below, above = self.beyond(query, k, max(confidence, 0.95))
+        return (below | above | self.stepped) & self.grouped
+
+    def steps(self, query: Points, k: int) -> list[Steps]:
+        """Return the statistic for each value of each point's quantile, if they are `grouped`."""
+        strata, first, position = np.unique(query.strata, return_index=True, return_inverse=True)
+        points = query.take(first)
+        source = self._source(points, self.widths(points)[0], k)
+        found = [steps_of(one) for one in map(source.evidence, range(len(strata))) if one]
+        return [found[j] for j in position]
+
+    def limits(self, query: Points, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
+        """Add the limits of quantiles that move in steps, or may lie beyond the rows."""
+        found, confidence = super().limits(query, k, axes, request, values), request.confidence
+        inverted = self.inverts(query, k, confidence) & ~np.isnan(found[1:]).all(axis=0)
+        if request.method != "bootstrap" and request.auxiliary is None and inverted.any():
+            points, position = query.take(inverted).distinct()
+            each = 1 - (1 - confidence) / (len(set(query.strata)) if request.simultaneous else 1)
+            limits = np.transpose([one.limits(each) for one in self.steps(points, k)])
+            found[1:, inverted] = limits[:, position]
+        beyond = self.beyond(query, k, confidence) & ~np.isnan(values)
+        found[1:] = np.where(beyond, [[-np.inf], [np.inf]], found[1:])
+        found[0, self.beyond(query, k, 0.95).any(axis=0)] = np.nan  # an extreme row is not normal
+        return found
 
     def _exceedance(self, curve: Curve, times: Floats) -> Floats:
         """Return the chance that the response, as written, exceeds each time."""
@@ -262,11 +316,12 @@ class Marginal(Curves, Parametric):
         """
         errors, variances = np.zeros((2, len(chosen)))
         for j, k in enumerate(chosen):
-            point, level = self.rows.take(slice(1)), float(self.problem.levels[k])
-            source = CurveInference(self.beran, point, point.values, level, self.problem.dependence)
+            point = self.rows.take(slice(1))
+            source = self._source(point, point.values, k)
             evidence = source.evidence(0)
             assert evidence is not None
-            errors[j] = source.std_error(0, evidence)
+            beyond = self.beyond(point, k, 0.95).any()
+            errors[j] = np.nan if beyond else source.std_error(0, evidence)
             variances[j] = evidence.greenwood() / (1 - evidence.level) ** 2
         ratios = np.minimum.outer(variances, variances) / np.maximum.outer(variances, variances)
         return np.outer(errors, errors) * np.sqrt(ratios)

@@ -28,6 +28,25 @@ _ENOUGH_MASS = 0.9
 _FOR_LOCATION = 0.45
 
 
+def _is_needed(problem: Problem) -> bool:
+    method = problem.method
+    return method == "location" or (
+        method in RULES and method != "naive" and not problem.sample.complete
+    )
+
+
+def _is_marginal(problem: Problem) -> bool:
+    """Say whether the method's published weights ignore the covariates."""
+    return problem.method == "ipcw" and problem.frame.kind == "single_index"
+
+
+def smooths_covariates(problem: Problem) -> bool:
+    """Say whether an automatic pilot has a bandwidth to choose."""
+    if not _is_needed(problem) or _is_marginal(problem) or problem.method == "lynden-bell":
+        return False
+    return bool(Covariates.of(problem.frame).names)
+
+
 @dataclass(frozen=True, eq=False)
 class Pilot:
     """A Beran estimate. Its `conditioning` is None if the method needs none.
@@ -47,12 +66,12 @@ class Pilot:
     def choose(cls, problem: Problem, bandwidth: Any, regression: bool = False) -> Pilot:
         """Return the pilot for the user's `pilot_bandwidth`; `regression` allows `Hazards`."""
         sample, method = problem.sample, problem.method
-        if method != "location" and (sample.complete or method == "naive" or method not in RULES):
+        if not _is_needed(problem):
             return cls(problem)
         covariates, automatic = Covariates.of(problem.frame), isinstance(bandwidth, str)
         numeric, groups = covariates.split(problem.frame.design)
         forced, rule = groups.shape[1] if covariates.local else 0, "auto"
-        marginal = method == "ipcw" and problem.frame.kind == "single_index"
+        marginal = _is_marginal(problem)
         if not automatic:
             given = per_covariate("pilot_bandwidth", bandwidth, covariates.names or ("",))
             marginal, rule = bool(np.isinf(given).all()), "as given"
@@ -137,7 +156,7 @@ class Pilot:
 
     def entry_distribution(self, times: Floats) -> Floats:
         """Return Lynden-Bell's estimate of it: the product-limit curve in reversed time."""
-        sample = self.problem.sample
+        sample = self.problem.recorded
         assert sample.entry is not None
         backwards = Sample(
             -sample.entry, np.ones(len(sample), dtype=bool), -sample.time, sample.weights

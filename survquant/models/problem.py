@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -12,8 +12,10 @@ from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.conditioning import strata_of
 from ..censoring.sample import Sample
+from ..censoring.ties import Ties
 from ..compiled.kernels import KERNELS, Kernel
 from ..formula import Design, ModelFrame
+from ..formula.spreading import spread_ties
 from ..inference.dependence import Dependence
 from ..options import Control
 
@@ -31,6 +33,7 @@ class Problem:
     block: int | None
     seed: int
     control: Control
+    ties: str = "exact"
 
     @property
     def sign(self) -> float:
@@ -56,6 +59,21 @@ class Problem:
     def sample(self) -> Sample:
         """The right-censored response."""
         return self.frame.response.sample(self.frame.weights)
+
+    @cached_property
+    def recorded(self) -> Sample:
+        """The right-censored response, before any ties were spread."""
+        response = self.frame.response.recorded
+        return self.sample if response is None else response.sample(self.frame.weights)
+
+    @cached_property
+    def tied(self) -> Ties:
+        """The recorded event times, with the number at each."""
+        return Ties.of(self.recorded)
+
+    def spread(self) -> Problem:
+        """Return the problem with its tied times spread over their cells."""
+        return replace(self, frame=spread_ties(self.frame))
 
     @cached_property
     def dependence(self) -> Dependence:

@@ -10,6 +10,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
+from .spreading import Cells, Clock
+
+_SLIVER = 1e-6  # of a row's time at risk: too little to matter, and more than rounding
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,6 +22,7 @@ class Response:
     Attributes
     ----------
     time, event, entry : (n,) as written; `entry` is None without delayed entry
+    recorded : the response as it was given, if its ties have been spread
     label, coding : the time as typed, and how the status was read
     unit : "days" if the time was a duration
     logged : whether the formula takes the logarithm of the time
@@ -36,6 +40,7 @@ class Response:
     unit: str | None = None
     start_time: float | None = None
     logged: bool = False
+    recorded: Response | None = None
 
     kind: ClassVar[str]
     surv_type: ClassVar[str]
@@ -58,7 +63,36 @@ class Response:
         arrays: dict[str, Any] = {
             name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)
         }
-        return replace(self, **arrays)
+        return replace(self, **arrays, recorded=self.recorded and self.recorded.take(rows))
+
+    @property
+    def as_recorded(self) -> Response:
+        """The response with its ties."""
+        return self.recorded or self
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of `sample` between which an event can be seen."""
+        starts = [self.start_time, None if self.entry is None else float(self.entry.min())]
+        return max((start for start in starts if start is not None), default=-np.inf), np.inf
+
+    def spread(self, weights: Floats, order: Ints, clock: Clock) -> Response:
+        """Return the response with its tied events dealt over their cells, in `order`."""
+        sample = self.sample(weights)
+        cells = Cells.of(sample, clock.signed(self.sign), self.span)
+        if not len(cells.times):
+            return self
+        time = self.sign * cells.dealt(sample, order)
+        return replace(self, time=time, recorded=self, **self._moved(cells, time))
+
+    def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
+        """Return the other columns that must keep their place among the spread `time`."""
+        if self.entry is None:
+            return {}
+        # A row that enters and leaves between two events still enters before it leaves.
+        latest = time - _SLIVER * (self.time - self.entry)
+        entry = cells.moved(self.entry)
+        return {"entry": np.where(entry < time, entry, latest)}
 
     def levels(self, tau: Floats) -> Floats:
         """Return the levels of `sample` that stand for `tau`."""

@@ -5,9 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..censoring.sample import Sample
+from ..errors import SurvquantError
 from .base import Response
+from .spreading import Clock
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +40,13 @@ class IntervalCensored(Response):
         """Return the response as the estimators see it."""
         bounds = np.column_stack((self.lower, self.upper))
         return Sample(self.time, self.event, None, weights, bounds=bounds)
+
+    def spread(self, weights: Floats, order: Ints, clock: Clock) -> Response:
+        """Refuse: each row has a cell already."""
+        raise SurvquantError(
+            "ties='spread' is for times that are recorded as exact. An interval already says how "
+            "coarse its time is, so leave ties out."
+        )
 
     def facts(self) -> list[tuple[str, str]]:
         """Return the summary's lines on the response."""

@@ -1,10 +1,13 @@
 """Censoring at a limit that is known on every row."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..arrays import Floats
 from .right import RightCensored
+from .spreading import Cells
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +26,14 @@ class UpperLimit(RightCensored):
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""
         return self.methods[model][0]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of `sample` between which an event can be seen."""
+        return super().span[0], float(np.max(self.sign * self.limit))
+
+    def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
+        return {"limit": self.sign * cells.moved(self.sign * self.limit)}
 
 
 class LowerLimit(UpperLimit):

@@ -18,7 +18,7 @@ from ..errors import SurvquantError, check_choice, suggestion
 from ..models.base import Model
 from ..models.problem import Problem
 from ..options import check_probability
-from . import bandwidths, notices
+from . import bandwidths, notices, ties
 from .plots import style
 from .times import survival_times
 
@@ -134,7 +134,7 @@ class Result(ABC):
         It is Lynden-Bell's estimate, ``G_n`` of Liang and de Uña-Álvarez, which takes entry to be
         independent of the exit and the covariates. `times` is by default every entry.
         """
-        sample = self._problem.sample
+        sample = self._problem.recorded
         if sample.entry is None:
             raise SurvquantError("entry_distribution is for Surv(entry, time, status).")
         at = np.unique(sample.entry) if times is None else survival_times(self._problem, times)
@@ -144,7 +144,7 @@ class Result(ABC):
 
     def _doubts(self) -> list[str]:
         """Return the warnings to give when the model is fitted. The summary repeats them."""
-        return notices.worded(self._problem, self._model.doubts())
+        return notices.worded(self._problem, self._model.doubts()) + ties.doubts(self._model)
 
     def _baselines(self) -> str:
         """Name the level that each factor's coefficients are measured from."""
@@ -155,13 +155,13 @@ class Result(ABC):
         if frame.dropped:
             reasons = ", ".join(f"{reason}: {count:,}" for reason, count in frame.dropped.items())
             rows += f", {sum(frame.dropped.values()):,} dropped ({reasons})"
-        if frame.split is not None:
+        if len(frame.index) < self.nobs:
             rows += f"; joined into {len(frame.index):,}, where they only split a subject's time"
         method = _METHODS.get(self.method, self.method)
         if problem.sample.complete and self.method != "location":
             method = f"{self.method} (nothing is censored, so no correction is made)"
         facts = [("Formula", frame.formula), ("Method", method), ("Rows", rows)]
-        facts += frame.response.facts()
+        facts += frame.response.facts() + ties.facts(self._model)
         if frame.response.start_time is not None:
             facts.append(("Start time", f"given survival to {frame.response.start_time:g}"))
         if frame.weighted:

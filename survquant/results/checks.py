@@ -12,6 +12,7 @@ from ..caching import cached_property
 from ..effects import scoring
 from ..effects.calibration import calibration
 from ..effects.lack_of_fit import lack_of_fit
+from ..effects.steps import group_tests
 from ..effects.terms import TermTest, linear_tests, smooth_tests
 from ..errors import SurvquantError, warn
 from ..formula.values import level_label
@@ -53,7 +54,8 @@ class Checking(Comparing):
 
         A linear term has Wald's test of "no effect", as in `wald_test`; beside an interaction, that
         is for the other variable's first level. A smooth term has score tests of "no effect", of
-        being "linear" on the response's scale and, with `by=`, of "equal curves".
+        being "linear" on the response's scale and, with `by=`, of "equal curves". On tied times,
+        the groups of `beran` have a likelihood-ratio test of equal quantiles.
 
         Returns
         -------
@@ -61,7 +63,10 @@ class Checking(Comparing):
         statistic is a chi-square or, with clusters or blocks, an F.
         """
         self._variables.find(next(iter(self._variables.names), None))
-        tests = [[*linear_tests(self._model, k), *own] for k, own in enumerate(self._smooth_tests)]
+        tests = [
+            [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
+            for k, own in enumerate(self._smooth_tests)
+        ]
         table = self._test_table(tests)
         lacking = ", ".join(dict.fromkeys(table.index[table.pvalue.isna()]))
         message = (
@@ -134,7 +139,8 @@ def cross_validate(fits: Mapping[str, Any], folds: int = 10) -> pd.DataFrame:
 
     Each model is refitted without each fold, and chooses its bandwidths anew. Clusters and blocks
     are left out whole. All the models are scored with one set of censoring weights. A logged
-    response is taken back to the scale of an unlogged one, if any model has that.
+    response is taken back to the scale of an unlogged one, if any model has that. If any
+    model spreads its ties, all are refitted and scored on spread times.
 
     Parameters
     ----------

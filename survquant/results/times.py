@@ -27,7 +27,7 @@ def read_times(problem: Problem, name: str, times: Any) -> Floats:
 
 def survival_times(problem: Problem, times: Any) -> Floats:
     """Return the user's times, or by default every event time."""
-    response = problem.frame.response
+    response = problem.frame.response.as_recorded
     if times is None:
         return np.unique(response.time[response.event])
     found = read_times(problem, "times", times)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _RESPONSE = {  # each stored key, and the field that it fills
     "unit": "unit", "start_time": "start_time",
 }  # fmt: skip
 _EXTRA = ("competing", "cause", "lower", "upper", "limit")  # that only some responses have
+_SPREAD = ("time", "entry", "limit")  # that spreading ties moves
 _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
 _OPTIONS = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
 _CONTROL = (
@@ -32,6 +34,9 @@ _CONTROL = (
 
 def write_frame(frame: ModelFrame) -> State:
     """Describe the rows in use."""
+    used, spread = vars(frame.response), None
+    if frame.response.recorded is not None:
+        spread = {name: used[name] for name in _SPREAD if name in used}
     joined, few_values, frame = frame.split is not None, frame.few_values, frame.as_given
     encoder = frame.encoder
     state = {key: getattr(frame.response, field) for key, field in _RESPONSE.items()}
@@ -39,6 +44,7 @@ def write_frame(frame: ModelFrame) -> State:
     state |= {
         "format": 1,
         "joined": joined,
+        "spread": spread,
         "extra": {name: v for name, v in vars(frame.response).items() if name in _EXTRA},
         "few_values": few_values,
         "censoring": frame.response.kind,
@@ -92,12 +98,16 @@ def read_frame(state: State) -> ModelFrame:
         encoder=encoder,
         few_values=state.get("few_values", 2),
     )
-    return frame.joined() if state.get("joined") else frame
+    frame = frame.joined() if state.get("joined") else frame
+    if state.get("spread") is None:
+        return frame
+    return frame.with_spread(replace(frame.response, **state["spread"], recorded=frame.response))
 
 
 def write_problem(problem: Problem) -> State:
     """Describe what was asked."""
     return {key: getattr(problem, key) for key in _OPTIONS} | {
+        "ties": problem.ties,
         "frame": write_frame(problem.frame),
         "control": {key: getattr(problem.control, key) for key in _CONTROL},
     }
@@ -106,4 +116,5 @@ def write_problem(problem: Problem) -> State:
 def read_problem(state: State) -> Problem:
     """Rebuild what `write_problem` described."""
     frame, control = read_frame(state["frame"]), Control(**state["control"])
-    return Problem(frame=frame, control=control, **{key: state[key] for key in _OPTIONS})
+    options = {key: state[key] for key in _OPTIONS}
+    return Problem(frame=frame, control=control, ties=state.get("ties", "exact"), **options)

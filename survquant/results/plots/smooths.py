@@ -57,7 +57,7 @@ def curves(
     tails: bool,
 ) -> Any:
     """Draw the quantiles along each covariate, with the others at their medians."""
-    response, d = problem.frame.response, len(places.names)
+    response, d = problem.frame.response.as_recorded, len(places.names)
     axes, y = canvas.panels(ax, d), canvas.response_name(response)
     if derivative and style.current().transform is not None:
         raise SurvquantError("transform is for quantiles, not their derivatives.")
@@ -157,7 +157,7 @@ def _line_over_data(
     name: str,
     level: float | None,
 ) -> None:
-    response = problem.frame.response
+    response = problem.frame.response.as_recorded
     if x is not None:
         rows = (x >= band.index.min()) & (x <= band.index.max())
         canvas.points(panel, x[rows], response.time[rows], response.event[rows])

@@ -1,0 +1,62 @@
+"""The words for tied times: what was done with them, and where they still mislead."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..models.base import Model
+from ..models.curves import Curves
+from ..models.problem import Problem
+from .text import distinct_labels
+
+_MOST_NAMED = 4
+_UNSPREAD = (
+    "The times are heavily tied, and are used as recorded. The fit then moves in whole steps, "
+    "which its standard errors and tests do not allow for. Use ties='spread'."
+)
+
+
+def _is_stepped(model: Model) -> bool:
+    return isinstance(model, Curves) and model.stepped
+
+
+def facts(model: Model) -> list[tuple[str, str]]:
+    """Return the summary's line on ties, if they are heavy or were to be spread."""
+    problem, counts = model.problem, model.problem.tied.counts
+    tied = f"{counts[counts > 1].sum():,} events share {(counts > 1).sum():,} times"
+    if problem.frame.response.recorded is not None:
+        how = "spread evenly, halfway to the next times, so the quantiles are interpolated"
+    elif _is_stepped(model):
+        how = "kept as recorded, with intervals and tests for quantiles that move in steps"
+    elif problem.tied.coarse:
+        how = "kept as recorded"
+    else:
+        return [("Ties", "there are none to spread")] if problem.ties == "spread" else []
+    return [("Ties", f"{tied}; {how}")]
+
+
+def doubts(model: Model) -> list[str]:
+    """Return the warning for ties that the model's standard errors do not allow for."""
+    return [] if _is_stepped(model) else for_wald(model.problem)
+
+
+def for_wald(problem: Problem) -> list[str]:
+    """Return the warning for ties that leave no density at a quantile; none for ties="exact"."""
+    tied = problem.tied
+    if problem.ties == "exact" or not tied.heavy.any():
+        return []
+    if tied.coarse and problem.frame.response.recorded is None:
+        return [_UNSPREAD]
+    near = tied.heaps(problem.recorded, problem.levels)
+    if not near.any():
+        return []
+    heaps = sorted(np.flatnonzero(near.any(axis=0)), key=lambda j: -tied.counts[j])[:_MOST_NAMED]
+    times = distinct_labels((problem.sign * tied.times[heaps] + 0.0).tolist())
+    places = (f"{time} ({tied.counts[j]:,} events)" for time, j in zip(times, heaps, strict=True))
+    levels = ", ".join(f"{tau:g}" for tau in problem.tau[near.any(axis=1)])
+    return [
+        f"The times are heaped at {problem.frame.response.label} = {', '.join(places)}: over "
+        f"twice as many as at a neighbouring time. The quantile for tau = {levels} lies at or "
+        "beside a heap, where standard errors and p-values can be too small. Confirm a finding "
+        "at another tau, or with beran() on groups, whose tests allow for heaps."
+    ]
