@@ -44,6 +44,13 @@ class Ties:
         heavy = self.counts[self.heavy]
         return len(heavy) > 1 and bool(heavy.sum() >= _COARSE_SHARE * self.counts.sum())
 
+    @property
+    def stepped(self) -> bool:
+        """Whether a tie is heavy, or there are two events to a time: a density would be a guess."""
+        return bool(
+            self.heavy.any() or self.counts.sum() >= 2 * max(len(self.counts), _FEWEST_TIED)
+        )
+
     def heaps(self, sample: Sample, levels: Floats) -> Bools:
         """Say which times are heaps near each level, (levels, k).
 

@@ -214,7 +214,7 @@ class Curves(Windowed):
     @cached_property
     def stepped(self) -> bool:
         """Whether those curves have ties that a Wald interval cannot allow for."""
-        return self.grouped and bool(self.problem.tied.heavy.any())
+        return self.grouped and self.problem.tied.stepped
 
     @cached_property
     def _effective_rows(self) -> Floats:
