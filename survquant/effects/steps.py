@@ -99,3 +99,25 @@ class StepQuantiles(Quantiles):
                 test = equal_quantiles(self.steps, self.correlated, [self.pairs[:, j]])
                 table[2:4, j] = np.sign(value) * np.sqrt(test.statistic), test.pvalue
         return table
+
+
+def recentred(quantiles: Quantiles, values: Floats) -> Quantiles:
+    """Return the uncertainty of interpolated `quantiles` around `values` of the recorded times.
+
+    Notes
+    -----
+    The gaps ``g`` between the two are taken as one more error, with covariance ``g g'``. So a
+    contrast's variance gains the square of its own gap, and no step is significant by itself.
+    """
+    joint, gaps = quantiles.joint, values - quantiles.values
+
+    def draws(part: Ints) -> Floats:
+        found = joint.draws(part)
+        return found + gaps[part] * np.random.default_rng(1).normal(1, 1, (len(found), 1))
+
+    moved = replace(
+        joint, estimate=joint.estimate + gaps, std_error=np.hypot(joint.std_error, gaps),
+        covariance=lambda part: joint.covariance(part) + np.outer(gaps[part], gaps[part]),
+        draws=draws,
+    )  # fmt: skip
+    return replace(quantiles, values=values, joint=moved)

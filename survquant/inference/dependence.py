@@ -154,6 +154,7 @@ class Dependence:
         sums, labels = self._group_sums(rows, contributions), self.groups
         assert labels is not None
         robust, sizes = sums @ sums, np.bincount(labels[rows], np.abs(weights)) ** 2
+        robust = robust if robust > 1e-12 * plain else plain  # tied rows can cancel exactly
         groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
             return np.inf, 1.0

@@ -256,3 +256,6 @@ class BlendedCurves(Blended, Curves):
     def at(self, problem: Problem) -> Curves:
         same = np.array_equal(problem.tau, self.problem.tau)
         return replace(self, problem=problem) if same else replace(self, problem=problem).blended()
+
+    def _again(self, problem: Problem) -> Curves:
+        return replace(self, problem=problem, pilot=Pilot(problem)).blended()

@@ -216,6 +216,22 @@ class Curves(Windowed):
         """Whether those curves have ties that a Wald interval cannot allow for."""
         return self.grouped and self.problem.tied.stepped
 
+    @property
+    def borrows(self) -> bool:
+        """Whether the times are coarse and unspread, so that Wald tests need `interpolated`."""
+        problem = self.problem
+        return (
+            problem.ties == "auto" and problem.tied.coarse and not problem.frame.response.recorded
+        )
+
+    @cached_property
+    def interpolated(self) -> Curves:
+        """The same estimate, of times whose ties are spread."""
+        return self._again(self.problem.spread())
+
+    def _again(self, problem: Problem) -> Curves:
+        return replace(self, problem=problem, pilot=Pilot(problem))
+
     @cached_property
     def _effective_rows(self) -> Floats:
         strata, weights = self.rows.strata, self.problem.sample.weights

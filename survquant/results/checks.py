@@ -16,6 +16,7 @@ from ..effects.steps import group_tests
 from ..effects.terms import TermTest, linear_tests, smooth_tests
 from ..errors import SurvquantError, warn
 from ..formula.values import level_label
+from ..models.base import Predictor
 from ..options import check_integer, check_probability
 from .comparisons import Comparing
 from .plots import effects as plots
@@ -27,9 +28,14 @@ _EVENTS_IN_GROUP = 25
 class Checking(Comparing):
     """A regression whose terms and fit can be tested."""
 
+    @property
+    def _scored(self) -> Predictor:
+        """The fit at which score tests are made."""
+        return self._model
+
     @cached_property
     def _smooth_tests(self) -> list[list[TermTest]]:
-        return [smooth_tests(self._model, k) for k in range(len(self._problem.tau))]
+        return [smooth_tests(self._scored, k) for k in range(len(self._problem.tau))]
 
     def _test_table(self, tests: Sequence[Sequence[TermTest]]) -> pd.DataFrame:
         levels = self._long(pd.RangeIndex(1)).tau
@@ -91,7 +97,7 @@ class Checking(Comparing):
         rows = [
             (name, tau, *test)
             for k, tau in enumerate(self._problem.tau)
-            for name, test in lack_of_fit(self._model, k).items()
+            for name, test in lack_of_fit(self._scored, k).items()
         ]
         table = pd.DataFrame(rows, columns=["term", "tau", "statistic", "pvalue"]).set_index("term")
         message = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, wraps
 from typing import Any
@@ -13,8 +13,6 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.windows import Points
-from ..effects.contrasts import Quantiles
-from ..effects.steps import StepQuantiles
 from ..errors import SurvquantError, warn
 from ..estimators.status import FOUND
 from ..inference.joint import Auxiliary, Request
@@ -22,18 +20,18 @@ from ..models.base import Axes
 from ..models.blended import Blended, fit_beran
 from ..models.curves import Curves, Marginal
 from ..options import check_flag, check_probabilities
-from . import bandwidths, notices, ties
+from . import bandwidths, notices
 from .base import Report
 from .coefficients import Coefficients
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
+from .steps import Stepping
 from .text import interval_table
 from .times import check_competing, check_table_size, survival_times
-from .windowed import Windowed
 
 
-class BeranResult(Windowed, presents=Curves):
+class BeranResult(Stepping, presents=Curves):
     """Conditional survival curves and their quantiles, by Beran's (1981) estimate."""
 
     _model: Curves
@@ -112,53 +110,6 @@ class BeranResult(Windowed, presents=Curves):
 
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
         return self._intervals(self._places.grid(), axes, request)
-
-    def _intervals(
-        self, target: Target, axes: Axes, request: Request
-    ) -> tuple[pd.DataFrame, list[str]]:
-        frame, messages = super()._intervals(target, axes, request)
-        return frame, messages + self._beyond_rows(target, request.confidence)
-
-    def _beyond_rows(self, target: Target, confidence: float) -> list[str]:
-        """Return the warning for levels so extreme that the quantile may lie outside the rows."""
-        problem, query = self._problem, target.query
-        if problem.sample.bounds is not None or not target.complete.any():
-            return []
-        levels = range(len(problem.tau))
-        hit = np.array([self._model.beyond(query, k, confidence).any(axis=0) for k in levels])
-        for k in np.flatnonzero(hit.any(axis=1)).tolist():
-            hit[k] &= ~np.isnan(self._model.evaluate(query, k)[0])
-        if not hit.any():
-            return []
-        place = self._where(query, hit.sum(axis=0) > 0)
-        return [
-            f"There are too few rows{f' ({place})' if place else ''} to bound the quantile for "
-            f"tau = {', '.join(f'{tau:g}' for tau in problem.tau[hit.any(axis=1)])}: it may lie "
-            "beyond them all, so its interval is open. Use a tau nearer 0.5, or more rows."
-        ]
-
-    def _quantiles(
-        self, target: Target, request: Request, shift: bool = False
-    ) -> tuple[list[Quantiles], list[str]]:
-        model, (found, messages) = self._model, super()._quantiles(target, request, shift)
-        for k, one in enumerate(found):
-            if model.inverts(target.query, k, request.confidence).any():
-                found[k] = StepQuantiles(
-                    self._problem.sign * one.values, one.joint, one.open_ends,
-                    steps=model.steps(target.query, k),
-                    correlated=None if self._problem.dependence.independent else one.joint,
-                ).signed(self._problem.sign)  # fmt: skip
-        if model.grouped:
-            messages = messages + self._beyond_rows(target, request.confidence)
-        return found, messages
-
-    def _standardised(
-        self, name: str, values: Sequence[Any], request: Request
-    ) -> tuple[list[Quantiles], list[str]]:
-        found, messages = super()._standardised(name, values, request)
-        if self._model.stepped and len(self._variables.names) > 1:  # an average has Wald limits
-            messages = messages + ties.for_wald(self._problem)
-        return found, messages
 
     def quantile(self, newdata: Any = None, tau: Any = None) -> pd.Series | pd.DataFrame:
         """Return the quantiles of `newdata` at `tau`, by default the fit's own.
@@ -402,4 +353,4 @@ class MarginalResult(BeranResult, Coefficients, presents=Marginal):
         return table
 
     def _with_caveats(self, answer: Any) -> Any:
-        return warned(super()._with_caveats(answer), self._beyond_rows(self._places.grid(), 0.95))
+        return warned(super()._with_caveats(answer), self._caveats(self._places.grid(), 0.95))

@@ -16,18 +16,16 @@ _UNSPREAD = (
 )
 
 
-def _is_stepped(model: Model) -> bool:
-    return isinstance(model, Curves) and model.stepped
-
-
 def facts(model: Model) -> list[tuple[str, str]]:
     """Return the summary's line on ties, if they are heavy or were to be spread."""
     problem, counts = model.problem, model.problem.tied.counts
     tied = f"{counts[counts > 1].sum():,} events share {(counts > 1).sum():,} times"
     if problem.frame.response.recorded is not None:
         how = "spread evenly, halfway to the next times, so the quantiles are interpolated"
-    elif _is_stepped(model):
+    elif isinstance(model, Curves) and model.stepped:
         how = "kept as recorded, with intervals and tests for quantiles that move in steps"
+    elif isinstance(model, Curves) and model.borrows:
+        how = "kept as recorded, with the quantiles' intervals and tests from spread times"
     elif problem.tied.coarse:
         how = "kept as recorded"
     else:
@@ -36,8 +34,8 @@ def facts(model: Model) -> list[tuple[str, str]]:
 
 
 def doubts(model: Model) -> list[str]:
-    """Return the warning for ties that the model's standard errors do not allow for."""
-    return [] if _is_stepped(model) else for_wald(model.problem)
+    """Return the warning to give at the fit. Survival curves hold on any ties, and need none."""
+    return [] if isinstance(model, Curves) else for_wald(model.problem)
 
 
 def for_wald(problem: Problem) -> list[str]:

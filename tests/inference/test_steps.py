@@ -109,3 +109,23 @@ def test_no_test_rests_on_an_extreme_row():
         row = fit.compare("g").iloc[0]
     assert (row.lower, row.upper) == (-np.inf, np.inf)
     assert fit.anova().pvalue.item() == pytest.approx(row.pvalue) and row.pvalue > 0.05
+
+
+@pytest.mark.parametrize("bandwidth", ["auto", 0.5])
+def test_a_smooth_curve_keeps_its_estimates_and_borrows_its_intervals(bandwidth):
+    rng, new = np.random.default_rng(0), {"x": [0.5, 0.5], "g": [0, 1]}
+    rows = {"t": rng.integers(1, 9, 600), "x": rng.random(600), "g": np.arange(600) % 2}
+    auto, exact, spread = (
+        sq.beran("t ~ s(x) + g", rows, bandwidth=bandwidth, ties=ties)
+        for ties in ("auto", "exact", "spread")
+    )
+    found, wanted = auto.confint(new), spread.confint(new)
+    np.testing.assert_array_equal(found.estimate, exact.predict(new))
+    np.testing.assert_allclose(found.lower, np.minimum(wanted.lower, found.estimate))
+    np.testing.assert_allclose(found.upper, np.maximum(wanted.upper, found.estimate))
+    pd.testing.assert_frame_equal(auto.anova(), spread.anova())
+    for options in ({}, {"standardize": True}):
+        found, kept, wanted = (fit.compare("g", **options).iloc[0] for fit in (auto, exact, spread))
+        assert found.estimate == kept.estimate
+        gap = found.estimate - wanted.estimate
+        assert found.std_error == pytest.approx(np.hypot(wanted.std_error, gap))
