@@ -49,8 +49,9 @@ class Cells:
         """Return cells that reach halfway to the next distinct time on each side.
 
         A censored time that lies nearer than events usually do is passed over, as when events are
-        known to the month and withdrawals to the day. The ends of `span` count as times, and so
-        does zero if no time lies beyond it. With no time on one side, a cell is symmetric.
+        known to the month and withdrawals to the day. With no time on one side, a cell is
+        symmetric. None passes the ends of `span`, or zero if no time does; and one with a censored
+        time on that side goes at most halfway there.
         """
         ties = Ties.of(sample)
         if ties.counts.max() < 2:
@@ -66,7 +67,8 @@ class Cells:
         usual = np.median(np.repeat(between.min(axis=0), ties.counts - 1)) if len(events) > 1 else 0
         gaps = np.minimum(between, np.maximum(nearest, usual))
         gaps = np.nan_to_num(np.where(np.isinf(gaps), gaps[::-1], gaps), posinf=0)
-        gaps = np.minimum(gaps, [events - floor, ceiling - events]).clip(0)
+        room = np.array([events - floor, ceiling - events]) * (1 + np.isinf(nearest))
+        gaps = np.minimum(gaps, room).clip(0)
         tied = (ties.counts > 1) & gaps.any(axis=0)
         return cls(ties.times[tied], (events + [[-0.5], [0.5]] * gaps)[:, tied], clock)
 
@@ -76,7 +78,8 @@ class Cells:
         One at the cell's time or after it goes to the upper end, and an earlier one to the lower.
         So every event keeps its risk set, and the product-limit curve its values between cells.
         """
-        lower, upper = self.clock.write(self.ends)
+        with np.errstate(divide="ignore"):  # the first cell may begin at the logarithm of zero
+            lower, upper = self.clock.write(self.ends)
         before = np.searchsorted(self.times, times, "right")
         return times.clip(np.append(-np.inf, upper)[before], np.append(lower, np.inf)[before])
 
