@@ -60,6 +60,8 @@ class Ties:
         ``m - 2 r`` exceeds twice its Poisson standard error, ``sqrt(m + 4 r)``. A level is near if
         the pooled curve passes it on that side, or between two such sides, give or take the
         margin of a comparison between two halves of the rows, ``4 sqrt(tau (1 - tau) / n)``.
+        A heap also swells an estimate of the density for as far again as its own mass, within that
+        estimate's window of about ``n^(-1/5) / 2`` levels.
         """
         counts, heavy = self.counts, self.heavy
         if len(counts) < 2 or not heavy.any():
@@ -73,5 +75,6 @@ class Ties:
         curve, level = product_limit(sample, bridge_gaps=True), levels[:, None]
         start, end = 1 - curve.at(self.times, before=True), 1 - curve.at(self.times)
         margin = 4 * np.sqrt(level * (1 - level) / len(sample))
+        margin = margin + np.minimum(end - start, len(sample) ** -0.2 / 2)
         low, high = np.where(below, start, end), np.where(above, end, start)
         return (below | above) & (level > low - margin) & (level < high + margin)
