@@ -18,6 +18,7 @@ from .sample import Sample
 from .sensitivity import Reading
 
 _MOST_REPEATED = 1_000_000
+_WELL_PAST = 0.5  # of the way from the level to 0 or 1; see replications/prediction.py
 _NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
 
 
@@ -187,6 +188,21 @@ class Correction:
     def _everywhere(self) -> OwnValues:
         return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool))
 
+    @cached_property
+    def ends(self) -> Floats:
+        """For each row, the time past which its score is biased.
+
+        Inverse weights cannot stand for events after the last time in the row's stratum. The
+        other rules pass that mass upwards.
+        """
+        sample, strata = self.sample, self.pilot.rows.strata
+        if self.rule.reads != "events" or self.rule.whole_loss:
+            return np.full(len(sample), np.inf)
+        last, lost = np.full((2, strata.max() + 1), -np.inf)
+        np.maximum.at(last, strata, sample.time)
+        np.maximum.at(lost, strata, np.where(sample.any_cause.event, -np.inf, sample.time))
+        return np.where(lost == last, last, np.inf)[strata]
+
     @property
     def observed_mass(self) -> float:
         """The share of the whole distribution that the inverse-weighted events account for."""
@@ -211,6 +227,20 @@ class Correction:
             return loss
         kept = self.sample.event | (1.0 - self.own.survival < level - 1e-12)
         return Loss(loss.hinge * kept, loss.linear)
+
+    def walled_loss(self, level: float) -> Loss:
+        """Return `steady_loss`, in which a row censored well past the level is a wall.
+
+        Without those, nothing but a few late events keeps a fit of many columns from running off
+        upwards. They lie too far above the quantile to give the score a corner there.
+        """
+        loss = self.steady_loss(level)
+        if self.rule.reads != "censored":
+            return loss
+        far = 1.0 - self.own.survival > level + _WELL_PAST * min(level, 1 - level)
+        return Loss(
+            np.where(far & ~self.sample.event, self.sample.weights, loss.hinge), loss.linear
+        )
 
     def proper_loss(self, level: float) -> Loss:
         """Return a loss that needs no more than the times up to the fit, to judge predictions."""
