@@ -12,9 +12,11 @@ from ..caching import cached_property
 from ..effects import scoring
 from ..effects.calibration import calibration
 from ..effects.lack_of_fit import lack_of_fit
+from ..effects.steps import group_tests
 from ..effects.terms import TermTest, linear_tests, smooth_tests
 from ..errors import SurvquantError, warn
 from ..formula.values import level_label
+from ..models.base import Predictor
 from ..options import check_integer, check_probability
 from .comparisons import Comparing
 from .plots import effects as plots
@@ -26,9 +28,14 @@ _EVENTS_IN_GROUP = 25
 class Checking(Comparing):
     """A regression whose terms and fit can be tested."""
 
+    @property
+    def _scored(self) -> Predictor:
+        """The fit at which score tests are made."""
+        return self._model
+
     @cached_property
     def _smooth_tests(self) -> list[list[TermTest]]:
-        return [smooth_tests(self._model, k) for k in range(len(self._problem.tau))]
+        return [smooth_tests(self._scored, k) for k in range(len(self._problem.tau))]
 
     def _test_table(self, tests: Sequence[Sequence[TermTest]]) -> pd.DataFrame:
         levels = self._long(pd.RangeIndex(1)).tau
@@ -53,7 +60,8 @@ class Checking(Comparing):
 
         A linear term has Wald's test of "no effect", as in `wald_test`; beside an interaction, that
         is for the other variable's first level. A smooth term has score tests of "no effect", of
-        being "linear" on the response's scale and, with `by=`, of "equal curves".
+        being "linear" on the response's scale and, with `by=`, of "equal curves". On tied times,
+        the groups of `beran` have a likelihood-ratio test of equal quantiles.
 
         Returns
         -------
@@ -61,7 +69,10 @@ class Checking(Comparing):
         statistic is a chi-square or, with clusters or blocks, an F.
         """
         self._variables.find(next(iter(self._variables.names), None))
-        tests = [[*linear_tests(self._model, k), *own] for k, own in enumerate(self._smooth_tests)]
+        tests = [
+            [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
+            for k, own in enumerate(self._smooth_tests)
+        ]
         table = self._test_table(tests)
         lacking = ", ".join(dict.fromkeys(table.index[table.pvalue.isna()]))
         message = (
@@ -86,7 +97,7 @@ class Checking(Comparing):
         rows = [
             (name, tau, *test)
             for k, tau in enumerate(self._problem.tau)
-            for name, test in lack_of_fit(self._model, k).items()
+            for name, test in lack_of_fit(self._scored, k).items()
         ]
         table = pd.DataFrame(rows, columns=["term", "tau", "statistic", "pvalue"]).set_index("term")
         message = (
@@ -134,7 +145,8 @@ def cross_validate(fits: Mapping[str, Any], folds: int = 10) -> pd.DataFrame:
 
     Each model is refitted without each fold, and chooses its bandwidths anew. Clusters and blocks
     are left out whole. All the models are scored with one set of censoring weights. A logged
-    response is taken back to the scale of an unlogged one, if any model has that.
+    response is taken back to the scale of an unlogged one, if any model has that. If any
+    model spreads its ties, all are refitted and scored on spread times.
 
     Parameters
     ----------

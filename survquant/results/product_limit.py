@@ -26,12 +26,12 @@ from .coefficients import Coefficients
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
+from .steps import Stepping
 from .text import interval_table
 from .times import check_competing, check_table_size, survival_times
-from .windowed import Windowed
 
 
-class BeranResult(Windowed, presents=Curves):
+class BeranResult(Stepping, presents=Curves):
     """Conditional survival curves and their quantiles, by Beran's (1981) estimate."""
 
     _model: Curves
@@ -303,7 +303,7 @@ class BeranResult(Windowed, presents=Curves):
             raise SurvquantError(
                 f"{len(rows):,} curves are too many to draw; give at most 12 rows in newdata."
             )
-        lines, sign = [], self._problem.sign
+        lines, sign, recorded = [], self._problem.sign, self._problem.recorded
         for j in range(len(rows)):
             point = target.query.take(slice(j, j + 1))
             found = self._model.beran.curve(point, self._model.widths(point)[0][0])
@@ -312,7 +312,7 @@ class BeranResult(Windowed, presents=Curves):
                 times = times[np.unique(np.linspace(0, len(times) - 1, 400).astype(int))]
                 one = Target.at(point, pd.RangeIndex(1))
                 band = self._survival_band(one, times, self._request(level or 0.95))[0]
-                lines.append((self._places.label(point), band, found[1].sample))
+                lines.append((self._places.label(point), band, recorded.take(found[0])))
         return survival.curves(ax, lines, self._problem.frame.response, level, risk_table)
 
     def _plot_curve(
@@ -343,3 +343,14 @@ class MarginalResult(BeranResult, Coefficients, presents=Marginal):
 
     def _doubts(self) -> list[str]:
         return [*super()._doubts(), *self._values(self._places.grid(), ())[1]]
+
+    def _table(self, alpha: float) -> pd.DataFrame:
+        table, target = super()._table(alpha), self._places.grid()
+        inverted = [self._model.inverts(target.query, k, 1 - alpha)[0] for k in range(len(table))]
+        if any(inverted):
+            own = self._intervals(target, (), Request(confidence=1 - alpha))[0]
+            table.loc[inverted, ["lower", "upper"]] = own[inverted][["lower", "upper"]].to_numpy()
+        return table
+
+    def _with_caveats(self, answer: Any) -> Any:
+        return warned(super()._with_caveats(answer), self._caveats(self._places.grid(), 0.95))
