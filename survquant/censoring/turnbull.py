@@ -53,6 +53,19 @@ def _masses(first: Ints, last: Ints, shares: Floats, size: int) -> Floats:
     return np.diff(risen).clip(0)
 
 
+def below_limits(curve: Curve) -> float:
+    """Return the probability that lies below the curve's first time, by an unknown amount.
+
+    It is that of a first cell which is open to the left, less the share of any exact times on it.
+    """
+    assert curve.sample.bounds is not None
+    lower, upper = curve.sample.bounds.T
+    there, weights = upper == curve.times[0], curve.sample.weights
+    if upper.min() < curve.times[0] or not there.any():
+        return 0.0
+    return float(curve.jumps[0] * np.average(np.isinf(lower[there]), weights=weights[there]))
+
+
 def turnbull(sample: Sample) -> Curve:
     """Return the curve of greatest likelihood. As in R, it falls in the middle of each cell.
 

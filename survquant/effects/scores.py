@@ -17,7 +17,7 @@ from ..inference.nuisance import Scores, cosine_basis, estimate_nuisance
 from ..inference.spread import SpreadScores
 from ..models.base import Predictor
 from ..models.interval_curves import IntervalCurves
-from ..models.linear import spread_of
+from ..models.interval_pilot import spread_of
 from ..models.pilot import Pilot
 from ..models.problem import Covariates
 

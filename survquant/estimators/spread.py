@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from ..censoring.sample import Sample
+from ..censoring.sample import Sample, residuals
 from ..censoring.weights import Loss
 from ..censoring.windows import Points
 from .additive import independent_columns
-from .linear import Columns, LevelByLevel, fit_followed
+from .hidden import Span
+from .linear import Columns, LevelByLevel, LinearFit, solve
 from .splines import SplineBlock
-from .transformation import Predictors, Transformation
+from .status import CENSORED, FOUND
+from .transformation import SHAPE, Predictors, Transformation
+from .visits import Visits
 
 _POINTS = 8, 8000  # for each interval, and at least in all
 _KNOTS = 8, 4  # of a covariate's curve in the pilot's location, and in its spread
@@ -60,19 +64,23 @@ class PilotTerms:
     def at(self, straight: Floats, numeric: Floats) -> Predictors:
         """Return the columns of some rows."""
         lines = (np.hstack((straight, numeric))[:, self.kept] - self.means) / self.sizes
-        return Predictors(*(
+        location, spread = (
             np.hstack([
                 np.ones((len(lines), 1)), lines,
                 *(block.columns(Points.of(numeric[:, [j]]))[:, 1:] for j, block in blocks),
             ])
             for blocks in self.bends
-        ))  # fmt: skip
+        )  # fmt: skip
+        return Predictors(location, spread, lines[:, :0])
 
     def pilot(
-        self, sample: Sample, rows: Predictors, logged: bool, extra: Floats | None = None,
-        owner: Ints | None = None,
+        self, sample: Sample, rows: Predictors, logged: bool, owner: Ints | None = None,
+        shapes: Sequence[int] = (),
     ) -> Transformation:  # fmt: skip
-        """Fit the pilot. Its first blocks are the `owner`'s, of `extra` location columns."""
+        """Fit the pilot. Its first blocks are the `owner`'s, of further location columns.
+
+        `shapes` counts the shape's columns in each of their blocks.
+        """
         assert sample.bounds is not None
         own = np.empty(0, np.int64) if owner is None else owner
         first, free = own.max(initial=-1) + 1, np.full(1 + len(self.kept), -1)
@@ -81,17 +89,22 @@ class PilotTerms:
         owners = np.concatenate(
             (free, blocks, own, free, np.full(sum(spread), first + len(location)))
         )
-        if extra is not None:
-            rows = replace(rows, location=np.hstack((rows.location, extra)))
+        departures = np.repeat(np.arange(len(shapes)), SHAPE * np.array(shapes, dtype=np.int64))
+        owners = np.append(owners, owners.max() + 1 + departures)
         return Transformation.of(sample.bounds, sample.weights, rows, owners, not logged)
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The rows of a `sample`, with a pilot that is fitted on first use."""
+    """The rows of a `sample`, with a pilot that is fitted on first use.
+
+    `asked` holds the levels whose quantiles are reported.
+    """
 
     sample: Sample
     fit: Callable[[], Transformation]
+    visits: Visits
+    asked: Floats
 
     @cached_property
     def pilot(self) -> Transformation:
@@ -100,7 +113,19 @@ class Spread:
 
     def reweighted(self, factors: Floats) -> Spread:
         """Return the rows, pilot included, under random case weights."""
-        return Spread(self.sample.times_weights(factors), lambda: self.pilot.reweighted(factors))
+        sample = self.sample.times_weights(factors)
+        return replace(self, sample=sample, fit=lambda: self.pilot.reweighted(factors))
+
+    def sides(self, level: float, floored: bool = True) -> Ints:
+        """Return -1, 0 or 1 (n,) as the pilot's quantile is before, in or past a row's window.
+
+        A survival curve needs a quantile at every low level, and takes the pilot's word for those
+        before the first visit. So only a level that is `asked` for has rows before their window.
+        """
+        pilot, (first, last) = self.pilot, self.visits.window
+        quantiles = pilot.quantiles(np.array([level]), pilot.predictors)[:, 0]
+        early = (quantiles < first) & (floored and level in self.asked)
+        return np.where(quantiles > last, 1, -1 * early)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -121,9 +146,10 @@ class Spread:
         offsets = (np.argsort(np.lexsort(keys)) * _GOLDEN + 0.5) % 1
         shares = (np.arange(count) + offsets[:, None]) / count
         levels = low[wide, None] + shares * (high - low)[wide, None]
-        times = pilot.quantiles(levels, pilot.predictors.take(wide)).clip(
-            *pilot.bounds[wide].T[:, :, None]
-        )
+        known = pilot.bounds[np.isfinite(pilot.bounds)]
+        far = np.ptp(known) or 1.0  # an open end's points need only lie well past the visits
+        ends = pilot.bounds[wide].clip(known.min() - far, known.max() + far)
+        times = pilot.quantiles(levels, pilot.predictors.take(wide)).clip(*ends.T[:, :, None])
         rows = np.append(np.flatnonzero(exact), np.repeat(wide, count))
         return (
             rows,
@@ -144,10 +170,16 @@ class Spread:
 
 @dataclass(frozen=True)
 class SpreadLinear(LevelByLevel):
-    """The linear model for a `Spread`, whose design is `columns`."""
+    """The linear model for a `Spread`, whose design is `columns`.
+
+    Only a row whose quantile lies within its visits counts. Any other would hold the fit where the
+    pilot extrapolates, or pull it away for ever. A refit has a `seed`, by which it also makes a
+    move that no visit would show.
+    """
 
     columns: Columns
     spread: Spread
+    seed: int | None = None
 
     @property
     def sample(self) -> Sample:
@@ -156,17 +188,45 @@ class SpreadLinear(LevelByLevel):
 
     def reweighted(self, factors: Floats) -> SpreadLinear:
         """Return the model, pilot included, under random case weights."""
-        return replace(self, spread=self.spread.reweighted(factors))
+        seed = zlib.crc32(factors.tobytes())
+        return replace(self, spread=self.spread.reweighted(factors), seed=seed)
 
-    @cached_property
-    def _points(self) -> Columns:
-        design = self.columns.design.take(self.spread.points[0], axis=1)
-        return replace(self.columns, design=design)
+    def _held(self, coef: Floats, rows: Bools, floored: bool) -> Bools:
+        """Say which rows' fit is held down by an event past it, and up by a visit before it."""
+        design, (lower, upper) = self.columns.design, self.spread.visits.bounds.T
+        fitted = coef @ design
+        holders = [np.isfinite(upper) & (residuals(upper, fitted) >= 0)]
+        holders += [np.isfinite(lower) & (residuals(lower, fitted) <= 0)] * floored
+        return rows & np.all([Span.of(design, rows & one).holds(design) for one in holders], axis=0)
+
+    def _solved(self, level: float, floored: bool) -> tuple[Floats, int]:
+        design, (owner, times, weights) = self.columns.design, self.spread.points
+        rows = self.spread.sides(level, floored) == 0
+        while rows.any():
+            span, used = Span.of(design, rows), rows[owner]
+            coef, status = solve(
+                (span.basis.T @ design).take(owner[used], axis=1), times[used],
+                Loss(weights[used], level * weights[used]),
+            )  # fmt: skip
+            if status != FOUND:
+                return self.columns.failure(status)
+            coef = span.basis @ coef
+            held = self._held(coef, rows, floored and level in self.spread.asked)
+            if np.array_equal(held, rows):
+                return self.columns.solution(coef + self._move(coef, rows, level), span)
+            rows = held
+        return self.columns.failure(CENSORED)
+
+    def _move(self, coef: Floats, rows: Bools, level: float) -> Floats | float:
+        if self.seed is None:
+            return 0.0
+        design = self.columns.design
+        moves = self.spread.visits.unseen_moves(design, np.where(rows, coef @ design, np.inf), level)
+        return moves @ np.random.default_rng(self.seed).normal(size=moves.shape[1])
 
     def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
-        """Mass past the last interval's end counts as infinite, for a fit that lies before it."""
-        (rows, times, weights), end = self.spread.points, self.sample.end
-        loss = Loss(weights * (times <= end), level * weights)
-        return fit_followed(
-            self._points, np.minimum(times, end), self.sample.event[rows], loss, end
-        )
+        return self._solved(level, floored=True)
+
+    def _trial(self, level: float) -> LinearFit:
+        """The largest level does not depend on what lies before the first visit."""
+        return LinearFit.of([self._solved(level, floored=False)])

@@ -1,8 +1,8 @@
 """A smooth model for the whole distribution of a time that is known only to an interval.
 
 ``F(t | x) = Phi(h((g(t) - m(x)) / s(x)))``, where ``g`` is the identity or the logarithm, ``m`` and
-``log s`` are penalised splines, and ``h`` is a monotone spline. It is fitted by penalised
-likelihood.
+``log s`` are penalised splines, and ``h`` is a monotone spline, from which groups may depart. It is
+fitted by penalised likelihood.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _KNOTS = np.array(
     [-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3]
 )  # of log h', which is 0 at the middle one
 _OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
-_FAR = 60.0
+_FAR, SHAPE = 60.0, _OUTWARD.shape[1]  # the largest residual, and the parameters of one shape
 _FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s
 _WARMING, _CHOOSING, _STEPS = 3, 8, 200  # steps before the penalties are chosen, while, and after
 
@@ -44,14 +44,18 @@ def _density(h: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Predictors:
-    """Columns for the `location` (m, a) and the `spread` (m, c). Each starts with a constant."""
+    """Columns for the `location` (m, a) and the `spread` (m, c), each with a constant.
+
+    Each column of `shape` (m, g) multiplies a departure from the common ``log h'``.
+    """
 
     location: Floats
     spread: Floats
+    shape: Floats
 
     def take(self, rows: Ints | slice) -> Predictors:
         """Return the chosen rows."""
-        return Predictors(self.location[rows], self.spread[rows])
+        return Predictors(self.location[rows], self.spread[rows], self.shape[rows])
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Transformation:
 
     Attributes
     ----------
-    owner : (q,) the block that penalises each parameter, or -1; the shape's is the last
+    owner : (q,) the block that penalises each parameter, or -1; the common shape's is last
     logged, centre, unit : ``g``, and what standardises it
     """
 
@@ -90,7 +94,7 @@ class Transformation:
         cls, bounds: Floats, weights: Floats, predictors: Predictors, owner: Ints, may_log: bool
     ) -> Transformation:
         """Return the fit on whichever scale has the better penalised likelihood."""
-        owner, fits = np.append(owner, np.full(8, max(int(owner.max()), -1) + 1)), []
+        owner, fits = np.append(owner, np.full(SHAPE, owner.max() + 1)), []
         positive = (
             may_log and bounds[:, 1].min() > 0 and not np.any((bounds < 0) & np.isfinite(bounds))
         )
@@ -115,16 +119,24 @@ class Transformation:
         return (times - self.centre) / self.unit
 
     def _parts(self, at: Predictors) -> tuple[Floats, Floats, Floats]:
-        """Return ``m``, ``s`` and the slopes of ``h`` at its knots."""
-        location, spread, shape = np.split(self.theta, [at.location.shape[1], -8])
-        scale = np.exp(np.clip(at.spread @ spread, -12, 12))
-        return at.location @ location, scale, np.exp(np.clip(_OUTWARD @ shape, -12, 12))
+        """Return ``m``, ``s`` and the slopes of ``h`` at its knots: (m, 9), or (1, 9) if shared."""
+        location, spread, own, shape = np.split(
+            self.theta, [at.location.shape[1], self._first_shape, -SHAPE]
+        )
+        scale, logs = np.exp(np.clip(at.spread @ spread, -12, 12)), (_OUTWARD @ shape)[None]
+        if len(own):
+            logs = logs + at.shape @ (own.reshape(-1, SHAPE) @ _OUTWARD.T)
+        return at.location @ location, scale, np.exp(np.clip(logs, -12, 12))
+
+    @property
+    def _first_shape(self) -> int:
+        return len(self.theta) - SHAPE * (1 + self.predictors.shape.shape[1])
 
     def _score(self, times: Floats, at: Predictors) -> _Score:
-        (location, spread, heights), integrals = self._parts(at), _hats()[0]
+        (location, spread, heights), (integrals, hats, _) = self._parts(at), _hats()
         scaled = self._scaled(times)
         residual = np.clip((scaled - location) / spread, -_FAR, _FAR)
-        areas, slope = integrals(residual) * heights, np.interp(residual, _KNOTS, heights)
+        areas, slope = integrals(residual) * heights, (hats(residual) * heights).sum(axis=1)
         gradient = np.column_stack((-slope / spread, -slope * residual, areas @ _OUTWARD))
         value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, areas.sum(axis=1))
         return _Score(value, slope, gradient, residual, spread)
@@ -132,9 +144,11 @@ class Transformation:
     @staticmethod
     def _expanded(gradient: Floats, at: Predictors) -> Floats:
         """Return derivatives (m, 10) as those by every parameter, (m, q)."""
-        return np.hstack(
-            (gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread, gradient[:, 2:])
-        )
+        shape = gradient[:, 2:]
+        return np.hstack([
+            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread,
+            *(column[:, None] * shape for column in at.shape.T), shape,
+        ])  # fmt: skip
 
     def _likelihood(self) -> tuple[float, Floats]:
         """Return the log-likelihood, and each row's derivatives (n, 10)."""
@@ -152,8 +166,8 @@ class Transformation:
         h, slope, residual, spread = (
             v[exact] for v in (high.value, high.slope, high.residual, high.spread)
         )
-        heights, (_, hats, slopes) = self._parts(self.predictors.take(slice(0)))[2], _hats()
-        bend = slopes(residual) @ heights / slope
+        heights, (_, hats, slopes) = self._parts(self.predictors.take(exact))[2], _hats()
+        bend = (slopes(residual) * heights).sum(axis=1) / slope
         own = np.column_stack(
             (
                 -bend / spread,
@@ -180,14 +194,10 @@ class Transformation:
     def ridge(self) -> Floats:
         """Each parameter's prior precision."""
         fixed, first = np.full(len(self.owner), _FREE), self.predictors.location.shape[1]
-        fixed[first + 1 : -8], fixed[-8:] = _SPREAD, 1.0
-        return np.where(
-            self.owner < 0,
-            fixed,
-            np.maximum(
-                ridge_of(self.penalties, self.owner), fixed * (self.owner == self.owner[-1])
-            ),
-        )
+        shape = np.arange(len(fixed)) >= self._first_shape
+        fixed[first + 1 :], fixed[shape] = _SPREAD, 1.0
+        chosen = np.maximum(ridge_of(self.penalties, self.owner), fixed * shape)
+        return np.where(self.owner < 0, fixed, chosen)
 
     @cached_property
     def bread(self) -> Floats:
@@ -255,10 +265,10 @@ class Transformation:
         """Return the fit with light penalties that the response did not choose, for tests."""
         blocks = [
             profile(self.information, self.theta, self.ridge, self.owner == k)
-            for k in range(len(self.penalties) - 1)
+            for k in range(self.owner[self._first_shape])
         ]
         penalties = [own.at(min(own.freedom.max() / 2, 3.0)) for own in blocks]
-        return replace(self, penalties=np.append(penalties, self.penalties[-1])).fitted()
+        return replace(self, penalties=np.append(penalties, self.penalties[len(blocks) :])).fitted()
 
     def chance(self, times: Floats, at: Predictors) -> Floats:
         """Return ``F`` (m,), each row at its own time."""
@@ -283,7 +293,12 @@ class Transformation:
 
         location, spread, heights = self._parts(at)
         grid = np.concatenate(([-_FAR], np.linspace(-3, 3, 601), [_FAR]))
-        residual = np.interp(ndtri(levels), _hats()[0](grid) @ heights, grid)
+        residual, areas = ndtri(levels) + np.zeros((len(location), 1)), _hats()[0](grid)
+        kinds = at.shape @ np.random.default_rng(0).random(at.shape.shape[1])  # one for each shape
+        order = np.argsort(kinds)
+        for rows in np.split(order, np.flatnonzero(np.diff(kinds[order]) > 1e-12) + 1):
+            if len(rows):
+                residual[rows] = np.interp(residual[rows], areas @ heights[rows[0] % len(heights)], grid)
         scaled = self.centre + self.unit * (location[:, None] + spread[:, None] * residual)
         return np.exp(np.minimum(scaled, 700)) if self.logged else scaled
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
-from ..censoring.sample import residuals
 from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse
 from ..estimators.spread import Spread, SpreadLinear
@@ -37,15 +36,19 @@ class SpreadScores:
     def _at_quantile(self) -> tuple[Floats, Floats]:
         pilot = self.spread.pilot
         rows = pilot.predictors.take(self.rows)
-        probit, slope, gradient = pilot.probit(
-            pilot.quantiles(np.array([self.level]), rows)[:, 0], rows
-        )
+        quantiles = pilot.quantiles(np.array([self.level]), rows)[:, 0]
+        edges = np.where(
+            self.spread.sides(self.level)[self.rows] == 0, quantiles,
+            quantiles.clip(*self.spread.visits.window[:, self.rows]),
+        )  # fmt: skip
+        probit, slope, gradient = pilot.probit(edges, rows)
         height = np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
-        return height * slope, height[:, None] * gradient
+        density = height * slope
+        return np.maximum(density, 1e-12 * density.max(initial=0)), height[:, None] * gradient
 
     @property
     def density(self) -> Floats:
-        """The pilot's (m,), at its own quantile."""
+        """The pilot's (m,), at its own quantile or the nearest time that the visits show."""
         return self._at_quantile[0]
 
     def at(self, fitted: Floats) -> Floats:
@@ -76,12 +79,16 @@ class SpreadInfluence:
     levels: Floats
     fitted: Floats
 
+    def _counted(self, k: int) -> Bools:
+        sides = self.estimator.spread.sides(float(self.levels[k]))
+        return (sides == 0) & np.isfinite(self.fitted[k])
+
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
         spread, columns = self.estimator.spread, self.estimator.columns
         found = np.zeros((len(spread.sample), loadings.shape[2]))
         for k in np.flatnonzero(loadings.any(axis=(1, 2))):
-            rows = np.flatnonzero(residuals(np.array(spread.sample.end), self.fitted[k]) >= 0)
+            rows = np.flatnonzero(self._counted(k))
             scores = SpreadScores(spread, float(self.levels[k]), rows)
             design, weights = columns.design[:, rows], spread.sample.weights[rows]
             bread = pseudo_inverse((design * scores.density * weights) @ design.T)
@@ -91,18 +98,35 @@ class SpreadInfluence:
         return found
 
     def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
-        """Return that (q, q) of the same sums."""
-        return dependence.sandwich(self.influence(loadings))
+        """Return that (q, q) of the same sums, with the moves that no visit would show."""
+        total, columns = dependence.sandwich(self.influence(loadings)), self.estimator.columns
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+            fitted = np.where(self._counted(k), self.fitted[k], np.inf)
+            moves = loadings[k].T @ columns.transform @ self.estimator.spread.visits.unseen_moves(
+                columns.design, fitted, float(self.levels[k])
+            )
+            total = total + moves @ moves.T
+        return total
 
 
 @dataclass(frozen=True)
 class SpreadWorking:
-    """A penalised fit to the model `matrix` (m, q), which gives `fitted`."""
+    """A penalised fit to the model `matrix` (m, q), which gives `fitted`.
+
+    A row whose quantile is past its last visit ``E`` says only that. Its mass is redistributed: the
+    share ``level - F(E)`` pushes the fit up as far as ``E``, and the rest cancels. A row whose
+    quantile is before its first visit pushes down likewise.
+    """
 
     matrix: Floats
     scores: SpreadScores
     fitted: Floats
     dependence: Dependence
+
+    @cached_property
+    def sides(self) -> Ints:
+        """Whether each row's quantile (m,) is before, within or past its visits: -1, 0 or 1."""
+        return self.scores.spread.sides(self.scores.level)[self.scores.rows]
 
     @cached_property
     def precision(self) -> Floats:
@@ -114,24 +138,32 @@ class SpreadWorking:
     @cached_property
     def information(self) -> Floats:
         """The expected second derivative (q, q) of the weighted loss."""
-        case = self.scores.spread.sample.weights[self.scores.rows]
+        case = self.scores.spread.sample.weights[self.scores.rows] * (self.sides == 0)
         return (self.matrix.T * (case * self.precision * self.scores.density)) @ self.matrix
 
     def loss(self, spread: Spread | None = None) -> SmoothedLoss:
         """Return the weighted and smoothed loss: the rows' own, or a resample's."""
-        scores, (rows, times, weights) = self.scores, (spread or self.scores.spread).points
-        position = np.full(len(scores.spread.sample), -1)
-        position[scores.rows] = np.arange(len(scores.rows))
-        used = position[rows] >= 0
-        own = position[rows[used]]
-        weights, width = weights[used] * self.precision[own], _WIDTH / scores.density[own]
-        times = np.clip(times[used], self.fitted[own] - 1e3 * width, self.fitted[own] + 1e3 * width)
-        loss = Loss(weights, scores.level * weights)
+        scores, spread = self.scores, spread or self.scores.spread
+        (rows, times, weights), position = spread.points, np.full(len(spread.sample), -1)
+        position[scores.rows] = np.where(self.sides == 0, np.arange(len(scores.rows)), -1)
+        used, outside = position[rows] >= 0, np.flatnonzero(self.sides)
+        late, others = self.sides[outside] > 0, scores.rows[outside]
+        edges = spread.visits.window[1 * late, others]
+        chance = scores.spread.pilot.chance(edges, spread.pilot.predictors.take(others))
+        push = np.abs(scores.level - chance) * spread.sample.weights[others]
+        own = np.append(position[rows[used]], outside)
+        loss = Loss(
+            np.append(weights[used], push) * self.precision[own],
+            np.append(scores.level * weights[used], push * late) * self.precision[own],
+        )
+        width, fitted = _WIDTH / scores.density[own], self.fitted[own]
+        times = np.append(times[used], edges).clip(fitted - 1e3 * width, fitted + 1e3 * width)
         return SmoothedLoss(self.matrix[own], times, loss, width, self.information)
 
     @cached_property
     def _errors(self) -> tuple[Floats, Floats]:
-        return self.scores.errors(self.fitted, self.matrix * self.precision[:, None])
+        weights = self.precision * (self.sides == 0)
+        return self.scores.errors(self.fitted, self.matrix * weights[:, None])
 
     def influence(self, loadings: Floats) -> Floats:
         """Return the rows' influence (m, c) on the loss's gradient times `loadings`."""

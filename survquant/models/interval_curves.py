@@ -9,20 +9,26 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property
+from ..censoring.curve import LEVEL_TOLERANCE
+from ..censoring.turnbull import below_limits, turnbull
 from ..censoring.windows import Points
+from ..estimators.additive import independent_columns
+from ..estimators.linear import Columns
 from ..estimators.spread import PilotTerms
 from ..estimators.status import CENSORED, FOUND, OUTSIDE
 from ..estimators.transformation import Predictors, Transformation
+from ..estimators.visits import Visits
 from ..inference.distributions import critical_value
 from ..inference.joint import Joint, Request
 from ..inference.resampling import resample
+from ..inference.turnbull import shared_limits, shares_visits
 from .base import Axes
 from .curves import Curves, Marginal
 
 
 @dataclass(frozen=True, eq=False)
 class IntervalCurves(Curves):
-    """Turnbull's estimate converges too slowly to be normal, so it has no standard error.
+    """Turnbull's estimate converges too slowly to be normal, unless the rows share their visits.
 
     With an automatic bandwidth, the quantiles are the smooth estimate's too.
     """
@@ -38,6 +44,39 @@ class IntervalCurves(Curves):
             columns = terms.at(_products(values), values)
             found.append((rows, terms, terms.pilot(sample, columns, problem.frame.response.logged)))
         return found
+
+    @cached_property
+    def _visits(self) -> list[Visits]:
+        """Each stratum's visits."""
+        return [Visits(fit.bounds, np.empty((len(rows), 0), int)) for rows, _, fit in self._smooth]
+
+    def _around(self, query: Points, times: Floats, level: float) -> Floats:
+        """Return the visits (2, m) before and after each point's time."""
+        found = np.empty((2, len(query)))
+        for stratum, visits in enumerate(self._visits):
+            chosen = query.strata == stratum
+            found[:, chosen] = visits.around(times[chosen], level)
+        return found
+
+    def _moves(self, query: Points, k: int) -> Floats:
+        """Return loadings (m, c) for the straight changes of the quantiles that no visit shows."""
+        found, level = [], float(self.problem.levels[k])
+        for stratum in np.unique(query.strata).tolist():
+            (rows, *_), visits = self._smooth[stratum], self._visits[stratum]
+            points = self.rows.take(rows)
+            centre = points.values.mean(axis=0)
+            kept = independent_columns(points.values - centre) if len(centre) else []
+            own, asked = (
+                np.column_stack((np.ones(len(one)), (one.values - centre)[:, kept]))
+                for one in (points, query)
+            )
+            columns, fitted = Columns.of(own), self._quantiles(points, k)
+            if not len(centre):
+                fitted[:] = self.evaluate(points.take(slice(1)), k)[0]
+            fitted[(fitted < visits.window[0]) | (fitted > visits.window[1])] = np.inf
+            moves = columns.transform @ visits.unseen_moves(columns.design, fitted, level)
+            found.append(asked @ moves * (query.strata == stratum)[:, None])
+        return np.hstack([np.empty((len(query), 0)), *found])
 
     def _strata(self, query: Points) -> Iterator[tuple[Ints, Ints, Transformation, Predictors]]:
         """Yield each stratum's points, its rows, its fit, and the points' columns."""
@@ -56,7 +95,13 @@ class IntervalCurves(Curves):
 
     def evaluate(self, query: Points, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
         if self.search.rule != "auto":
-            return super().evaluate(query, k, axes)
+            values, status = super().evaluate(query, k, axes)
+            lower, upper = np.transpose(self.problem.sample.bounds)
+            at = np.flatnonzero(np.isin(values, upper[np.isinf(lower)]))
+            if len(at):
+                below = self._each(query.take(at), lambda *found: below_limits(found[3]))[0]
+                status[at[self.problem.levels[k] < below - LEVEL_TOLERANCE]] = CENSORED
+            return np.where(status == FOUND, values, np.nan), status
         values = self._quantiles(query, k)
         status = np.where(
             self.reach_at(query, k).hides(self.judged_level(k), values), CENSORED, FOUND
@@ -87,15 +132,19 @@ class IntervalCurves(Curves):
         )
 
     def joint(self, query: Points, k: int, axes: Axes, request: Request) -> Joint:
-        """Return the quantiles. Turnbull's err as the smooth ones do, and by their gap to those."""
+        """Return the quantiles.
+
+        They err as the smooth ones do, by their distance from those, and by what no visit shows.
+        """
         problem, smooth, values = (
             self.problem,
             self._quantiles(query, k),
             self.evaluate(query, k)[0],
         )
         gaps = (values - smooth)[:, None] * (query.strata[:, None] == np.arange(len(self._smooth)))
+        gaps = np.hstack((np.nan_to_num(gaps), self._moves(query, k)))
         if request.method != "bootstrap":
-            return replace(self._joint(query, smooth, None, np.nan_to_num(gaps)), estimate=values)
+            return replace(self._joint(query, smooth, None, gaps), estimate=values)
         draws = resample(
             lambda factors: self._quantiles(query, k, factors), problem.dependence,
             request.resamples, problem.seed, problem.control,
@@ -105,34 +154,52 @@ class IntervalCurves(Curves):
         return Joint.from_draws(values, lambda part: draws[:, part], problem.dependence)
 
     def limits(self, query: Points, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
+        """Return the limits. Without a covariate to bridge it, they take in the whole of any gap
+        that the smooth quantile's interval reaches, and that is wider than that interval's half.
+        """
         found = self.joint(query, k, axes, request).limits(request)
+        if not self.beran.local:
+            smooth, level = self._quantiles(query, k), float(self.problem.levels[k])
+            reached = self._joint(query, smooth, None).wald(request.confidence)
+            for side, widen in enumerate((np.minimum, np.maximum)):
+                ends = self._around(query, reached[side], level)
+                wide = ends[1] - ends[0] > smooth - reached[0]
+                found[1 + side, wide] = widen(found[1 + side], ends[side])[wide]
         if not self.problem.frame.response.logged and self.problem.sample.time.min() >= 0:
             found[1] = np.maximum(found[1], 0)
         return found
 
-    def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
+    def _smooth_limits(self, query: Points, times: Floats, critical: float) -> Floats:
+        """Return the smooth curves' errors and limits (3, m, t), which span the gap at each time."""
         from scipy.special import ndtr
 
-        (estimate, status), t = self.survival(query, times), len(times)
-        points, at = query.take(np.repeat(np.arange(len(query)), t)), np.tile(times, len(query))
-        probits = np.empty(len(at))
+        points = query.take(np.repeat(np.arange(len(query)), len(times)))
+        at = np.tile(times, len(query))
+        around, probits = np.vstack((at, self._around(points, at, 0.5))), np.empty((3, len(at)))
         for chosen, _, fit, columns in self._strata(points):
-            probits[chosen] = fit.probit(at[chosen], columns)[0]
-        errors, critical = (
-            self._joint(points, probits, at).std_error,
-            critical_value(request.confidence, self.problem.dependence.freedom),
-        )
-        lower, upper = (
-            ndtr(-probits + side * critical * errors).reshape(-1, t) for side in (-1, 1)
-        )
-        errors = (errors * np.exp(-(probits**2) / 2) / np.sqrt(2 * np.pi)).reshape(-1, t)
+            probits[:, chosen] = [fit.probit(one[chosen], columns)[0] for one in around]
+        centre, errors = probits[0], self._joint(points, probits[0], at).std_error
         found = [
-            estimate,
-            errors + 0 * estimate,
-            np.minimum(lower, estimate),
-            np.maximum(upper, estimate),
+            errors * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi),
+            ndtr(-np.maximum(centre + critical * errors, probits[2])),
+            ndtr(-np.minimum(centre - critical * errors, probits[1])),
         ]
-        return np.stack(found, axis=1), status
+        return np.reshape(found, (3, len(query), len(times)))
+
+    def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
+        (estimate, status), problem = self.survival(query, times), self.problem
+        critical = critical_value(request.confidence, problem.dependence.freedom)
+        found = self._smooth_limits(query, times, critical)
+        for stratum in () if self.beran.local else np.unique(query.strata).tolist():
+            (rows, *_), visits = self._smooth[stratum], self._visits[stratum]
+            if shares_visits(visits.bounds):
+                found[:, query.strata == stratum] = shared_limits(
+                    turnbull(problem.sample.take(rows)), times, visits.around(times, 0.5),
+                    critical, problem.dependence.take(rows),
+                )[:, None]  # fmt: skip
+        errors, lower, upper = found
+        limits = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        return np.stack([estimate, errors + 0 * estimate, *limits], axis=1), status
 
 
 def _products(values: Floats) -> Floats:
@@ -148,6 +215,7 @@ class IntervalMarginal(IntervalCurves, Marginal):
     def covariance(self, chosen: Ints) -> Floats:
         points = self.rows.take(np.zeros(len(chosen), dtype=np.int64))
         centres = np.array([self._quantiles(points, k)[0] for k in chosen])
-        gaps = np.diag(self.coefs[chosen, 0] - centres)
-        matrix = self._joint(points, centres, None, np.nan_to_num(gaps))
-        return matrix.covariance(np.arange(len(chosen))) + 0 * np.add.outer(*[np.diag(gaps)] * 2)
+        gaps = self.coefs[chosen, 0] - centres
+        moves = [np.linalg.norm(self._moves(points.take(slice(1)), k)) for k in chosen]
+        matrix = self._joint(points, centres, None, np.diag(np.hypot(np.nan_to_num(gaps), moves)))
+        return matrix.covariance(np.arange(len(chosen))) + 0 * np.add.outer(gaps, gaps)

@@ -14,7 +14,7 @@ from ..estimators.penalised import Profile, inverse, profile
 from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
 from ..inference.spread import SpreadScores, SpreadWorking
-from .linear import spread_of
+from .interval_pilot import spread_of
 from .penalised import PenalisedQuantiles, SplineFit
 
 # The pilot has chosen the smoothness already, so the fit has this many more degrees of freedom.
@@ -56,7 +56,21 @@ class IntervalSplines(PenalisedQuantiles):
 
     def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
         sampling, bias = self._workings[k].covariance(self._ridge(self.fits[k]))
-        return sampling, bias * (_CAUTIOUS if request.cautious else request.bias_correct)
+        bias = bias * (_CAUTIOUS if request.cautious else request.bias_correct)
+        bias[np.ix_(self._free, self._free)] += self._moves[k] @ self._moves[k].T
+        return sampling, bias
+
+    @cached_property
+    def _moves(self) -> dict[int, Floats]:
+        """For each level, the loadings of the straight changes that no visit would show."""
+        columns, found = self._straight.columns, {}
+        for k, level in enumerate(self.problem.levels.tolist()):
+            counted = (self.spread.sides(level) == 0) & ~self.hidden_rows(k)
+            fitted = np.where(counted, self._matrix @ self.fits[k].coef, np.inf)
+            found[k] = columns.transform @ self.spread.visits.unseen_moves(
+                columns.design, fitted, level
+            )
+        return found
 
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit = self.fits[k]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from ..estimators.hidden import read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
-from ..estimators.spread import PilotTerms, Spread, SpreadLinear
+from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND
 from ..estimators.support import Support
 from ..formula import Design
@@ -27,23 +26,12 @@ from ..inference.joint import Joint, Request
 from ..responses.limited import UpperLimit
 from . import notices
 from .base import Axes
+from .interval_pilot import spread_of
 from .notices import Notice
 from .parametric import Parametric, finite
 from .pilot import Pilot
-from .problem import Covariates, Problem
+from .problem import Problem
 from .process import Process
-
-
-def spread_of(problem: Problem, matrix: Floats, owner: Ints) -> Spread:
-    """Return the intervals with a pilot that holds a model `matrix`, penalised as `owner` says."""
-    design, covariates, sample = problem.frame.design, Covariates.of(problem.frame), problem.sample
-    numeric, smoothed = covariates.split(design)[0], {n for s in design.smooths for n in s.names}
-    bent = [j for j, name in enumerate(covariates.names) if name not in smoothed]
-    terms = PilotTerms.of(matrix[:, owner < 0], numeric, bent, sample.weights)
-    rows, logged = terms.at(matrix[:, owner < 0], numeric), problem.frame.response.logged
-    return Spread(
-        sample, partial(terms.pilot, sample, rows, logged, matrix[:, owner >= 0], owner[owner >= 0])
-    )
 
 
 def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
