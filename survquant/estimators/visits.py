@@ -15,7 +15,7 @@ from .penalised import inverse
 # A gap ends once it has passed this many standard errors of the count below the quantile, so that
 # a stray visit does not split it. Between exact times it adds 0.25^2 / 3, or 2%, to a variance.
 _STRAY = 0.25
-_STEPS, _SETTLED = 60, 0.02  # towards the centre, until a step is this share of the way to a wall
+_STEPS, _SETTLED = 60, 0.005  # towards the centre, until a step is this share of the way to a wall
 _INSIDE = 1e-4  # of a gap: how far inside it the search starts
 
 
@@ -78,7 +78,8 @@ class Visits:
         any ``fitted + x'd`` that leaves every row in its gap. Those ``d`` form a polytope: a box
         for plain groups, and hardly more than a point if a covariate carries the fit across several
         visits. The loadings' outer product is the mean of ``d d'`` over it, ``c c' + E / 3``, for
-        its centre ``c`` and its ellipsoid ``E``. That is exact for a box.
+        its centre ``c`` and its ellipsoid ``E``. That is exact for a box. The ellipsoid is
+        stretched where need be to hold the shift of all the rows, and of each level.
         """
         rows = np.isfinite(fitted)
         if not rows.any():
@@ -88,7 +89,13 @@ class Visits:
             return np.zeros((len(design), 0))
         basis = Span.of(design, rows).basis
         room = np.maximum(room, _INSIDE * np.maximum(room.sum(axis=0), _INSIDE * room.max()))
-        centre, ellipsoid = _inscribed(basis.T @ design[:, rows], room)
+        design = basis.T @ design[:, rows]
+        centre, ellipsoid = _inscribed(design, room)
+        room += [[1], [-1]] * (centre @ design)
+        reader = inverse(design @ design.T) @ design
+        for members, _ in self._levels():
+            shift = reader @ np.isin(np.flatnonzero(rows), members)
+            ellipsoid = _stretched(ellipsoid, shift, shift @ design, room)
         sizes, vectors = np.linalg.eigh(ellipsoid / 3)
         return basis @ np.column_stack((centre, vectors * np.sqrt(sizes.clip(0)) @ vectors.T))
 
@@ -99,6 +106,15 @@ def neighbours(visits: Floats, times: Floats, rows: int, level: float) -> Floats
     before = visits.take(np.searchsorted(visits, times, "right") - count, mode="clip")
     after = visits.take(np.searchsorted(visits, times) + count - 1, mode="clip")
     return np.array([np.minimum(before, times), np.maximum(after, times)])
+
+
+def _stretched(ellipsoid: Floats, shift: Floats, moved: Floats, room: Floats) -> Floats:
+    """Return the ellipsoid, as long along `shift` as the `room` of the rows that it has `moved`."""
+    if not moved.any():
+        return ellipsoid
+    length = np.mean([1 / np.max([[-side], [side]] * moved / room) for side in (-1, 1)])
+    lacking = length**2 - 1 / (shift @ inverse(ellipsoid) @ shift)
+    return ellipsoid + max(lacking, 0) * np.outer(shift, shift)
 
 
 def _inscribed(design: Floats, room: Floats) -> tuple[Floats, Floats]:
@@ -116,7 +132,7 @@ def _inscribed(design: Floats, room: Floats) -> tuple[Floats, Floats]:
         ellipsoid = inverse((design * (leverage * pulls**2).sum(axis=0)) @ design.T)
         step = -ellipsoid @ (design @ (leverage * pulls).sum(axis=0)) / 2
         share = (pulls * (step @ design)).max()
-        if share < _SETTLED / 4 and np.abs(pulls * (step @ design)).max() < _SETTLED:
+        if share < _SETTLED:
             break
         centre = centre + step / max(2 * share, 1)
     return centre, ellipsoid

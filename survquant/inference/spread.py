@@ -136,10 +136,32 @@ class SpreadWorking:
         return density / (level * (1 - level)) * case.sum() / (case @ case)
 
     @cached_property
+    def _weights(self) -> Floats:
+        case = self.scores.spread.sample.weights[self.scores.rows]
+        return case * self.precision * self.scores.density * (self.sides == 0)
+
+    @cached_property
     def information(self) -> Floats:
         """The expected second derivative (q, q) of the weighted loss."""
-        case = self.scores.spread.sample.weights[self.scores.rows] * (self.sides == 0)
-        return (self.matrix.T * (case * self.precision * self.scores.density)) @ self.matrix
+        return (self.matrix.T * self._weights) @ self.matrix
+
+    @cached_property
+    def _pilots_curve(self) -> Floats:
+        """The right side (q,) of the normal equations that fit the pilot's own quantiles."""
+        scores, pilot = self.scores, self.scores.spread.pilot
+        quantiles = pilot.quantiles(np.array([scores.level]), pilot.predictors.take(scores.rows))
+        return self._weights * np.where(self.sides == 0, quantiles[:, 0], 0) @ self.matrix
+
+    def missed(self, ridge: Floats, own: Bools) -> float:
+        """Return the squared bias that the penalty on the columns `own` gives the pilot's curve.
+
+        It is in variances of a fit to exact times, summed over the degrees of freedom.
+        """
+        penalised, loose = (
+            inverse(self.information + np.diag(one)) @ self._pilots_curve
+            for one in (ridge, np.where(own, ridge / 1000, ridge))
+        )
+        return float((penalised - loose) @ self.information @ (penalised - loose))
 
     def loss(self, spread: Spread | None = None) -> SmoothedLoss:
         """Return the weighted and smoothed loss: the rows' own, or a resample's."""

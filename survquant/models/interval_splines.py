@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..caching import cached_property
 from ..estimators.linear import Columns
 from ..estimators.penalised import Profile, inverse, profile
 from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
 from ..inference.spread import SpreadScores, SpreadWorking
+from .additive import Parts
 from .interval_pilot import spread_of
 from .penalised import PenalisedQuantiles, SplineFit
 
 # The pilot has chosen the smoothness already, so the fit has this many more degrees of freedom.
 _EXTRA = 1.5
+_MISSED = 0.04  # of the pilot's curve, squared, for each degree of freedom: a fifth of an error
+_PROBES = 50  # points at which the largest identified level is looked for
 _CAUTIOUS = 3.0  # times the expected square of the bias
 
 
@@ -48,7 +51,14 @@ class IntervalSplines(PenalisedQuantiles):
         working, chosen = self._working(k, fit), self.spread.pilot.freedom
         for j, asked in enumerate(self._asked):
             own = profile(working.information, fit.coef, self._ridge(fit), owner == j)
-            fit.penalties[j] = own.at(chosen[j] + _EXTRA if asked is None else asked)
+            df = chosen[j] + _EXTRA if asked is None else asked
+            fit.penalties[j] = own.at(df)
+            # The pilot may be straight in the log of a curve that is far from straight.
+            while asked is None and df < own.freedom.max():
+                if working.missed(self._ridge(fit), owner == j) < _MISSED * (df + 2):
+                    break
+                df += 0.5
+                fit.penalties[j] = own.at(df)
         ridge = self._ridge(fit)
         leverage = np.diag(inverse(working.information + np.diag(ridge)) @ working.information)
         freedom = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
@@ -71,6 +81,16 @@ class IntervalSplines(PenalisedQuantiles):
                 columns.design, fitted, level
             )
         return found
+
+    def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
+        """Return the pilot's level at the last visit, for the rows most like the chosen points."""
+        found, pilot = super().largest_level(query, k, chosen), self.spread.pilot
+        reached = pilot.chance(self.spread.visits.window[1], pilot.predictors)
+        if query.linear is not None:
+            points, unit = self._columns(query, ())[chosen], self._matrix.std(axis=0) + 1e-9
+            points = points[:: len(points) // _PROBES + 1]
+            reached = reached[[np.abs((self._matrix - one) / unit).sum(axis=1).argmin() for one in points]]
+        return min(found, float(np.floor(100 * reached.min())) / 100)
 
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit = self.fits[k]
