@@ -34,12 +34,14 @@ class PilotTerms:
     ----------
     kept, means, sizes : the straight columns that are used, and what standardises them
     bends : for the location and for the spread, each covariate's position and spline
+    raised : whether ``h`` has a constant
     """
 
     kept: Ints
     means: Floats
     sizes: Floats
     bends: tuple[list[tuple[int, SplineBlock]], ...]
+    raised: bool = True
 
     @classmethod
     def of(
@@ -71,7 +73,7 @@ class PilotTerms:
             ])
             for blocks in self.bends
         )  # fmt: skip
-        return Predictors(location, spread, lines[:, :0])
+        return Predictors(location, spread, lines[:, :0], location[:, : int(self.raised)])
 
     def pilot(
         self, sample: Sample, rows: Predictors, logged: bool, owner: Ints | None = None,
@@ -90,7 +92,8 @@ class PilotTerms:
             (free, blocks, own, free, np.full(sum(spread), first + len(location)))
         )
         departures = np.repeat(np.arange(len(shapes)), SHAPE * np.array(shapes, dtype=np.int64))
-        owners = np.append(owners, owners.max() + 1 + departures)
+        heights = np.full(rows.height.shape[1], -1)
+        owners = np.concatenate((owners, heights, owners.max() + 1 + departures))
         return Transformation.of(sample.bounds, sample.weights, rows, owners, not logged)
 
 

@@ -1,8 +1,9 @@
 """A smooth model for the whole distribution of a time that is known only to an interval.
 
 ``F(t | x) = Phi(h((g(t) - m(x)) / s(x)))``, where ``g`` is the identity or the logarithm, ``m`` and
-``log s`` are penalised splines, and ``h`` is a monotone spline, from which groups may depart. It is
-fitted by penalised likelihood.
+``log s`` are penalised splines, and ``h`` is a monotone spline, from which groups may depart. A
+constant in ``h`` lets a curve level off at any height, as it does where some never have the event.
+It is fitted by penalised likelihood.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ _KNOTS = np.array(
 _OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
 _FAR, SHAPE = 60.0, _OUTWARD.shape[1]  # the largest residual, and the parameters of one shape
 _FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s
+_HEIGHT = 1.0  # and of a constant in h: curves that level off anywhere from 5% to 95% are likely
 _WARMING, _CHOOSING, _STEPS = 3, 8, 200  # steps before the penalties are chosen, while, and after
 
 
@@ -46,21 +48,23 @@ def _density(h: Floats) -> Floats:
 class Predictors:
     """Columns for the `location` (m, a) and the `spread` (m, c), each with a constant.
 
-    Each column of `shape` (m, g) multiplies a departure from the common ``log h'``.
+    Each column of `shape` (m, g) multiplies a departure from the common ``log h'``, and each of
+    `height` (m, e) a constant that is added to ``h``.
     """
 
     location: Floats
     spread: Floats
     shape: Floats
+    height: Floats
 
     def take(self, rows: Ints | slice) -> Predictors:
         """Return the chosen rows."""
-        return Predictors(self.location[rows], self.spread[rows], self.shape[rows])
+        return Predictors(*(columns[rows] for columns in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class _Score:
-    """``h`` at m times, and its derivatives by ``m``, by ``log s`` and by the shape, (m, 10)."""
+    """``h`` at m times, and its derivatives by ``m``, ``log s``, its constant and shape, (m, 11)."""
 
     value: Floats
     slope: Floats
@@ -120,13 +124,15 @@ class Transformation:
 
     def _parts(self, at: Predictors) -> tuple[Floats, Floats, Floats]:
         """Return ``m``, ``s`` and the slopes of ``h`` at its knots: (m, 9), or (1, 9) if shared."""
-        location, spread, own, shape = np.split(
-            self.theta, [at.location.shape[1], self._first_shape, -SHAPE]
-        )
+        location, spread, _, own, shape = self._split(at)
         scale, logs = np.exp(np.clip(at.spread @ spread, -12, 12)), (_OUTWARD @ shape)[None]
         if len(own):
             logs = logs + at.shape @ (own.reshape(-1, SHAPE) @ _OUTWARD.T)
         return at.location @ location, scale, np.exp(np.clip(logs, -12, 12))
+
+    def _split(self, at: Predictors) -> list[Floats]:
+        sizes = [at.location.shape[1], at.spread.shape[1], at.height.shape[1]]
+        return np.split(self.theta, [*np.cumsum(sizes), -SHAPE])
 
     @property
     def _first_shape(self) -> int:
@@ -137,21 +143,21 @@ class Transformation:
         scaled = self._scaled(times)
         residual = np.clip((scaled - location) / spread, -_FAR, _FAR)
         areas, slope = integrals(residual) * heights, (hats(residual) * heights).sum(axis=1)
-        gradient = np.column_stack((-slope / spread, -slope * residual, areas @ _OUTWARD))
-        value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, areas.sum(axis=1))
+        gradient = np.column_stack((-slope / spread, -slope * residual, np.ones(len(slope)), areas @ _OUTWARD))
+        value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, areas.sum(axis=1) + at.height @ self._split(at)[2])
         return _Score(value, slope, gradient, residual, spread)
 
     @staticmethod
     def _expanded(gradient: Floats, at: Predictors) -> Floats:
-        """Return derivatives (m, 10) as those by every parameter, (m, q)."""
-        shape = gradient[:, 2:]
+        """Return derivatives (m, 11) as those by every parameter, (m, q)."""
+        shape = gradient[:, 3:]
         return np.hstack([
-            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread,
+            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread, gradient[:, 2:3] * at.height,
             *(column[:, None] * shape for column in at.shape.T), shape,
         ])  # fmt: skip
 
     def _likelihood(self) -> tuple[float, Floats]:
-        """Return the log-likelihood, and each row's derivatives (n, 10)."""
+        """Return the log-likelihood, and each row's derivatives (n, 11)."""
         from scipy.special import ndtr
 
         low, high = (self._score(end, self.predictors) for end in self.bounds.T)
@@ -172,6 +178,7 @@ class Transformation:
             (
                 -bend / spread,
                 -bend * residual - 1,
+                np.zeros(len(exact)),
                 hats(residual) * heights @ _OUTWARD / slope[:, None],
             )
         )
@@ -196,6 +203,7 @@ class Transformation:
         fixed, first = np.full(len(self.owner), _FREE), self.predictors.location.shape[1]
         shape = np.arange(len(fixed)) >= self._first_shape
         fixed[first + 1 :], fixed[shape] = _SPREAD, 1.0
+        fixed[first + self.predictors.spread.shape[1] : self._first_shape] = _HEIGHT
         chosen = np.maximum(ridge_of(self.penalties, self.owner), fixed * shape)
         return np.where(self.owner < 0, fixed, chosen)
 
@@ -293,7 +301,7 @@ class Transformation:
 
         location, spread, heights = self._parts(at)
         grid = np.concatenate(([-_FAR], np.linspace(-3, 3, 601), [_FAR]))
-        residual, areas = ndtri(levels) + np.zeros((len(location), 1)), _hats()[0](grid)
+        residual, areas = ndtri(levels) - (at.height @ self._split(at)[2])[:, None], _hats()[0](grid)
         kinds = at.shape @ np.random.default_rng(0).random(at.shape.shape[1])  # one for each shape
         order = np.argsort(kinds)
         for rows in np.split(order, np.flatnonzero(np.diff(kinds[order]) > 1e-12) + 1):

@@ -45,7 +45,8 @@ def shared_limits(
     """Return the standard errors, lower limits and upper limits (3, t) of the curve at `times`.
 
     The curve may fall anywhere between the `visits` (2, t) before and after a time. So the upper
-    limit is that at the first, and the lower limit that at the second.
+    limit is that at the first, and the lower limit that at the second. The standard error
+    takes the curve to be uniform between its two values.
 
     Notes
     -----
@@ -69,4 +70,4 @@ def shared_limits(
     pull = critical**2 * np.divide(variance, value * (1 - value), out=1 / (seen + 1e-9), where=inside)
     margin = np.sqrt(pull * (value * (1 - value) + pull / 4)) * [[0], [-1], [1]]
     limits = ((value + pull / 2 + margin) / (1 + pull)).clip(0, 1)
-    return np.array([np.sqrt(variance[0]), limits[1], limits[2]])
+    return np.array([np.sqrt(variance[0] + (value[2] - value[1]) ** 2 / 12), limits[1], limits[2]])

@@ -41,6 +41,8 @@ class IntervalCurves(Curves):
             rows = np.flatnonzero(self.rows.strata == stratum)
             values, sample = self.rows.values[rows], problem.sample.take(rows)
             terms = PilotTerms.of(_products(values), values, range(values.shape[1]), sample.weights)
+            # A stored result holds no estimates of these quantiles, so their model must not change.
+            terms = replace(terms, raised=self.search.rule != "auto")
             columns = terms.at(_products(values), values)
             found.append((rows, terms, terms.pilot(sample, columns, problem.frame.response.logged)))
         return found
@@ -180,7 +182,10 @@ class IntervalCurves(Curves):
             probits[:, chosen] = [fit.probit(one[chosen], columns)[0] for one in around]
         centre, errors = probits[0], self._joint(points, probits[0], at).std_error
         found = [
-            errors * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi),
+            np.hypot(
+                errors * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi),
+                (ndtr(probits[2]) - ndtr(probits[1])) / np.sqrt(12),
+            ),
             ndtr(-np.maximum(centre + critical * errors, probits[2])),
             ndtr(-np.minimum(centre - critical * errors, probits[1])),
         ]

@@ -47,6 +47,7 @@ def spread_of(problem: Problem, matrix: Floats, owner: Ints) -> Spread:
         rows,
         location=np.hstack((rows.location, matrix[:, owner >= 0])),
         shape=np.hstack([rows.shape, *shapes]),
+        height=np.hstack([rows.height, *shapes]),
     )
     fit = partial(
         terms.pilot, sample, rows, problem.frame.response.logged, owner[owner >= 0],
