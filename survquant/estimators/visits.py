@@ -67,6 +67,18 @@ class Visits:
         """Return the visits (2, m) before and after any times, whatever the groups."""
         return neighbours(next(self._levels())[1], times, len(self.bounds), level)
 
+    def spanning_first_gap(self, limits: Floats, values: Floats, level: float) -> Floats:
+        """Return `limits` (2, m) that span the gap before the first visit, if their value is in it.
+
+        A curve there is the pilot's extrapolation, with no visit on its other side. Where intervals
+        are open to the left there is no such gap: the value is hidden.
+        """
+        if np.isinf(self.bounds[:, 0]).any():
+            return limits
+        start, first = self.around(np.nextafter(self.bounds[:, :1].min(axis=0), np.inf), level)[:, 0]
+        spanned = np.minimum(limits[0], start), np.maximum(limits[1], first)
+        return np.where(values < first, spanned, limits)
+
     def unseen_moves(self, design: Floats, fitted: Floats, level: float) -> Floats:
         """Return loadings (p, c) for the error of a fit that no visit would show.
 

@@ -156,12 +156,18 @@ class IntervalCurves(Curves):
         return Joint.from_draws(values, lambda part: draws[:, part], problem.dependence)
 
     def limits(self, query: Points, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
-        """Return the limits. Without a covariate to bridge it, they take in the whole of any gap
-        that the smooth quantile's interval reaches, and that is wider than that interval's half.
+        """Return the limits.
+
+        With no covariate to bridge a gap between visits, they take in the whole of one that the
+        smooth quantile's interval reaches, if it is wider than that interval's margin.
         """
         found = self.joint(query, k, axes, request).limits(request)
+        level = float(self.problem.levels[k])
+        for stratum, visits in enumerate(self._visits):
+            own = query.strata == stratum
+            found[1:, own] = visits.spanning_first_gap(found[1:, own], values[own], level)
         if not self.beran.local:
-            smooth, level = self._quantiles(query, k), float(self.problem.levels[k])
+            smooth = self._quantiles(query, k)
             reached = self._joint(query, smooth, None).wald(request.confidence)
             for side, widen in enumerate((np.minimum, np.maximum)):
                 ends = self._around(query, reached[side], level)

@@ -15,6 +15,7 @@ from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
 from ..inference.spread import SpreadScores, SpreadWorking
 from .additive import Parts
+from .base import Axes
 from .interval_pilot import spread_of
 from .penalised import PenalisedQuantiles, SplineFit
 
@@ -81,6 +82,12 @@ class IntervalSplines(PenalisedQuantiles):
                 columns.design, fitted, level
             )
         return found
+
+    def limits(self, query: Parts, k: int, axes: Axes, request: Request, values: Floats) -> Floats:
+        limits, level = super().limits(query, k, axes, request, values), self.problem.levels[k]
+        if query.linear is not None and not axes:
+            limits[1:] = self.spread.visits.spanning_first_gap(limits[1:], values, level)
+        return limits
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:
         """Return the pilot's level at the last visit, for the rows most like the chosen points."""
