@@ -224,7 +224,9 @@ class SpreadLinear(LevelByLevel):
         if self.seed is None:
             return 0.0
         design = self.columns.design
-        moves = self.spread.visits.unseen_moves(design, np.where(rows, coef @ design, np.inf), level)
+        moves = self.spread.visits.unseen_moves(
+            design, np.where(rows, coef @ design, np.inf), level
+        )
         return moves @ np.random.default_rng(self.seed).normal(size=moves.shape[1])
 
     def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:

@@ -64,7 +64,7 @@ class Predictors:
 
 @dataclass(frozen=True)
 class _Score:
-    """``h`` at m times, and its derivatives by ``m``, ``log s``, its constant and shape, (m, 11)."""
+    """``h`` at m times, and its derivatives (m, 11) by ``m``, ``log s``, its height and shape."""
 
     value: Floats
     slope: Floats
@@ -143,8 +143,14 @@ class Transformation:
         scaled = self._scaled(times)
         residual = np.clip((scaled - location) / spread, -_FAR, _FAR)
         areas, slope = integrals(residual) * heights, (hats(residual) * heights).sum(axis=1)
-        gradient = np.column_stack((-slope / spread, -slope * residual, np.ones(len(slope)), areas @ _OUTWARD))
-        value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, areas.sum(axis=1) + at.height @ self._split(at)[2])
+        gradient = np.column_stack(
+            (-slope / spread, -slope * residual, np.ones(len(slope)), areas @ _OUTWARD)
+        )
+        value = np.where(
+            np.isinf(scaled),
+            np.sign(scaled) * _FAR,
+            areas.sum(axis=1) + at.height @ self._split(at)[2],
+        )
         return _Score(value, slope, gradient, residual, spread)
 
     @staticmethod
@@ -152,8 +158,8 @@ class Transformation:
         """Return derivatives (m, 11) as those by every parameter, (m, q)."""
         shape = gradient[:, 3:]
         return np.hstack([
-            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread, gradient[:, 2:3] * at.height,
-            *(column[:, None] * shape for column in at.shape.T), shape,
+            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread,
+            gradient[:, 2:3] * at.height, *(one[:, None] * shape for one in at.shape.T), shape,
         ])  # fmt: skip
 
     def _likelihood(self) -> tuple[float, Floats]:
@@ -291,7 +297,7 @@ class Transformation:
             score.slope
             / score.spread
             / self.unit
-            / (np.maximum(times, 1e-300) if self.logged else 1)
+            / (np.maximum(times, 1e-100) if self.logged else 1)
         )
         return score.value, slope, self._expanded(score.gradient, at)
 
@@ -301,12 +307,14 @@ class Transformation:
 
         location, spread, heights = self._parts(at)
         grid = np.concatenate(([-_FAR], np.linspace(-3, 3, 601), [_FAR]))
-        residual, areas = ndtri(levels) - (at.height @ self._split(at)[2])[:, None], _hats()[0](grid)
-        kinds = at.shape @ np.random.default_rng(0).random(at.shape.shape[1])  # one for each shape
-        order = np.argsort(kinds)
-        for rows in np.split(order, np.flatnonzero(np.diff(kinds[order]) > 1e-12) + 1):
-            if len(rows):
-                residual[rows] = np.interp(residual[rows], areas @ heights[rows[0] % len(heights)], grid)
+        residual, areas = (
+            ndtri(levels) - (at.height @ self._split(at)[2])[:, None],
+            _hats()[0](grid),
+        )
+        _, firsts, kinds = np.unique(at.shape, axis=0, return_index=True, return_inverse=True)
+        for kind, first in enumerate(firsts):
+            rows = kinds.ravel() == kind
+            residual[rows] = np.interp(residual[rows], areas @ heights[first], grid)
         scaled = self.centre + self.unit * (location[:, None] + spread[:, None] * residual)
         return np.exp(np.minimum(scaled, 700)) if self.logged else scaled
 

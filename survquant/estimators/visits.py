@@ -16,6 +16,7 @@ from .penalised import inverse
 # a stray visit does not split it. Between exact times it adds 0.25^2 / 3, or 2%, to a variance.
 _STRAY = 0.25
 _STEPS, _SETTLED = 60, 0.005  # towards the centre, until a step is this share of the way to a wall
+_SIDES = np.array([[-1.0], [1.0]])
 _INSIDE = 1e-4  # of a gap: how far inside it the search starts
 
 
@@ -45,7 +46,10 @@ class Visits:
 
         A side is infinite if no interval is open to it. Nothing is seen past the last event.
         """
-        window, open_ = np.outer((-np.inf, np.inf), np.ones(len(self.bounds))), np.isinf(self.bounds)
+        window, open_ = (
+            np.outer((-np.inf, np.inf), np.ones(len(self.bounds))),
+            np.isinf(self.bounds),
+        )
         if open_[:, 1].any():
             window[1] = self.bounds[~open_[:, 1], 1].max(initial=-np.inf)
         for rows, visits in self._levels():
@@ -75,7 +79,9 @@ class Visits:
         """
         if np.isinf(self.bounds[:, 0]).any():
             return limits
-        start, first = self.around(np.nextafter(self.bounds[:, :1].min(axis=0), np.inf), level)[:, 0]
+        start, first = self.around(np.nextafter(self.bounds[:, :1].min(axis=0), np.inf), level)[
+            :, 0
+        ]
         spanned = np.minimum(limits[0], start), np.maximum(limits[1], first)
         return np.where(values < first, spanned, limits)
 
@@ -91,7 +97,7 @@ class Visits:
         for plain groups, and hardly more than a point if a covariate carries the fit across several
         visits. The loadings' outer product is the mean of ``d d'`` over it, ``c c' + E / 3``, for
         its centre ``c`` and its ellipsoid ``E``. That is exact for a box. The ellipsoid is
-        stretched where need be to hold the shift of all the rows, and of each level.
+        stretched where need be to hold each level's shift, or without groups that of all rows.
         """
         rows = np.isfinite(fitted)
         if not rows.any():
@@ -103,9 +109,9 @@ class Visits:
         room = np.maximum(room, _INSIDE * np.maximum(room.sum(axis=0), _INSIDE * room.max()))
         design = basis.T @ design[:, rows]
         centre, ellipsoid = _inscribed(design, room)
-        room += [[1], [-1]] * (centre @ design)
+        room -= _SIDES * (centre @ design)
         reader = inverse(design @ design.T) @ design
-        for members, _ in self._levels():
+        for members, _ in list(self._levels())[bool(self.groups.size) :]:
             shift = reader @ np.isin(np.flatnonzero(rows), members)
             ellipsoid = _stretched(ellipsoid, shift, shift @ design, room)
         sizes, vectors = np.linalg.eigh(ellipsoid / 3)
@@ -124,7 +130,7 @@ def _stretched(ellipsoid: Floats, shift: Floats, moved: Floats, room: Floats) ->
     """Return the ellipsoid, as long along `shift` as the `room` of the rows that it has `moved`."""
     if not moved.any():
         return ellipsoid
-    length = np.mean([1 / np.max([[-side], [side]] * moved / room) for side in (-1, 1)])
+    length = np.mean([1 / np.max(side * _SIDES * moved / room) for side in (-1, 1)])
     lacking = length**2 - 1 / (shift @ inverse(ellipsoid) @ shift)
     return ellipsoid + max(lacking, 0) * np.outer(shift, shift)
 
@@ -136,9 +142,9 @@ def _inscribed(design: Floats, room: Floats) -> tuple[Floats, Floats]:
     ellipsoid is the inverse of that sum with each wall weighted by its leverage in it, so that a
     wall which many rows repeat counts once.
     """
-    centre, sides = np.zeros(len(design)), np.array([[-1.0], [1.0]])
+    centre = np.zeros(len(design))
     for _ in range(_STEPS):
-        pulls = sides / (room - sides * (centre @ design))
+        pulls = _SIDES / (room - _SIDES * (centre @ design))
         spans = inverse((design * (pulls**2).sum(axis=0)) @ design.T)
         leverage = pulls**2 * np.einsum("ij,ij->j", spans @ design, design)
         ellipsoid = inverse((design * (leverage * pulls**2).sum(axis=0)) @ design.T)

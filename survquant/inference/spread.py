@@ -87,7 +87,7 @@ class SpreadInfluence:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
         spread, columns = self.estimator.spread, self.estimator.columns
         found = np.zeros((len(spread.sample), loadings.shape[2]))
-        for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             rows = np.flatnonzero(self._counted(k))
             scores = SpreadScores(spread, float(self.levels[k]), rows)
             design, weights = columns.design[:, rows], spread.sample.weights[rows]
@@ -100,10 +100,14 @@ class SpreadInfluence:
     def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
         """Return that (q, q) of the same sums, with the moves that no visit would show."""
         total, columns = dependence.sandwich(self.influence(loadings)), self.estimator.columns
-        for k in np.flatnonzero(loadings.any(axis=(1, 2))):
+        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             fitted = np.where(self._counted(k), self.fitted[k], np.inf)
-            moves = loadings[k].T @ columns.transform @ self.estimator.spread.visits.unseen_moves(
-                columns.design, fitted, float(self.levels[k])
+            moves = (
+                loadings[k].T
+                @ columns.transform
+                @ self.estimator.spread.visits.unseen_moves(
+                    columns.design, fitted, float(self.levels[k])
+                )
             )
             total = total + moves @ moves.T
         return total

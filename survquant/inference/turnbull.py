@@ -60,14 +60,18 @@ def shared_limits(
         support, risen = np.append(support, np.inf), np.append(risen, 1)
     at = np.array([times, visits[1], visits[0]])
     nodes = np.searchsorted(support, at, "right")
-    nodes[1] -= (at[1] > times) & np.isin(at[1], np.setdiff1d(lower[lower == upper], upper[lower < upper]))
+    nodes[1] -= (at[1] > times) & np.isin(
+        at[1], np.setdiff1d(lower[lower == upper], upper[lower < upper])
+    )
     variance, value = _variances(curve, support, risen, nodes, dependence), 1 - risen[nodes]
     seen = np.where(
         value == 1, len(lower) - np.searchsorted(np.sort(lower), at),
         np.searchsorted(np.sort(upper), at, "right"),
     )  # fmt: skip
     inside = (value > 0) & (value < 1)
-    pull = critical**2 * np.divide(variance, value * (1 - value), out=1 / (seen + 1e-9), where=inside)
+    pull = critical**2 * np.divide(
+        variance, value * (1 - value), out=1 / (seen + 1e-9), where=inside
+    )
     margin = np.sqrt(pull * (value * (1 - value) + pull / 4)) * [[0], [-1], [1]]
     limits = ((value + pull / 2 + margin) / (1 + pull)).clip(0, 1)
     return np.array([np.sqrt(variance[0] + (value[2] - value[1]) ** 2 / 12), limits[1], limits[2]])

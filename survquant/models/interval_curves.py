@@ -98,7 +98,8 @@ class IntervalCurves(Curves):
     def evaluate(self, query: Points, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
         if self.search.rule != "auto":
             values, status = super().evaluate(query, k, axes)
-            lower, upper = np.transpose(self.problem.sample.bounds)
+            assert self.problem.sample.bounds is not None
+            lower, upper = self.problem.sample.bounds.T
             at = np.flatnonzero(np.isin(values, upper[np.isinf(lower)]))
             if len(at):
                 below = self._each(query.take(at), lambda *found: below_limits(found[3]))[0]
@@ -108,6 +109,8 @@ class IntervalCurves(Curves):
         status = np.where(
             self.reach_at(query, k).hides(self.judged_level(k), values), CENSORED, FOUND
         )
+        unheld = [np.isinf(visits.bounds[:, 0]).all() for visits in self._visits]
+        status[np.array(unheld)[query.strata]] = CENSORED
         status[self.widths(query)[1]] = OUTSIDE
         return np.where(status == FOUND, values, np.nan), status
 
@@ -178,7 +181,7 @@ class IntervalCurves(Curves):
         return found
 
     def _smooth_limits(self, query: Points, times: Floats, critical: float) -> Floats:
-        """Return the smooth curves' errors and limits (3, m, t), which span the gap at each time."""
+        """Return the smooth curves' errors and limits (3, m, t), which span each time's gap."""
         from scipy.special import ndtr
 
         points = query.take(np.repeat(np.arange(len(query)), len(times)))

@@ -94,9 +94,13 @@ class IntervalSplines(PenalisedQuantiles):
         found, pilot = super().largest_level(query, k, chosen), self.spread.pilot
         reached = pilot.chance(self.spread.visits.window[1], pilot.predictors)
         if query.linear is not None:
+            if np.all(self._table(query)[k, chosen] < self.reach_at(query, k).start):
+                found = 1.0  # the level is too low, and not too high
             points, unit = self._columns(query, ())[chosen], self._matrix.std(axis=0) + 1e-9
             points = points[:: len(points) // _PROBES + 1]
-            reached = reached[[np.abs((self._matrix - one) / unit).sum(axis=1).argmin() for one in points]]
+            reached = reached[
+                [np.abs((self._matrix - one) / unit).sum(axis=1).argmin() for one in points]
+            ]
         return min(found, float(np.floor(100 * reached.min())) / 100)
 
     def _refit(self, k: int, factors: Floats) -> Floats:

@@ -15,7 +15,10 @@ rows share, by visits as far apart that start at random, and by a limit of detec
 third of the events lie. Each model is fitted to the exact and to the hidden times, at a quarter, a
 half and three quarters of the share that has the event. It is read at the covariate's quartiles;
 `beran` by halves has a curve for each side of its median. Each data set is hidden once in each way.
-An answer counts if the exact times give one.
+An answer counts if the exact times give one. Its 95% interval from the hidden times holds the exact
+estimate, only overlaps the exact interval, or is apart from it. A linear model is for the log time.
+It is not right for these data, so it changes with the rows that bear on it. `UnempDur` is recorded
+in whole fortnights, so its "exact" times are coarse too.
 """
 
 from itertools import product
@@ -114,8 +117,8 @@ def simulated(study):
         ):
             spread = np.nanstd(errors) if np.nanstd(errors) > 1e-9 else np.nan
             yield {
-                "design": name, "at": label, "bias": np.nanmean(errors), "spread": np.nanstd(errors),
-                "bias / spread": np.nanmean(errors) / spread,
+                "design": name, "at": label, "bias": np.nanmean(errors),
+                "spread": np.nanstd(errors), "bias / spread": np.nanmean(errors) / spread,
                 "std. error / spread": np.sqrt(np.nanmean(std_errors**2)) / spread,
                 "coverage": covered.mean(), "NaN": np.isnan(errors).mean(),
             }  # fmt: skip
@@ -168,15 +171,13 @@ def verdicts(found):
     """Count the answers, from their estimates and limits (..., 2, 3, answers)."""
     (exact, low, high), (estimate, lower, upper) = np.moveaxis(found, (-3, -2), (0, 1))
     given = ~np.isnan(exact + estimate)
-    return {
-        "answers": int(np.sum(~np.isnan(exact))),
-        "cannot tell": int(np.sum(~np.isnan(exact) & ~given)),
-        "interval holds the exact estimate": int(np.sum((lower <= exact) & (exact <= upper) & given)),
-        "intervals only overlap": int(np.sum(((exact < lower) & (lower <= high) | (exact > upper) & (upper >= low)) & given)),
-        "apart": int(np.sum(((lower > high) | (upper < low)) & given)),
+    holds, apart = (lower <= exact) & (exact <= upper), (lower > high) | (upper < low)
+    counts = {
+        "answers": ~np.isnan(exact), "cannot tell": ~np.isnan(exact) & ~given,
+        "holds the exact estimate": given & holds, "only overlaps": given & ~holds & ~apart,
+        "apart": given & apart,
     }  # fmt: skip
-
-
+    return {name: int(chosen.sum()) for name, chosen in counts.items()}
 
 
 if __name__ == "__main__":
