@@ -79,7 +79,11 @@ def _inverse(
     if len(process.levels) < 2 or not len(known) or excess(known.max()) < 0:
         return np.inf
     low, high = known.min(), known.max()
-    return low if excess(low) >= 0 else brentq(excess, low, high, xtol=1e-10 * (high - low))
+    return (
+        low
+        if excess(low) >= 0 or low == high
+        else brentq(excess, low, high, xtol=1e-10 * (high - low), disp=False)
+    )
 
 
 def _by_process(
@@ -101,7 +105,9 @@ def _by_process(
         width = np.diff(ends)[0] / 2 if np.isfinite(ends[1]) else bounds[1, v] - ends[0]
         scaled = (process.values(matrix) - values[v]) / max(width / 2, 1e-300)
         weights = (
-            np.exp(-np.minimum(scaled**2, 100) / 2) * np.gradient(process.levels) * shares[:, None]
+            np.exp(-(np.minimum(np.abs(scaled), 10) ** 2) / 2)
+            * np.gradient(process.levels)
+            * shares[:, None]
         ) * np.isfinite(scaled)
         loadings[:, :, v] = weights.T @ matrix / weights.sum()
         chance = process.distribution(quantiles, values[v])[0]

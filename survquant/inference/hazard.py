@@ -15,7 +15,8 @@ from .nuisance import smooth_ratio
 _HELD, _HELD_POWER = 3.0, 0.8  # the window holds this share of the events, to this power
 _FEWEST_EVENTS = 8
 _MOST_EVENTS = 20_000  # past this many, an even part of the rows fixes the hazard to about 2%
-_EDGES = np.linspace(-1, 1, 17)  # of the window's bins
+_INNER, _NOISE = 0.25, 1.5  # the window's centre, and how far it must depart to be followed
+_EDGES = np.linspace(-1, 1, 33)  # of the window's bins
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _KERNEL, _POWERS = 1 - _MIDDLES**2, np.array([_MIDDLES, _MIDDLES**2])
 _RIDGE = np.array([1.0, 4.0])  # prior precisions of the log hazard's slope and bend in the window
@@ -64,6 +65,17 @@ def _trend(exits: Floats, entries: Floats, weights: Floats, observed: Floats) ->
     return np.exp(coef @ _POWERS)
 
 
+def _departure(observed: float, expected: float, dispersion: float) -> float:
+    """Return the ratio of the events at the window's centre to those that its curve expects.
+
+    Real times have heaps and lulls that no parabola follows. The log ratio is shrunk as by James
+    and Stein, to nothing within `_NOISE` Poisson standard errors.
+    """
+    variance = dispersion / max(expected, 1e-9)
+    log = np.log((observed + dispersion / 2) / (expected + dispersion / 2))
+    return float(np.exp(log * max(1 - _NOISE**2 * variance / max(log**2, 1e-300), 0)))
+
+
 def _regression(
     basis: Floats, sample: Sample, fitted: Floats, counts: Floats, through: float
 ) -> Floats:
@@ -93,7 +105,10 @@ def _regression(
         shape = _trend(exits, entries, weights, kernel / dispersion)
         expected = weights * widths * _exposures(exits, entries, _KERNEL * shape)
         hazard = smooth_ratio(basis, kernel, expected, dispersion)
-    return hazard
+    inner = np.maximum(1 - (_MIDDLES / _INNER) ** 2, 0)
+    kernel = weights * counted * np.maximum(1 - (exits.clip(-1, 1) / _INNER) ** 2, 0)
+    expected = weights * widths * _exposures(exits, entries, inner * shape)
+    return hazard * _departure(kernel.sum(), hazard @ expected, dispersion)
 
 
 def hazard_at_fit(

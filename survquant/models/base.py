@@ -20,8 +20,11 @@ from ..censoring.windows import Points
 from ..estimators.reach import Reach, ReachMap
 from ..estimators.spread import Spread
 from ..formula import Design
+from ..inference.distributions import critical_value
+from ..inference.evidence import effective_rows
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
+from ..inference.steps import beyond_rows
 from . import notices
 from .late import LateEntry
 from .notices import Notice
@@ -87,14 +90,21 @@ class Predictor(Model, ABC):
         """The highest order of derivative that the fit supports."""
         return self.problem.degree
 
+    def outrun(self, k: int) -> Bools:
+        """Say whether the quantile may well lie below all the rows, and above them: (2,)."""
+        rows = np.array([effective_rows(self.problem.sample.weights)])
+        return beyond_rows(self.judged_level(k), rows)[:, 0] <= critical_value(0.95) ** 2
+
     def doubts(self) -> list[Notice]:
-        """Add a fit that lies before anyone's entry."""
-        problem = self.problem
+        """Add a level beyond the rows, and a fit that lies before anyone's entry."""
+        problem, found = self.problem, super().doubts()
+        levels = problem.tau[[self.outrun(k).any() for k in range(len(problem.tau))]]
+        found += [Notice("outrun", {"levels": levels})] if len(levels) else []
         if problem.sample.entry is None or isinstance(self, Windowed):  # those warn as they fit
-            return super().doubts()
+            return found
         rows = self.locate(problem.frame.design)
         fitted = np.array([self.evaluate(rows, k)[0] for k in range(len(problem.tau))])
-        return [*super().doubts(), *notices.before_entry(problem, fitted)]
+        return [*found, *notices.before_entry(problem, fitted)]
 
     @abstractmethod
     def locate(self, design: Design) -> Any:
@@ -169,6 +179,9 @@ class Predictor(Model, ABC):
             limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
             limits[2, given & self.bounded(query, k)] = np.inf
             limits[1, limits[1] < reach.start] = -np.inf
+            limits[1:] = np.where(
+                self.outrun(k)[:, None] & given, [[-np.inf], [np.inf]], limits[1:]
+            )
         return limits
 
     def largest_level(self, query: Any, k: int, chosen: Bools) -> float:

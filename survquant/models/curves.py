@@ -237,6 +237,10 @@ class Curves(Windowed):
         strata, weights = self.rows.strata, self.problem.sample.weights
         return np.bincount(strata, weights) ** 2 / np.bincount(strata, weights**2)
 
+    def outrun(self, k: int) -> Bools:
+        """Each group is judged by itself, in `beyond`."""
+        return np.zeros(2, dtype=bool)
+
     def beyond(self, query: Points, k: int, confidence: float) -> Bools:
         """Say where (2, m) the quantile may well lie below all its group's rows, or above them."""
         costs = beyond_rows(float(self.problem.levels[k]), self._effective_rows[query.strata])

@@ -106,7 +106,7 @@ def obstacles(
     for rows in {rows.tobytes(): rows for rows in hidden[partly]}.values():
         levels = problem.tau[partly & (hidden == rows).all(axis=1)]
         facts = {"levels": levels, "names": groups_of(problem, rows)}
-        top = reach()
+        top = reach() if problem.sample.bounds is None else None  # intervals hide at both ends
         found.append(
             Notice("hidden_groups", facts | {"reach": top}) if top else Notice("hidden", facts)
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -102,6 +104,13 @@ class Parametric(Predictor):
         matrix = self.block(*range(len(self.coefs)))
         return np.where(lacking[:, None] | lacking, np.nan, matrix)
 
+    def _opened(self, joint: Joint, ends: Bools, levels: list[int]) -> Joint:
+        """Return contrasts with their open `ends`. At a level beyond the rows, both are."""
+        joint = joint.opened(ends)
+        if any(self.outrun(k).any() for k in levels):
+            return replace(joint, open_ends=np.tile(~np.isnan(joint.estimate), (2, 1)))
+        return joint
+
     def contrast(self, matrix: Floats) -> Joint:
         """Return `matrix` (q, k p) times the flattened `coefs`. It may compare hidden ones."""
         parts, sign = matrix.reshape(len(matrix), *self.coefs.shape), self.problem.sign
@@ -114,7 +123,7 @@ class Parametric(Predictor):
         loadings = parts[:, levels].reshape(len(matrix), len(levels) * self.coefs.shape[1])
         freedom = self.problem.dependence.freedom
         joint = Joint.from_covariance(estimate, loadings, self.block(*levels.tolist()), freedom)
-        return joint.opened(ends)
+        return self._opened(joint, ends, levels.tolist())
 
     def coefficients(self, k: int) -> Joint:
         """Return the coefficients at one level."""
@@ -132,7 +141,7 @@ class Parametric(Predictor):
         else:
             refits = self._refits(request.resamples)[:, k]
             joint = Joint.from_draws(estimate, lambda part: read(refits, signed[part]), dependence)
-        return joint.opened(self.open_limits(matrix, k, quantiles))
+        return self._opened(joint, self.open_limits(matrix, k, quantiles), [] if quantiles else [k])
 
     def _in_data_order(self, values: Bools) -> Bools:
         """Return values for the estimator's rows as values for the problem's."""

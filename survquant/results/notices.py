@@ -29,6 +29,9 @@ _THIN = (
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
+    "outrun": "There are too few rows to bound the quantile for tau = {levels}: it may lie beyond "
+    "them all, so its intervals are open and there are no p-values. Use a tau nearer 0.5, or more "
+    "rows.",
     "late_entry": "The rows for {names} entered late: much of their distribution lies before any "
     "of them is at risk. Their own quantiles are not identified, and would be too long. A default "
     "fit gives NaN there; a curve for each group, or one at a named bandwidth, is conditional on "
@@ -152,6 +155,8 @@ def unanswered(
             advice = f"The {end} identified tau{' there' if place else ''} is {tau:g}."
             if reached == 0:
                 advice = "No tau is identified, for want of events in some part of the data."
+            if problem.sample.bounds is not None and reached >= problem.levels[k]:
+                advice = "It lies before the first visit, or below every limit. Use a higher tau."
             why = "Censoring hides the quantile"
             if problem.sample.competing is not None:
                 why = "The cause's incidence is not seen to reach the level"

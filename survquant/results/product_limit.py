@@ -266,8 +266,8 @@ class BeranResult(Stepping, presents=Curves):
             )
         elif problem.sample.bounds is not None:
             notes.append(
-                "The curves are Turnbull's, which have no standard error. The intervals come "
-                "from a smooth estimate, and allow for its gap to them."
+                "The curves are Turnbull's. The quantiles' intervals come from a smooth estimate, "
+                "and allow for its gap to them and for the gaps between visits."
             )
         elif self._model.beran.local:
             notes += notices.bias_correction(frame)

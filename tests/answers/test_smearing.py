@@ -68,3 +68,13 @@ def test_a_spline_follows_a_tail_where_the_spread_is_small(tau):
     y = np.where(x < 14, rng.normal(0, 1.5, 200), rng.normal(-110 * np.sin((x - 14) / 5), 25))
     fit = sq.cqr("y ~ s(x, bs='cr')", {"x": x, "y": np.where(x < 36, y, y / 3)}, tau)
     assert abs(fit.predict({"x": [5]}).item() - np.sign(tau - 0.5) * 1.92) < 3
+
+
+@pytest.mark.parametrize("right", ["x", "s(x)", "s(x) + w"])
+def test_a_level_beyond_the_rows_has_an_open_limit(right):
+    rows = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 3)), columns=list("xwy"))
+    with pytest.warns(sq.SurvquantWarning, match="too few rows to bound.* 0.01:"):
+        fit = sq.cqr(f"y ~ {right}", rows, [0.01, 0.3])
+    assert np.isinf(fit.confint({"x": [0], "w": [0]}).lower).tolist() == [True, False]
+    if right != "s(x)":
+        assert fit.pvalues.isna().all().tolist() == [True, False]

@@ -23,6 +23,10 @@ if __name__ == "__main__":
     others = simulate(100, entry=True, only_x=True, responses=True)
     fits |= {re.sub(r"\W+", "_", name): other_fit(name, others) for name in OTHER_RESPONSES}
     fits["direction"] = sq.cqr("Surv(z, d) ~ si(x, w)", data, direction=[2, -1])
+    fits["spread"] = sq.cqr("Surv(round(3 * z), d) ~ s(x)", data, ties="spread")
+    barren = data.assign(g=data.g.where(data.id > 4, "c"), d=data.d * (data.id > 4))
+    fits["hidden"] = sq.cqr("Surv(z, d) ~ x + g", barren)
+    fits["hidden_additive"] = sq.cqr("Surv(z, d) ~ s(x) + g", barren)
     for name, result in fits.items():
         stored = {"result": result, "answer": answer(result).tolist()}
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(stored, protocol=4))

@@ -3,16 +3,16 @@
 Each of twelve SurvSet data sets gives at most 1,500 rows, and its two numbers that are most
 correlated with the time, as `x` and `w`. The times are then rounded to the nearest of 15 equal
 steps; top-coded, where 60% of the events have come; or given a random entry, which a third of the
-rows have at 0 and the rest up to the median event time. Each model is fitted to the exact and to the
-hidden times, at 20% and 40% of the share that has the event, and read at the quartiles of `x`. The
-verdicts are as in [the study of visits](visits.md), which also has limits of detection.
+rows have at 0 and the rest up to the median event time. Each model is fitted to the exact and to
+the hidden times, at 20% and 40% of the share that has the event, and read at the quartiles of `x`.
+The verdicts are as in [the study of visits](visits.md), which also has limits of detection.
 
 The simulated designs follow. Powell's has `y = max(0, -0.7 + 0.3 (x1 + ... + x5) + N(0, 1))` on 600
 rows, so that a sixth of the medians lie above the floor. The additive one has four uniform
 covariates on (0, 2) and 2,000 rows; the time and the censoring are each
-`3 x1 + x2^2 - x3^2 + sin(x3 x4) + N(0, 1)`, and tau is 0.9. In the last, 6,000 people born from 1770
-to 1812 share one law of death, and are seen from 1860 to 1880 if over 60. Coverage is among the
-answers that are given.
+`3 x1 + x2^2 - x3^2 + sin(x3 x4) + N(0, 1)`, and tau is 0.9. In the last, 6,000 people born from
+1770 to 1812 share one law of death, and are seen from 1860 to 1880 if over 60. Coverage is among
+the answers that are given.
 """
 
 from itertools import product
