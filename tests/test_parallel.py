@@ -100,3 +100,9 @@ def test_uncompiled_loops_give_the_same_numbers():
     )  # fmt: skip
     wanted = [answer(fit(model, simulate(80), fixed=True)) for model in models]
     np.testing.assert_allclose(np.loadtxt(printed.splitlines()), wanted)
+
+
+def test_numba_still_compiles_functions_that_belong_to_no_module():
+    import numba
+
+    assert numba.njit(eval("lambda x: x**2", {}))(2.0) == 4.0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.released.calls import FITS, STORED, numbers
+from tests.support import NEW
 
 RELEASED = json.loads(STORED.read_text())
 WITH_COEFFICIENTS = ("linear", "weighted_linear", "additive", "single_index")
@@ -21,7 +22,16 @@ def resampled_then(name, question):
     return question in ("band", "average") or (model in WITH_COEFFICIENTS and question in asked)
 
 
-@pytest.mark.parametrize("name", FITS)
+REPILOTED = "weighted_linear, auto"  # its automatic pilot now works on residuals
+
+
+def test_the_pilot_that_the_release_chose_gives_its_estimates():
+    wanted = RELEASED[REPILOTED]
+    fit = FITS[REPILOTED](pilot_bandwidth=wanted["pilot"][0])
+    np.testing.assert_allclose(fit.predict(NEW), wanted["predict"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in FITS if name != REPILOTED])
 def test_the_numbers_are_those_of_the_release(name):
     kept = [one for one in RELEASED[name] if one in ESTIMATES or not resampled_then(name, one)]
     found = numbers(name, kept)
