@@ -226,6 +226,10 @@ class LevelByLevel(ABC):
             return 0.0
         return largest_level(lambda level: bool(self.trial(level).whole[0]))
 
+    def unwalled_level(self) -> float:
+        """Return the largest level at which the published estimator has every coefficient."""
+        return self.largest_level()
+
 
 @dataclass(frozen=True)
 class WeightedLinear(LevelByLevel):
@@ -285,3 +289,14 @@ class WeightedLinear(LevelByLevel):
 
     def largest_level(self) -> float:
         return 1.0 if self.sample.complete else super().largest_level()
+
+    def unwalled_level(self) -> float:
+        design, sample = self.columns.design, self.sample
+        if sample.event.all() or self.correction.rule.whole_loss:
+            return self.largest_level()
+
+        def held(level: float) -> bool:
+            coef, status = solve(design, sample.time, self.correction.loss(level))
+            return status == FOUND and held_down(design, sample.time, sample.event, coef).whole
+
+        return largest_level(held)

@@ -170,18 +170,6 @@ class Joint:
             open_ends=None if ends is None else np.where(slopes < 0, ends[::-1], ends),
         )  # fmt: skip
 
-    def contrast(self, matrix: Floats) -> Joint:
-        """Return ``matrix @ estimate``. Entries that it does not use may be NaN."""
-        used = np.flatnonzero(matrix.any(axis=0))
-        loadings, freedom = matrix[:, used], np.broadcast_to(self.freedom, len(self.estimate))
-        found = Joint.from_covariance(
-            loadings @ self.estimate[used], loadings, self.covariance(used), freedom[used].min()
-        )
-        return replace(
-            found, draws=lambda rows: self.draws(used) @ loadings[rows].T, shortfall=self.shortfall,
-            untestable=None if self.untestable is None else (matrix != 0) @ self.untestable,
-        )  # fmt: skip
-
     def differences(self, first: Ints, second: Ints) -> Joint:
         """Return each of the entries `first`, less its `second`."""
 

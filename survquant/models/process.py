@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..estimators.hidden import read
-from ..estimators.process import ProcessLinear
 from ..estimators.status import FOUND, largest_level
 from ..estimators.support import Support
 from ..inference.influence import Estimator, Linearised, linearise
@@ -43,10 +42,7 @@ class Process:
         support: Callable[[Floats, float], Support | None],
     ) -> Process:
         """Return the process as far as it goes for any row."""
-        if isinstance(estimator, ProcessLinear):
-            shared = min(estimator.unwalled_level(), 0.995)
-        else:
-            shared = min(estimator.largest_level(), 0.995)
+        shared = min(estimator.unwalled_level(), 0.995)
         levels = shared * _LADDER[: len(_LADDER) * (shared > 0)]
         if shared < _WHOLE:
             top = largest_level(lambda level: estimator.trial(level).status[0] == FOUND)
