@@ -23,6 +23,7 @@ from .hazard import hazard_at_fit
 from .risk_sets import ProcessInfluence
 from .spread import SpreadInfluence
 
+_NEAR, _MOST_CORNER = 0.3, 0.5  # shares of the events; replications/tables.py checks them
 Estimator = WeightedLinear | ProcessLinear | PowellLinear | SpreadLinear
 
 
@@ -88,6 +89,22 @@ class ScoreInfluence:
     def _own(self, values: Floats) -> Floats:
         return values if self.rows is None else values[self.rows]
 
+    def _corner(self, k: int) -> float:
+        """Return the share of "rdw"'s corner at the quantile that is linearised.
+
+        Rows censored just past the pilot's quantile steepen the score, and tie it to the pilot by
+        as much. The two cancel where the pilot agrees with the fit, as that of plain groups does.
+        Each is estimated roughly, so they count only so far as they are small beside the events.
+        """
+        correction, level = self.correction, float(self.levels[k])
+        if correction is None or not (correction.pilot.local or correction.hazards):
+            return 0.0
+        distance = np.abs(self.sample.time - self.fitted[k])
+        near = distance <= np.quantile(distance[self.sample.event], _NEAR, method="lower")
+        walls = self._own(correction.loss(level).hinge - correction.steady_loss(level).hinge)
+        events = _MOST_CORNER * self.sample.weights[near & self.sample.event].sum()
+        return float(events / max(walls[near].sum(), events))
+
     def _bread(self, k: int) -> Floats:
         """Return ``B^-1`` at one level, from the original columns' side."""
         if k not in self._breads:
@@ -96,7 +113,9 @@ class ScoreInfluence:
             risk, counts = sample.weights * (1 - level), None
             if correction is not None and correction.rule.reads != "nothing":
                 risk = sample.weights * at_risk(sample, fitted, self._lingering)
-                counts = self._own(correction.loss(level).hinge) / sample.weights
+                hinges = (one(level).hinge for one in (correction.loss, correction.steady_loss))
+                corner = self._corner(k)
+                counts = np.dot([corner, 1 - corner], list(map(self._own, hinges))) / sample.weights
             hazard = hazard_at_fit(
                 design, sample, fitted, len(design) * self.exact, self._lingering, counts
             )
@@ -104,20 +123,20 @@ class ScoreInfluence:
             self._breads[k] = pseudo_inverse(gram) @ self.columns.transform.T
         return self._breads[k]
 
-    def _parts(self, loadings: Floats) -> Iterator[tuple[float, Floats, Floats]]:
+    def _parts(self, loadings: Floats) -> Iterator[tuple[int, Floats, Floats]]:
         """Yield each level in use, which rows lie below it, and their scores' directions."""
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             directions = self.columns.design.T @ (self._bread(k) @ loadings[k])
             directions[np.isinf(self.fitted[k])] = 0
             below = share_below(residuals(self.sample.time, self.fitted[k]))
-            yield float(self.levels[k]), below, directions
+            yield k, below, directions
 
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
         if self.correction is None:
             found = np.zeros((len(self.sample), loadings.shape[2]))
-            for level, below, directions in self._parts(loadings):
-                found += (self.sample.weights * (level - below))[:, None] * directions
+            for k, below, directions in self._parts(loadings):
+                found += (self.sample.weights * (self.levels[k] - below))[:, None] * directions
             return found
         n = len(self.correction.sample)
 
@@ -128,16 +147,25 @@ class ScoreInfluence:
             full[self.rows] = values
             return full
 
-        parts = ((u, placed(below), placed(ways)) for u, below, ways in self._parts(loadings))
-        return self.correction.influence(parts)
+        found = np.zeros((n, loadings.shape[2]))
+        corners = {k: self._corner(k) for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist()}
+        for steady in (False, True):
+            shares = {k: 1 - corner if steady else corner for k, corner in corners.items()}
+            if any(shares.values()):
+                parts = (
+                    (float(self.levels[k]), placed(below), shares[k] * placed(directions))
+                    for k, below, directions in self._parts(loadings)
+                )
+                found += self.correction.influence(parts, steady)
+        return found
 
     def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
         """Return that (q, q) of the same sums. A row on the fit adds the variance of a coin."""
         total = dependence.sandwich(self.influence(loadings))
-        for level, below, directions in self._parts(loadings):
+        for k, below, directions in self._parts(loadings):
             hinge = self.sample.weights
             if self.correction is not None:
-                hinge = self._own(self.correction.loss(level).hinge)
+                hinge = self._own(self.correction.loss(self.levels[k]).hinge)
             coins = (hinge[:, None] * directions)[below == 0.5] / 2
             total += coins.T @ coins
         return total

@@ -61,6 +61,7 @@ class Model:
         """Return what deserves a warning when the model is fitted."""
         problem = self.problem
         gaps = notices.entry_gaps(problem, bridged=problem.method in RULES)
+        gaps += notices.tied_exact_times(problem)
         gaps += notices.late_entries(problem, self.late.rows(float(problem.levels.min())))
         return [*notices.repeated_subjects(problem), *gaps, *self.pilot.doubts()]
 

@@ -56,10 +56,21 @@ class LateEntry:
     def groups(self, level: float) -> Bools:
         """Say which rows belong to a group that misses too much for the level."""
         frame, found = self.problem.frame, np.zeros(len(self.problem.sample), dtype=bool)
-        if self.problem.sample.entry is not None:
+        if self.problem.sample.entry is not None and level not in self._groups:
             for _, rows in Covariates.of(frame).subgroups(frame.design):
                 found |= rows & (self._excess([np.flatnonzero(rows)], level)[0] > 0)
-        return found
+        return self._groups.setdefault(level, found).copy()
+
+    def last_start(self, chosen: Bools) -> float:
+        """Return the latest first entry of the groups that lie among the chosen rows."""
+        frame, entry = self.problem.frame, self.problem.sample.entry
+        assert entry is not None
+        groups = (rows for _, rows in Covariates.of(frame).subgroups(frame.design))
+        return max(float(entry[rows].min()) for rows in groups if chosen[rows].all())
+
+    @cached_property
+    def _groups(self) -> dict[float, Bools]:
+        return {}
 
     @cached_property
     def _stretches(self) -> dict[tuple[int, int, int, float], tuple[Floats, Floats]]:

@@ -18,8 +18,8 @@ from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
 from ..estimators.process import PROCESS_METHODS, ProcessLinear
 from ..estimators.spread import Spread, SpreadLinear
-from ..estimators.status import CENSORED, FOUND, largest_level
-from ..estimators.support import Support
+from ..estimators.status import CENSORED, FOUND, LATE, largest_level
+from ..estimators.support import HANDFUL, Support
 from ..formula import Design
 from ..inference.influence import Estimator, Linearised, linearise
 from ..inference.joint import Joint, Request
@@ -109,15 +109,24 @@ class LinearQuantiles(Parametric):
         """Return the model with its fits."""
         fit = self.estimator.fit(self.problem.levels)
         for solution, level in zip(fit.solutions, self.problem.levels.tolist(), strict=True):
-            if (late := self.late.groups(level)).any() and np.isfinite(solution).all():
-                matrix = self.problem.frame.design.linear
-                columns, shown = Columns.of(matrix), np.isfinite(read(solution, matrix)) & ~late
-                solution[1:] = Span.of(columns.design, shown).changes(
-                    columns.design, columns.transform
-                )
+            if self.late.groups(level).any() and np.isfinite(solution).all():
+                hidden = ~np.isfinite(read(solution, self.problem.frame.design.linear))
+                solution[1:] = self._changes(hidden | self.late.groups(level))
         coefs = self.problem.sign * finite(read(fit.solutions, np.eye(len(self.names))))
         model = replace(self, coefs=coefs, status=fit.status, solutions=fit.solutions)
         return carried(model, replace(model, coefs=model.shown(coefs)))
+
+    def _changes(self, hidden: Bools) -> Floats:
+        columns = Columns.of(self.problem.frame.design.linear)
+        return Span.of(columns.design, ~hidden).changes(columns.design, columns.transform)
+
+    def first_seen(self, query: Floats) -> Floats:
+        """Return the time (m,) from which each row's group is seen, where it entered late."""
+        late, entry = self.late.groups(float(self.problem.levels.min())), self.problem.sample.entry
+        if entry is None or not late.any():
+            return np.full(len(query), -np.inf)
+        solution = np.vstack((np.zeros(query.shape[1]), self._changes(late)))
+        return np.where(np.isfinite(read(solution, query)), -np.inf, self.late.last_start(late))
 
     def at(self, tau: Floats) -> LinearQuantiles:
         """Return the fit at other levels."""
@@ -221,10 +230,19 @@ class LinearQuantiles(Parametric):
     def evaluate(self, query: Floats, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
         values = finite(read(self.solutions[k], query))
         lacking = CENSORED if self.status[k] == FOUND else self.status[k]
+        lacking = np.where(np.isfinite(self.first_seen(query)), LATE, lacking)
         return values, np.where(np.isnan(values), lacking, FOUND)
 
     def joint(self, query: Floats, k: int, axes: Axes, request: Request) -> Joint:
         return self.combination(query, k, request, quantiles=True)
+
+    def outrun(self, k: int) -> Bools:
+        """Powell's fit rests on the rows that it puts inside their limit: they may be a handful."""
+        estimator = self.estimator
+        if not isinstance(estimator, PowellLinear) or self.status[k] != FOUND:
+            return super().outrun(k)
+        inside = residuals(estimator.limit, estimator.columns.fitted(self.solutions[k])) > 0
+        return super().outrun(k) | (np.sum(inside & estimator.sample.event) < HANDFUL)
 
     def bounded(self, query: Floats, k: int) -> Bools:
         return self.open_limits(query, k, quantiles=True)[1]

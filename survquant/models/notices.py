@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.product_limit import product_limit
+from ..censoring.ties import Ties
 from ..estimators.status import FOUND
 from .problem import Covariates, Problem
 
@@ -43,6 +44,15 @@ def entry_gaps(problem: Problem, bridged: bool) -> list[Notice]:
             facts = {"group": name, "time": gaps[-1], "start": start}
             return [Notice("bridged_gap" if bridged else "entry_gap", facts)]
     return []
+
+
+def tied_exact_times(problem: Problem) -> list[Notice]:
+    """Report heavy ties among the times that an interval response gives as exact."""
+    sample = problem.sample
+    if sample.bounds is None:
+        return []
+    times = sample.bounds[sample.bounds[:, 0] == sample.bounds[:, 1], 0]
+    return [Notice("tied_exact")] if Ties(*np.unique(times, return_counts=True)).coarse else []
 
 
 def late_entries(problem: Problem, rows: Bools) -> list[Notice]:

@@ -131,6 +131,11 @@ class Comparing(Regression):
         designs = [problem.frame.encode(columns.assign(**{name: value})) for value in values]
         if not all(design.complete.all() for design in designs):
             raise SurvquantError(f"The formula is not defined for some of these values of {name}.")
+        if self._model.late.rows(float(problem.levels.min())).any():
+            raise SurvquantError(
+                "standardize averages over every row's whole distribution, and some rows entered "
+                "after much of theirs. Set start_time, to condition on surviving to then."
+            )
         found, messages = standardise(self._model, designs), self._beyond(name, values)
         for tau, one in zip(problem.tau, found, strict=True):
             for v in np.flatnonzero(np.isnan(one.quantiles.values)).tolist():

@@ -72,8 +72,11 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
             f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past "
             f"the row's quantile at its {end} identified tau, which for one of them is {tau:g}."
         )
+        messages, late = [message] * int(lacking.any()), self._model.first_seen(target.query)
+        values[:, np.isfinite(late)] = np.nan
+        messages += [notices.LATE_GROUP] * int(np.isfinite(late).any())
         table = pd.DataFrame(target.filled(values).T, target.index, pd.Index(at, name="time"))
-        return warned(table, [message] if np.isnan(values).any() else [])
+        return warned(table, messages)
 
     def _unidentified(self) -> list[str]:
         model = self._model

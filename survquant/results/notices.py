@@ -26,12 +26,19 @@ _THIN = (
     "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at risk there, "
     "or too few have the event later. "
 )
+LATE_GROUP = (
+    "Some answers are NaN: they need a group whose rows entered after much of its distribution. "
+    "Set start_time, to condition on surviving to then."
+)
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
     "bridged_gap": _GAP % "That event is given no weight, so that the later rows still count.",
-    "outrun": "There are too few rows to bound the quantile for tau = {levels}: it may lie beyond "
-    "them all, so its intervals are open and there are no p-values. Use a tau nearer 0.5, or more "
-    "rows.",
+    "tied_exact": "Many rows have equal ends, at a few tied values. They are taken as exact, so "
+    "the quantiles are steps and the tests reject too often. Give each the interval that it was "
+    "rounded from, or write Surv(time, status), which spreads the ties.",
+    "outrun": "There are too few rows to bound the quantile for tau = {levels}: too few lie on one "
+    "side of it, or inside their limit. So its intervals are open, and there are no p-values. Use "
+    "another tau, or more rows.",
     "late_entry": "The rows for {names} entered late: much of their distribution lies before any "
     "of them is at risk. Their own quantiles are not identified, and would be too long. A default "
     "fit gives NaN there; a curve for each group, or one at a named bandwidth, is conditional on "

@@ -108,9 +108,10 @@ def _answers(fit: Regression, rows: pd.DataFrame, times: Floats, request: Reques
     model, problem = fit._model, fit._problem
     if isinstance(model, LinearQuantiles) and problem.sample.competing is None:
         matrix = fit._target(rows).query
-        return np.array(
+        found = np.array(
             [by_process(model.process, matrix, times, tau, request) for tau in problem.tau]
         )
+        return np.where(times < model.first_seen(matrix), np.nan, found)
     marks = np.unique(times)
     if len(marks) > _LANDMARKS and (model.adaptive or not isinstance(model, Curves)):
         marks = np.unique(np.quantile(marks, np.linspace(0, 1, _LANDMARKS), method="nearest"))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import survquant as sq
+from tests.support import real
 
 pytestmark = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
 
@@ -78,3 +79,39 @@ def test_a_level_beyond_the_rows_has_an_open_limit(right):
     assert np.isinf(fit.confint({"x": [0], "w": [0]}).lower).tolist() == [True, False]
     if right != "s(x)":
         assert fit.pvalues.isna().all().tolist() == [True, False]
+
+
+def test_a_late_group_has_no_curve_or_standardised_quantile():
+    fit = sq.cqr("Surv(entry, age, d) ~ cohort + g", parish(), 0.25)
+    new = {"cohort": ["early", "late"], "g": [0.5, 0.5]}
+    with pytest.warns(sq.SurvquantWarning, match="start_time"):
+        assert fit.survival(new, [70]).isna().to_numpy().ravel().tolist() == [True, False]
+    assert fit.predict(new, after=62).isna().tolist() == [True, False]
+    with pytest.raises(sq.SurvquantError, match="start_time"):
+        fit.standardize("cohort")
+
+
+def test_rdw_has_greenwoods_errors_for_groups_where_censoring_far_outruns_the_events():
+    rows = real("flchain").query("futime > 0").eval("exit = age + futime / 365.25")
+    ratios = []
+    for seed in range(6):
+        tossed = rows.assign(coin=np.random.default_rng(seed).integers(2, size=len(rows)))
+        formula = "Surv(age, 5 * ceiling(exit / 5), death) ~ coin"
+        errors = [
+            sq.cqr(formula, tossed, 0.1, one, ties="spread").bse for one in ("rdw", "peng-huang")
+        ]
+        ratios.append((errors[0] / errors[1]) ** 2)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.22)
+
+
+def test_powell_on_a_handful_of_rows_inside_the_limit_has_no_p_value():
+    x, noise = np.random.default_rng(0).normal(size=(2, 20))
+    with pytest.warns(sq.SurvquantWarning, match="inside their limit"):
+        fit = sq.cqr("Curv(y, 0) ~ x", {"x": x, "y": np.maximum(x + noise - 0.5, 0)}, 0.75)
+    assert fit.params.notna().all() and fit.pvalues.isna().all()
+
+
+def test_tied_times_written_as_intervals_are_named():
+    time = np.random.default_rng(0).integers(1, 8, 300)
+    with pytest.warns(sq.SurvquantWarning, match="equal ends"):
+        sq.cqr("Surv(t, t, type='interval2') ~ x", {"t": time, "x": np.arange(300.0)})
