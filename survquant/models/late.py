@@ -16,9 +16,10 @@ from ..censoring.product_limit import product_limit
 from ..censoring.windows import Points
 from .problem import Covariates, Problem
 
-_FIRST_EVENTS = 10  # of a part, by which its early hazard is compared with that of all the rows
+_FIRST_EVENTS = 30  # of a part, at most, by which its early hazard is compared with the whole's
+_DOUBT = 1.5  # Poisson standard errors; replications/recover.py has the coverage that follows
 _NODES, _FEWEST_ROWS, _ROWS_POWER = 60, 50, 0.65  # along a covariate, and the rows around each
-_TOLERATED = 0.1  # of the level, and two standard errors too, may lie before a part's first entry
+_TOLERATED = 0.1  # of the level, and a standard error too, may lie before a part's first entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +36,25 @@ class LateEntry:
     def _missed(self, rows: Ints) -> float:
         """Return the chance of an event before the rows' first entry.
 
-        It comes from the cumulative hazard of all the rows by then, times the ratio of these rows'
-        first events to those that it expects of them.
+        It is the cumulative hazard of all the rows by then, times the ratio of these rows' events
+        to those that it expects of them over as much hazard again. The events are taken at a
+        lower limit: rows that enter late but do not start to fail at once have missed nothing.
         """
         sample, (times, cumulative) = self.problem.sample.take(rows), self._pooled
         assert sample.entry is not None
-        ended = np.sort(sample.time[sample.event])[:_FIRST_EVENTS]
-        if not len(ended):
-            return 0.0
         entered, left = (
-            cumulative[np.searchsorted(times, np.minimum(at, ended[-1]), "right")]
-            for at in (sample.entry, sample.time)
+            cumulative[np.searchsorted(times, at, "right")] for at in (sample.entry, sample.time)
         )
-        return float(-np.expm1(-entered.min() * len(ended) / max((left - entered).sum(), 1e-9)))
+        start = entered.min()
+        ended = np.sort(left[sample.event & (left <= 2 * start)])[:_FIRST_EVENTS]
+        end = ended[-1] if len(ended) == _FIRST_EVENTS else 2 * start
+        expected = np.sum(np.minimum(left, end) - np.minimum(entered, end))
+        events = max(len(ended) - _DOUBT * np.sqrt(len(ended)), 0)
+        return float(-np.expm1(-start * events / max(expected, 1e-9)))
 
     def _excess(self, parts: list[Ints], level: float) -> Floats:
         missed, sizes = np.array([(self._missed(rows), len(rows)) for rows in parts]).T
-        return missed - np.maximum(_TOLERATED * level, 2 * np.sqrt(level * (1 - level) / sizes))
+        return missed - np.maximum(_TOLERATED * level, np.sqrt(level * (1 - level) / sizes))
 
     def groups(self, level: float) -> Bools:
         """Say which rows belong to a group that misses too much for the level."""
@@ -86,7 +89,11 @@ class LateEntry:
             last, parts = min(int(max(_FEWEST_ROWS, len(rows) ** _ROWS_POWER)), len(rows) - 1), []
             for distance in (np.abs(values - node) for node in nodes):
                 parts.append(rows[distance <= np.partition(distance, last)[last]])
-            self._stretches[key] = nodes, self._excess(parts, level)
+            # A window's first entry is earlier than its centre's, so a verdict covers its rows.
+            late = self._excess(parts, level) > 0
+            ends = np.array([np.quantile(smooth.values[one, axis], [0, 1]) for one in parts])[late]
+            inside = (nodes[:, None] >= ends[:, 0]) & (nodes[:, None] <= ends[:, 1])
+            self._stretches[key] = nodes, (late | inside.any(axis=1)) - 0.5
         return self._stretches[key]
 
     def points(self, term: int, points: Points, level: float) -> Bools:

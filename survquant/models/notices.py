@@ -63,7 +63,7 @@ def late_entries(problem: Problem, rows: Bools) -> list[Notice]:
     for smooth in problem.frame.design.smooths:
         for name, column in zip(smooth.names, smooth.values.T, strict=True):
             low, high = column[rows].min(), column[rows].max()
-            if rows[(column >= low) & (column <= high)].all():
+            if rows[(column >= low) & (column <= high)].mean() > 0.8:
                 names = [f"{name} from {low:.6g} to {high:.6g}"]
     start = np.quantile(problem.sample.entry[rows], 0.5)
     return [Notice("late_entry", {"names": names, "start": start})]

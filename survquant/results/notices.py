@@ -39,7 +39,7 @@ _WORDS = {
     "outrun": "There are too few rows to bound the quantile for tau = {levels}: too few lie on one "
     "side of it, or inside their limit. So its intervals are open, and there are no p-values. Use "
     "another tau, or more rows.",
-    "late_entry": "The rows for {names} entered late: much of their distribution lies before any "
+    "late_entry": "Some rows entered late ({names}): much of their distribution lies before any "
     "of them is at risk. Their own quantiles are not identified, and would be too long. A default "
     "fit gives NaN there; a curve for each group, or one at a named bandwidth, is conditional on "
     "surviving to their first entry. To compare like with like, set start_time, for example to "

@@ -115,3 +115,11 @@ def test_tied_times_written_as_intervals_are_named():
     time = np.random.default_rng(0).integers(1, 8, 300)
     with pytest.warns(sq.SurvquantWarning, match="equal ends"):
         sq.cqr("Surv(t, t, type='interval2') ~ x", {"t": time, "x": np.arange(300.0)})
+
+
+def test_entry_that_follows_the_signal_hides_nothing():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": rng.uniform(0, 2, 3000), "d": 1})
+    rows = rows.assign(t=rng.normal(5 + rows.x, 0.5), entry=rng.normal(4.5 + rows.x, 0.6))
+    fit = sq.cqr("Surv(entry, t, d) ~ s(x)", rows.query("entry < t"), 0.25)
+    assert fit.predict({"x": np.linspace(0.05, 1.95, 20)}).notna().all()
