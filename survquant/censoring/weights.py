@@ -193,16 +193,15 @@ class Correction:
     def ends(self) -> Floats:
         """For each row, the time past which its score is biased.
 
-        Inverse weights cannot stand for events after the last time in the row's stratum. The
-        other rules pass that mass upwards.
+        Inverse weights cannot stand for events after the last time of a stratum with censoring.
+        The other rules pass that mass upwards.
         """
         sample, strata = self.sample, self.pilot.rows.strata
         if self.rule.reads != "events" or self.rule.whole_loss:
             return np.full(len(sample), np.inf)
-        last, lost = np.full((2, strata.max() + 1), -np.inf)
+        last = np.full(strata.max() + 1, -np.inf)
         np.maximum.at(last, strata, sample.time)
-        np.maximum.at(lost, strata, np.where(sample.any_cause.event, -np.inf, sample.time))
-        return np.where(lost == last, last, np.inf)[strata]
+        return np.where(np.bincount(strata, ~sample.any_cause.event) > 0, last, np.inf)[strata]
 
     @property
     def observed_mass(self) -> float:

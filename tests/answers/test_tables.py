@@ -145,6 +145,12 @@ def test_rows_whose_quantile_lies_past_follow_up_do_not_bias_a_slope(status, opt
     assert abs(slopes.mean() - 1) < 3 * slopes.std(ddof=1) / np.sqrt(15)
 
 
+def test_ipcw_is_corrected_although_the_last_time_is_an_event():
+    rows = pd.concat([design_a(0), pd.DataFrame({"x": [0.0], "z": 3.2, "status": 1})])
+    fit = sq.cqr("Surv(z, status > 0) ~ x", rows, 0.5, "ipcw")
+    assert fit.params["x"] == pytest.approx(1, abs=0.1)  # three standard errors
+
+
 @pytest.mark.parametrize("entry", [False, True])
 def test_the_process_with_competing_risks_is_aalen_johansens_for_groups(entry):
     rng, rows = np.random.default_rng(1), cohort(8000, a=2)
