@@ -112,10 +112,7 @@ class Hazards:
         for stratum in np.unique(strata):
             rows = np.flatnonzero(self.strata == stratum)
             sample = self.sample.take(rows)
-            curve, (distinct, position) = (
-                product_limit(sample),
-                np.unique(index[rows], return_inverse=True),
-            )
+            distinct, position = np.unique(index[rows], return_inverse=True)
             mass = np.bincount(position, sample.weights)
             marks = (np.cumsum(mass) - mass / 2) / mass.sum()
             rank, readers = marks[position], np.flatnonzero(strata == stratum)
@@ -123,20 +120,25 @@ class Hazards:
             spaces = max(
                 round(self.anchors * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0
             )
-            period = np.searchsorted(cuts, curve.times)
             for anchor in range(spaces + 1):
-                distance = np.abs(rank * spaces - anchor)
-                weights = sample.weights * np.maximum(1 - distance / _OVERLAP, 0)
-                events = np.bincount(curve.exit_step, weights * sample.event, len(curve.times))
-                at_risk = curve.risk_sums(weights)
+                closeness = 1 - np.abs(rank * spaces - anchor) / _OVERLAP
+                window = np.flatnonzero(closeness > 0)
+                if not len(window):  # a heap of equal indices spans it
+                    continue
+                curve = product_limit(sample.take(window))
+                weights = sample.weights[window] * closeness[window]
+                events = np.bincount(
+                    curve.exit_step, weights * curve.sample.event, len(curve.times)
+                )
+                at_risk, period = curve.risk_sums(weights), np.searchsorted(cuts, curve.times)
                 # One more row at risk keeps a lone death from ending the curve.
                 steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean()))
                 shares = np.maximum(1 - np.abs(ranks * spaces - anchor), 0)
                 near, shares = readers[shares > 0], shares[shares > 0]
-                for k, risk in enumerate(risks[:, rows]):
+                for k, risk in enumerate(risks[:, rows[window]]):
                     totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
                     yield _Baseline(
-                        rows=rows, curve=curve, period=k, weights=weights, risk=risk,
+                        rows=rows[window], curve=curve, period=k, weights=weights, risk=risk,
                         readers=near, factors=shares * read_risks[k, near],
                         unit=(period == k) / totals,
                         events=steps * at_risk,
@@ -214,7 +216,7 @@ class Hazards:
 
 @dataclass(frozen=True, kw_only=True)
 class _Baseline:
-    """One anchor's hazard in one `period`, on the `curve` of a stratum's `rows`.
+    """One anchor's hazard in one `period`, on the `curve` of the `rows` in its window.
 
     Attributes
     ----------
