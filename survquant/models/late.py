@@ -93,7 +93,7 @@ class LateEntry:
             late = self._excess(parts, level) > 0
             ends = np.array([np.quantile(smooth.values[one, axis], [0, 1]) for one in parts])[late]
             inside = (nodes[:, None] >= ends[:, 0]) & (nodes[:, None] <= ends[:, 1])
-            self._stretches[key] = nodes, (late | inside.any(axis=1)) - 0.5
+            self._stretches[key] = nodes, np.where(late | inside.any(axis=1), 0.5, -0.5)
         return self._stretches[key]
 
     def points(self, term: int, points: Points, level: float) -> Bools:
