@@ -30,6 +30,11 @@ class Dependence:
         """Whether the rows are taken as independent."""
         return self.cluster is None and self.block is None
 
+    @property
+    def clustered(self) -> bool:
+        """Whether the rows fall in plain clusters, with no further design."""
+        return self.cluster is not None and self.block is None
+
     @cached_property
     def groups(self) -> Ints | None:
         """Labels of the rows that cross-validation leaves out together."""
