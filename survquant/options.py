@@ -15,6 +15,7 @@ from .errors import SurvquantError, check_choice
 
 KernelName = Literal["epanechnikov", "biweight", "triweight", "tricube", "uniform", "gaussian"]
 IntervalMethod = Literal["wald", "el", "bootstrap"]
+LinkName = Literal["identity", "log"]
 TiesName = Literal["auto", "spread", "exact"]
 Numbers = float | Sequence[float] | Floats
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, get_args
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.status import decode_causes, decode_status, doubts_about_status
 from survquant.formula.syntax import Node, match_arguments, name_node
+from survquant.formula.text import count_rows
 from survquant.formula.values import Value
+from survquant.options import LinkName
 from survquant.responses.base import Response
 from survquant.responses.competing import CompetingRisks
 from survquant.responses.entry import DelayedEntry
 from survquant.responses.interval import IntervalCensored
 from survquant.responses.left import LeftCensored
 from survquant.responses.limited import LowerLimit, UpperLimit
+from survquant.responses.link import place_of_zero, to_logs
 from survquant.responses.right import Complete, RightCensored
 
 RESPONSES: list[type[Response]] = [
@@ -51,6 +54,8 @@ class LeftSide:
         The fields that only this kind of response has.
     faults : dict of str to ndarray
         The rows that each complaint is about, should they be used.
+    link, zero
+        As in `Response`. The arrays are on the fit's scale, and the `parts` are not.
     """
 
     time: np.ndarray
@@ -61,10 +66,70 @@ class LeftSide:
     parts: list[tuple[Node, Value]]
     extra: dict[str, Any] = field(default_factory=dict)
     faults: dict[str, np.ndarray] = field(default_factory=dict)
+    link: str = "identity"
+    zero: float = -np.inf
+
+    def on_fit_scale(self, time: float | None) -> float | None:
+        """Return a time that the user gave, on the scale of the arrays."""
+        if time is None or self.link == "identity":
+            return time
+        start = float(to_logs(np.array(time), self.zero))
+        return start if np.isfinite(start) else None  # every row is later
+
+    def response(self, rows: np.ndarray, notes: list[str], **settled: Any) -> Response:
+        """Return the response in the marked `rows`, with its `settled` times and events."""
+        node, value = self.parts[0]
+        dated = value.kind == "duration"
+        if dated and (negative := int(np.count_nonzero(value.data[rows] < 0))):
+            notes.append(
+                f"The duration {node.label} is negative in {count_rows(negative)}, which are used "
+                "as they are. Check the order of the dates."
+            )
+        extra = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in self.extra.items()}
+        return self.kind(
+            label=node.label, coding=self.coding, unit="days" if dated else None, link=self.link,
+            zero=self.zero, logged=self.link == "log" or is_logged(node.label), **settled, **extra,
+        )  # fmt: skip
 
 
-def read_response(left: Node, scope: Scope, cause: Any = None) -> LeftSide:
-    """Evaluate the left side of a formula."""
+def read_response(left: Node, scope: Scope, cause: Any = None, link: Any = "identity") -> LeftSide:
+    """Evaluate the left side of a formula, on the scale of the `link`."""
+    check_choice("link", link, get_args(LinkName))
+    side = _as_written(left, scope, cause)
+    return _in_logs(side) if link == "log" else side
+
+
+def _in_logs(side: LeftSide) -> LeftSide:
+    """Return the response with the logarithm of each of its times."""
+    (node, value), extra = side.parts[0], dict(side.extra)
+    if _LOGARITHM.match(node.label):
+        raise SurvquantError(
+            f"link='log' takes the logarithm itself, and {node.label} is one already. Write the "
+            "response in its own units, or leave link out."
+        )
+    ends = [extra["upper"]] if side.kind is IntervalCensored else [side.time]
+    others = [column for column in (side.entry, extra.get("limit")) if column is not None]
+    zero, negative = place_of_zero(np.concatenate(ends + others)), ends[0] < 0
+    if side.kind is IntervalCensored:  # one that starts at zero is open below
+        lower, upper = extra["lower"], to_logs(extra["upper"], zero)
+        negative |= np.isfinite(lower) & (lower < 0)
+        lower = np.where((lower <= 0) & (lower < ends[0]), -np.inf, to_logs(lower, zero))
+        extra, time = {"lower": lower, "upper": upper}, typical_times(lower, upper)
+        value.data[np.isnan(time) & ~np.isnan(side.time) & ~negative] = np.nan
+    else:
+        time = to_logs(side.time, zero)
+        extra |= {"limit": to_logs(extra["limit"], zero)} if "limit" in extra else {}
+    complaint = (
+        f"{node.label} is negative in {{rows}}, and link='log' needs values of at least 0. Correct "
+        "them, leave those rows out with subset=, or leave link out"
+    )
+    return replace(
+        side, time=time, entry=None if side.entry is None else to_logs(side.entry, zero),
+        extra=extra, faults=side.faults | {complaint: negative}, link="log", zero=zero,
+    )  # fmt: skip
+
+
+def _as_written(left: Node, scope: Scope, cause: Any) -> LeftSide:
     kind, given = _recognise(left, scope, cause)
     if cause is not None and kind not in (RightCensored, DelayedEntry):
         raise SurvquantError(

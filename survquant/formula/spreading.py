@@ -22,7 +22,8 @@ def spread_ties(frame: ModelFrame) -> ModelFrame:
     response = frame.response
     if response.recorded is not None:
         return frame
-    return frame.with_spread(response.spread(frame.weights, _order(frame), _clock(response.label)))
+    clock = Clock(np.exp, np.log) if response.link == "log" else _clock(response.label)
+    return frame.with_spread(response.spread(frame.weights, _order(frame), clock))
 
 
 def _clock(label: str) -> Clock:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
+from .link import from_logs, to_logs
 from .spreading import Cells, Clock
 
 _SLIVER = 1e-6  # of a row's time at risk: too little to matter, and more than rounding
@@ -21,11 +22,12 @@ class Response:
 
     Attributes
     ----------
-    time, event, entry : (n,) as written; `entry` is None without delayed entry
+    time, event, entry : (n,) on the fit's scale, as is `start_time`; `entry` may be None
     recorded : the response as it was given, if its ties have been spread
     label, coding : the time as typed, and how the status was read
     unit : "days" if the time was a duration
-    logged : whether the formula takes the logarithm of the time
+    logged : whether the arrays hold logarithms, which the formula or the link took
+    link, zero : "identity" or "log"; and under "log", the number that stands for a time of zero
     kind : the name under which it is stored, which may never change
     surv_type, roles : the `type` of ``Surv(...)`` that asks for it, and its columns in order
     methods : those offered for each kind of model, the default first
@@ -40,6 +42,8 @@ class Response:
     unit: str | None = None
     start_time: float | None = None
     logged: bool = False
+    link: str = "identity"
+    zero: float = -np.inf
     recorded: Response | None = None
 
     kind: ClassVar[str]
@@ -48,6 +52,18 @@ class Response:
     methods: ClassVar[Mapping[str, tuple[str, ...]]]
     setting: ClassVar[str]
     sign: ClassVar[float] = 1.0
+
+    def shown(self, values: Any) -> Any:
+        """Take numbers or an array from the fit's scale to the response's own units."""
+        if self.link == "identity":
+            return values
+        return from_logs(np.asarray(values, dtype=np.float64), self.zero)[()]
+
+    def on_fit_scale(self, times: Any) -> Any:
+        """Undo `shown`. Under the log link, zero and less may come out as minus infinity."""
+        if self.link == "identity":
+            return times
+        return to_logs(np.asarray(times, dtype=np.float64), self.zero)[()]
 
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""
