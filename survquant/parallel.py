@@ -6,7 +6,6 @@ depend on the number of workers. A task that starts more tasks runs them itself,
 
 from __future__ import annotations
 
-import os
 import sys
 import threading
 import time
@@ -71,22 +70,17 @@ def with_progress(
             bar.close()
 
 
-def _configured_jobs() -> int | None:
-    """Return the `n_jobs` of an active `joblib.parallel_config`."""
-    if "joblib" not in sys.modules:
-        return None
-    from joblib.parallel import get_active_backend
-
-    return get_active_backend()[1]
-
-
 def _workers(control: Control) -> int:
-    """Return the threads to use: as `control` says, else as joblib does, else each core allowed."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    wanted = control.n_jobs if control.n_jobs > 0 else _configured_jobs() or -1
-    return wanted if wanted > 0 else max(cores + 1 + wanted, 1)
+    """Return the threads to use: as `control` says, else as joblib does, else each core allowed.
+
+    A worker of the user's own joblib loop takes one, as the other workers have the other cores.
+    """
+    from joblib.parallel import cpu_count, get_active_backend
+
+    backend, configured = get_active_backend()
+    default = 1 if backend.nesting_level else -1
+    wanted = control.n_jobs if control.n_jobs > 0 else configured or default
+    return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)
 
 
 def in_threads(
@@ -97,8 +91,8 @@ def in_threads(
     These take a few milliseconds each, less than joblib's polling interval, so they use the
     standard library's pool.
     """
-    workers = min(len(tasks), _workers(control))
-    if workers <= 1 or _inside_task():
+    workers = 1 if len(tasks) <= 1 or _inside_task() else min(len(tasks), _workers(control))
+    if workers == 1:
         return list(with_progress(map(function, tasks), len(tasks), label, control))
     pool = ThreadPoolExecutor(workers)
     try:
@@ -108,24 +102,19 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def _backend_chosen() -> bool:
-    """Whether the user has picked a joblib back end, such as Dask."""
-    if "joblib" not in sys.modules:
-        return False
-    from joblib.parallel import ThreadingBackend, get_active_backend
-
-    return not isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend)
-
-
 def distribute(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], label: str, control: Control
 ) -> list[Outcome]:
     """Run independent refits through joblib: on threads, or on the back end that is active."""
-    run = partial(_as_task, function)
+    from joblib import Parallel, delayed, wrap_non_picklable_objects
+    from joblib.parallel import ThreadingBackend, get_active_backend
+
+    run, backend = partial(_as_task, function), get_active_backend(prefer="threads")[0]
+    chosen = not isinstance(backend, ThreadingBackend) and not backend.nesting_level
+    jobs = (get_active_backend()[1] or -1) if chosen and control.n_jobs < 0 else _workers(control)
 
     def outcomes() -> Iterator[Outcome]:
-        rest, chosen = tasks, _backend_chosen()
-        jobs = (_configured_jobs() or -1) if chosen and control.n_jobs < 0 else _workers(control)
+        rest = tasks
         alone = _inside_task() or jobs == 1
         if alone or not chosen:
             started = time.monotonic()
@@ -134,11 +123,8 @@ def distribute(
             if alone or (time.monotonic() - started) * len(rest) < _WORTH_DISTRIBUTING:
                 yield from map(run, rest)
                 return
-        from joblib import Parallel, delayed, wrap_non_picklable_objects
-        from joblib.parallel import get_active_backend
-
         # The multiprocessing back end neither streams its results nor pickles closures.
-        streams = get_active_backend(prefer="threads")[0].supports_return_generator
+        streams = backend.supports_return_generator
         task = run if streams else wrap_non_picklable_objects(run, keep_wrapper=False)
         parallel = Parallel(jobs, prefer="threads", return_as="generator" if streams else "list")
         yield from parallel(map(delayed(task), rest))

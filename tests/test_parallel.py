@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import joblib
@@ -75,11 +77,28 @@ def test_the_multiprocessing_back_end_gives_the_serial_numbers():
         np.testing.assert_array_equal(resampled("linear"), serial)
 
 
-def test_joblibs_setting_and_the_affinity_limit_the_threads(monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 3, 5}, raising=False)
-    assert parallel._workers(sq.Control()) == 3
+def threads_used(spread, **control):
+    """Count the threads, other than the caller's, that a few slow tasks run on."""
+
+    def task(_):
+        time.sleep(0.03)
+        return threading.get_ident()
+
+    return len(set(spread(task, range(6), "", sq.Control(**control))) - {threading.get_ident()})
+
+
+@pytest.mark.parametrize("spread", [parallel.in_threads, parallel.distribute])
+def test_the_threads_follow_joblibs_limits_and_never_nest(spread, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
+        assert threads_used(spread) == 0
+    monkeypatch.setattr("joblib.parallel.cpu_count", lambda: 3)
+    assert 1 < threads_used(spread) <= 3
     with joblib.parallel_config(n_jobs=1):
-        assert [parallel._workers(sq.Control(n_jobs=n)) for n in (-1, 2)] == [1, 2]
+        assert threads_used(spread) == 0 < threads_used(spread, n_jobs=2)
+    inside = joblib.Parallel(2, prefer="threads")
+    assert inside(joblib.delayed(threads_used)(spread) for _ in range(2)) == [0, 0]
+    assert all(inside(joblib.delayed(threads_used)(spread, n_jobs=2) for _ in range(2)))
 
 
 def test_work_goes_on_without_a_standard_error_stream(monkeypatch):
@@ -106,3 +125,10 @@ def test_numba_still_compiles_functions_that_belong_to_no_module():
     import numba
 
     assert numba.njit(eval("lambda x: x**2", {}))(2.0) == 4.0
+
+
+def test_numba_is_left_without_a_listener():
+    from numba.core import event
+
+    answer(fit("linear", simulate(80)))
+    assert not event._registered["numba:compile"]

@@ -56,30 +56,27 @@ def by_address(function: Callable[..., Any], signature: str) -> Callable[[], Any
     def built() -> Any:
         if numba.config.DISABLE_JIT:
             return function
-        try:
-            return numba.cfunc(signature, cache=True, **options)(function)
-        except RuntimeError:  # no writable folder
-            return numba.cfunc(signature, **options)(function)
+        with event.install_listener("numba:compile", _Announcer()):
+            try:
+                return numba.cfunc(signature, cache=True, **options)(function)
+            except RuntimeError:  # no writable folder
+                return numba.cfunc(signature, **options)(function)
 
     return built
 
 
 class _Announcer(event.Listener):
-    """Says, the first time that one of our loops is compiled, what the wait is for."""
+    """Says what the wait is for, unless the solver is in the cache and nothing is compiled."""
 
     said = False
 
     def on_start(self, happening: Any) -> None:
-        module = happening.data["dispatcher"].py_func.__module__  # None for generated code
-        if str(module).startswith(__package__) and not self.said and attended():
+        if not self.said and attended():
             self.said = True
             print(_WAIT, file=sys.stderr, flush=True)
 
     def on_end(self, happening: Any) -> None:
         return
-
-
-event.register("numba:compile", _Announcer())
 
 
 def helper(function: Function) -> Function:
