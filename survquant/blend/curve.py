@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.fields import Cells, Field, in_parts, softmax
 from ..censoring.cells import cell_means, partition
 from ..censoring.windows import Points, Polynomial
 from ..compiled.kernels import KERNELS
+from ..estimators.fields import Cells, Field, in_parts, softmax
 from ..estimators.reach import Reach
 from .design import half_widths
 from .scales import Scale

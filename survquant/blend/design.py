@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from ..bandwidth.fields import Cells, Field, holding, node_distances, place_nodes
+from ..estimators.fields import Cells, Field, holding, node_distances, place_nodes
 
 _CROWD = 0.3  # a window grows with the root of the distance that holds this share of the rows
 _EVENTS_PER_TERM = 6

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.fields import in_parts
 from ..censoring.windows import Points
+from ..estimators.fields import in_parts
 from ..estimators.status import OUTSIDE
 from ..inference.joint import Joint, Request
 from ..inference.likelihood import Profile

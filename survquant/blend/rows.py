@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.fields import Cells, Field
 from ..caching import cached_property
 from ..censoring.weights import Loss
 from ..censoring.windows import Points, Smoothing, Windows
 from ..compiled.kernels import KERNELS
+from ..estimators.fields import Cells, Field
 from ..estimators.local import fit_local
 from ..estimators.status import FOUND
 from ..inference.dependence import Dependence

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..bandwidth.fields import in_parts, softmax
 from ..bandwidth.search import Search, walk
 from ..caching import cached_property
 from ..censoring.cells import extent
@@ -16,6 +15,7 @@ from ..censoring.subsets import canonical_order, thinned
 from ..censoring.weights import CheckLoss
 from ..censoring.windows import Points, Polynomial
 from ..compiled.kernels import KERNELS
+from ..estimators.fields import in_parts, softmax
 from ..estimators.reach import reach_field
 from ..inference.nuisance import Scores
 from .curve import BlendedCurve, Layer, place_anchors

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..bandwidth.fields import in_parts
 from ..bandwidth.search import Search
 from ..caching import cached_property
 from ..censoring.weights import Correction
 from ..censoring.windows import Points, Windows
 from ..compiled.kernels import KERNELS
+from ..estimators.fields import in_parts
 from ..estimators.reach import Reach
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.nuisance import Scores

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..bandwidth.fields import softmax
 from ..caching import cached_property
 from ..censoring.product_limit import product_limit
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
+from ..estimators.fields import softmax
 from ..estimators.reach import reach_windows
 from ..inference.evidence import curve_evidence
 from ..inference.joint import Request, scaled_to

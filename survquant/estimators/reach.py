@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..bandwidth.fields import Cells, Field, holding, in_parts, node_distances, place_nodes
 from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.windows import Points
+from .fields import Cells, Field, holding, in_parts, node_distances, place_nodes
 
 _BINS = 64
 _FEWEST_ROWS, _ROWS_POWER = 50, 0.72  # a window holds the larger of these, the second of all rows

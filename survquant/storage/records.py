@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..bandwidth import Search
-from ..bandwidth.fields import Field
 from ..blend.curve import BlendedCurve, Layer
 from ..blend.scales import Scale
+from ..estimators.fields import Field
 from ..estimators.splines import SplineBasis, SplineBlock
 from ..models.penalised import SplineFit
 
