@@ -26,6 +26,7 @@ from .models.reduction import covariate_columns, fit_reduction
 from .options import (
     Control,
     KernelName,
+    LinkName,
     LocalCV,
     Numbers,
     TiesName,
@@ -75,6 +76,7 @@ def cqr(
     tau: Numbers = 0.5,
     method: str | None = None,
     *,
+    link: LinkName = "identity",
     bandwidth: Numbers | Mapping[str, float] | str | LocalCV = "auto",
     pilot_bandwidth: Numbers | Mapping[str, float] | str = "auto",
     kernel: KernelName = "epanechnikov",
@@ -98,8 +100,9 @@ def cqr(
     formula
         In R's syntax. The left side is ``Surv(time, status)``, ``Surv(y, status, type="left")``,
         ``Surv(entry, time, status)``, ``Surv(left, right, type="interval2")``,
-        ``Curv(y, yc, ctype="left")`` or a plain ``y``. The right side chooses the model: ``1``,
-        ``s(x)``, ``x1 + g``, ``s(x) + g`` or ``si(x1, x2)``, with ``+ cluster(id)`` if need be.
+        ``Curv(y, yc, ctype="left")``, ``Cens(result)`` for text such as "<0.5", or a plain ``y``.
+        The right side chooses the model: ``1``, ``s(x)``, ``x1 + g``, ``s(x) + g`` or
+        ``si(x1, x2)``, with ``+ cluster(id)`` if need be.
     data
         A pandas, polars or Arrow data frame, or a dict of columns.
     tau
@@ -110,6 +113,10 @@ def cqr(
         ``Curv(...)``. With `cause` it is "peng-huang" for a linear model, unless a
         `pilot_bandwidth` is given, and "ipcw" otherwise. The others are "portnoy", "lbt",
         "lynden-bell" and "naive".
+    link
+        "log" models the logarithm of the quantile, so that the terms multiply it. `params` are
+        those of ``Surv(log(time), status)``; predictions, comparisons, plots and every time that
+        you give are in the response's own units. A time of zero lies below every fit.
     bandwidth
         "auto" gives a smooth blend of local fits, or penalised splines in an additive model. The
         published estimators take the windows' half-width in the covariate's units: a number, one
@@ -166,6 +173,7 @@ def cqr(
         subset=subset,
         start_time=start_time,
         cause=cause,
+        link=link,
         context=_callers_variables(),
     )
     if method is None and cause is not None and not isinstance(pilot_bandwidth, str):

@@ -13,7 +13,7 @@ from survquant.formula import checks
 from survquant.formula.design import Design
 from survquant.formula.encoder import Encoder, evaluate_right
 from survquant.formula.frame import ModelFrame
-from survquant.formula.response import LeftSide, is_logged, read_response
+from survquant.formula.response import LeftSide, read_response
 from survquant.formula.rows import (
     Selection,
     check_start_time,
@@ -41,6 +41,7 @@ def read_frame(
     subset: Any = None,
     start_time: Any = None,
     cause: Any = None,
+    link: Any = "identity",
     parameters: Sequence[str] = (),
     covariates_only: bool = False,
     context: Mapping[str, object] | None = None,
@@ -65,6 +66,8 @@ def read_frame(
         Drop the rows that end before it, and raise earlier entries to it.
     cause : optional
         The value of the status that is of interest, among competing risks.
+    link : str
+        With "log", the response holds the logarithms of its times.
     parameters : sequence of str
         If not empty, the right side is a nonlinear expression in these names.
     covariates_only : bool
@@ -93,8 +96,8 @@ def read_frame(
         in_response = [*left.names(), *([counts] if isinstance(counts, str) else [])]
         dot = tuple(name for name in table.names if name not in in_response)
     plan = make_plan(formula, dot, tuple(parameters), covariates_only)
-    response = read_response(left, scope, cause)
-    start_time = check_start_time(start_time, response)
+    response = read_response(left, scope, cause, link)
+    start_time = response.on_fit_scale(check_start_time(start_time, response))
     _check_names(plan, response, table, context)
     values = evaluate_right(plan, right_scope)
     checks.check_types(plan, values)
@@ -120,11 +123,9 @@ def read_frame(
             raise SurvquantError(complaint.replace("{rows}", count_rows(count)) + ".")
     time, entry = settle_times(response, start_time, selection)
     event = _events(response, selection, len(time))
-    if response.parts[0][1].kind == "duration" and (negative := int(np.count_nonzero(time < 0))):
-        notes.append(
-            f"The duration {response.parts[0][0].label} is negative in {count_rows(negative)}, "
-            "which are used as they are. Check the order of the dates."
-        )
+    settled = response.response(
+        selection.keep, notes, time=time, event=event, entry=entry, start_time=start_time
+    )
 
     rows = selection.positions()
     used_weights = np.ones(len(time)) if case_weights is None else selection.take(case_weights)
@@ -145,19 +146,10 @@ def read_frame(
     for note in dict.fromkeys(notes):
         warn(note)
 
-    time_node, time_value = response.parts[0]
-    extra: dict[str, Any] = {
-        name: selection.take(value) if isinstance(value, np.ndarray) else value
-        for name, value in response.extra.items()
-    }
     return ModelFrame(
         formula=str(formula),
         kind=plan.kind,
-        response=response.kind(
-            time=time, event=event, entry=entry, label=time_node.label, coding=response.coding,
-            unit="days" if time_value.kind == "duration" else None, start_time=start_time,
-            logged=is_logged(time_node.label), **extra,
-        ),
+        response=settled,
         weights=used_weights,
         weighted=case_weights is not None,
         cluster=clusters,

@@ -22,7 +22,7 @@ _RESPONSE = {  # each stored key, and the field that it fills
     "time": "time", "event": "event", "entry": "entry", "response": "label", "coding": "coding",
     "unit": "unit", "start_time": "start_time",
 }  # fmt: skip
-_EXTRA = ("competing", "cause", "lower", "upper", "limit")  # that only some responses have
+_EXTRA = ("competing", "cause", "lower", "upper", "limit", "link", "zero")  # not in every state
 _SPREAD = ("time", "entry", "limit")  # that spreading ties moves
 _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
 _OPTIONS = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
@@ -83,7 +83,7 @@ def read_frame(state: State) -> ModelFrame:
         kind = "entry"
     response = next(one for one in RESPONSES if one.kind == kind)(
         **{field: state[key] for key, field in _RESPONSE.items()},
-        logged=is_logged(state["response"]),
+        logged=is_logged(state["response"]) or state.get("extra", {}).get("link") == "log",
         **state.get("extra", {}),
     )
     index, weighted = index_from_state(state["index"]), state["weights"] is not None
