@@ -3,6 +3,7 @@
 from . import datasets
 from .api import beran, cqr, load, location_reg, sdr
 from .errors import SurvquantError, SurvquantWarning
+from .formula.survey import Survey
 from .options import Control, LocalCV
 from .results.checks import cross_validate
 
@@ -10,6 +11,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Control",
     "LocalCV",
+    "Survey",
     "SurvquantError",
     "SurvquantWarning",
     "beran",

@@ -17,6 +17,7 @@ import pandas as pd
 from .bandwidth import SELECTORS
 from .errors import SurvquantError, check_choice, warn
 from .formula import ModelFrame, read_frame
+from .formula.survey import Survey
 from .models.base import Model
 from .models.blended import fit_beran
 from .models.fitting import fit_quantiles
@@ -86,6 +87,7 @@ def cqr(
     weights: Any = None,
     counts: Any = None,
     subset: Any = None,
+    survey: Survey | None = None,
     start_time: float | None = None,
     cause: Any = None,
     ties: TiesName = "auto",
@@ -134,6 +136,8 @@ def cqr(
     weights, counts, subset
         Sampling weights; how many rows each one stands for, as in a table; and the rows to use.
         Each is a column's name, an expression, or a value for each row.
+    survey
+        A `Survey`: the strata or the replicate weights, beside `weights` and ``cluster(psu)``.
     start_time
         Condition on surviving to this time, as R's ``start.time`` does.
     cause
@@ -171,6 +175,7 @@ def cqr(
         weights=weights,
         counts=counts,
         subset=subset,
+        survey=survey,
         start_time=start_time,
         cause=cause,
         link=link,
@@ -231,6 +236,7 @@ def beran(
     weights: Any = None,
     counts: Any = None,
     subset: Any = None,
+    survey: Survey | None = None,
     start_time: float | None = None,
     cause: Any = None,
     ties: TiesName = "auto",
@@ -261,6 +267,7 @@ def beran(
         weights=weights,
         counts=counts,
         subset=subset,
+        survey=survey,
         start_time=start_time,
         cause=cause,
         covariates_only=True,
@@ -296,6 +303,7 @@ def location_reg(
     weights: Any = None,
     counts: Any = None,
     subset: Any = None,
+    survey: Survey | None = None,
     start_time: float | None = None,
     block: int | str | None = None,
     random_state: int | np.random.Generator | None = 0,
@@ -347,6 +355,7 @@ def location_reg(
         weights=weights,
         counts=counts,
         subset=subset,
+        survey=survey,
         start_time=start_time,
         parameters=tuple(values),
         context=_callers_variables(),
@@ -379,6 +388,7 @@ def sdr(
     weights: Any = None,
     counts: Any = None,
     subset: Any = None,
+    survey: Survey | None = None,
     start_time: float | None = None,
     control: Control = _DEFAULTS,
 ) -> ReductionResult:
@@ -408,6 +418,7 @@ def sdr(
         weights=weights,
         counts=counts,
         subset=subset,
+        survey=survey,
         start_time=start_time,
         covariates_only=True,
         context=_callers_variables(),

@@ -10,9 +10,11 @@ import pandas as pd
 
 from survquant.formula.design import Design
 from survquant.formula.encoder import Encoder
+from survquant.formula.rows import missing_counts
 from survquant.formula.spells import Spells, find_spells
 from survquant.formula.terms import Kind
 from survquant.formula.values import to_column
+from survquant.inference.survey import Sampling
 from survquant.responses.base import Response
 
 
@@ -42,6 +44,9 @@ class ModelFrame:
         The rows as given, if some of them were `joined` or their ties were spread.
     few_values : int
         A number outside `s(...)` with at most so many values marks groups.
+    missing : dict of str to int
+        Of the rows dropped for missing values, how many lack each column, the most first.
+    survey : Sampling or None
     """
 
     formula: str
@@ -58,11 +63,18 @@ class ModelFrame:
     dot: tuple[str, ...] = field(repr=False)
     split: ModelFrame | None = field(default=None, repr=False)
     few_values: int = 2
+    missing: dict[str, int] = field(default_factory=dict)
+    survey: Sampling | None = field(default=None, repr=False)
 
     @property
     def as_given(self) -> ModelFrame:
         """The rows as the user knows them."""
         return self.split or self
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the summary's lines on missing values and on a survey's design."""
+        facts = [("Missing", missing_counts(self.missing, 20))] if self.missing else []
+        return [*facts, ("Survey", self.survey.description)] if self.survey else facts
 
     def spells(self) -> Spells | None:
         """Return how the rows divide their subjects' time, if the clusters are subjects."""
@@ -96,6 +108,7 @@ class ModelFrame:
             self, response=self.response.take(rows), weights=self.weights[rows], index=index,
             cluster=None if self.cluster is None else pd.factorize(self.cluster[rows])[0],
             design=encoder.encode_columns(columns, index, notes=[]), encoder=encoder, split=None,
+            survey=self.survey and self.survey.take(rows),
         )  # fmt: skip
 
     def encode(self, newdata: Any) -> Design:

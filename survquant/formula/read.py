@@ -25,6 +25,7 @@ from survquant.formula.rows import (
 )
 from survquant.formula.scope import Scope
 from survquant.formula.spells import find_spells
+from survquant.formula.survey import SurveyColumns
 from survquant.formula.syntax import Node, parse_formula
 from survquant.formula.table import Table
 from survquant.formula.terms import Plan, make_plan, uses_dot
@@ -39,6 +40,7 @@ def read_frame(
     weights: Any = None,
     counts: Any = None,
     subset: Any = None,
+    survey: Any = None,
     start_time: Any = None,
     cause: Any = None,
     link: Any = "identity",
@@ -62,6 +64,8 @@ def read_frame(
         Likewise, how many rows each one stands for.
     subset : str or array_like, optional
         Likewise, true for the rows to keep.
+    survey : Survey, optional
+        Its design takes in every row of the data, whether or not it is used.
     start_time : float, optional
         Drop the rows that end before it, and raise earlier entries to it.
     cause : optional
@@ -90,11 +94,13 @@ def read_frame(
         table.repeat(read_counts(counts, Scope(table, context, notes=notes)))
     scope = Scope(table, context, notes=notes)
     right_scope = Scope(table, context, notes=notes)
+    surveyed = None if survey is None else SurveyColumns(survey, scope, weights)
 
     dot: tuple[str, ...] = ()
     if uses_dot(formula):
-        in_response = [*left.names(), *([counts] if isinstance(counts, str) else [])]
-        dot = tuple(name for name in table.names if name not in in_response)
+        taken = [*left.names(), *([counts] if isinstance(counts, str) else [])]
+        taken += surveyed.names if surveyed else []
+        dot = tuple(name for name in table.names if name not in taken)
     plan = make_plan(formula, dot, tuple(parameters), covariates_only)
     response = read_response(left, scope, cause, link)
     start_time = response.on_fit_scale(check_start_time(start_time, response))
@@ -106,14 +112,13 @@ def read_frame(
     if subset is not None:
         inside = read_subset(subset, Scope(table, context, notes=notes, in_subset=True))
         selection.drop("outside the subset", ~inside)
-    parts = [*response.parts, *values.items()]
-    case_weights = clusters = None
+    parts = [*response.parts, *values.items(), *(surveyed.strata if surveyed else [])]
+    case_weights = cluster = sampling = None
     if weights is not None:
         parts.append(read_weights(weights, scope, selection.keep))
         case_weights = parts[-1][1].data
     if plan.cluster is not None:
-        parts.append((plan.cluster, read_cluster(plan.cluster, scope)))
-        clusters = parts[-1][1].data
+        parts.append(cluster := (plan.cluster, read_cluster(plan.cluster, scope)))
     selection.drop_missing(parts, Scope(columns=scope.columns | right_scope.columns))
     if case_weights is not None:
         selection.drop("zero weight", case_weights == 0)
@@ -129,8 +134,11 @@ def read_frame(
 
     rows = selection.positions()
     used_weights = np.ones(len(time)) if case_weights is None else selection.take(case_weights)
+    clusters = None if cluster is None else selection.take(cluster[1].data)
+    if surveyed is not None:
+        sampling, clusters = surveyed.sampling(cluster, used_weights, selection)
     if plan.cluster is not None and clusters is not None:
-        clusters = _renumber(plan.cluster, selection.take(clusters))
+        clusters = _renumber(plan.cluster, clusters)
     columns = (selection.take(column.data) for column in right_scope.columns.values())
     spells = find_spells(clusters, entry, time, event, used_weights, columns)
     if spells is not None and spells.continues.any() and right_scope.learned:
@@ -159,6 +167,8 @@ def read_frame(
         design=design,
         encoder=encoder,
         dot=dot,
+        missing=selection.missing,
+        survey=sampling,
     ).joined()  # fmt: skip
 
 

@@ -21,6 +21,12 @@ from survquant.formula.values import Value
 
 MOST_ROWS = 20_000_000
 _SUSPECT = 0.05  # past this share of exits before entry, the time is probably a duration
+_MANY_MISSING = 0.1  # past this share of the rows, their loss gets a warning
+
+
+def missing_counts(counts: dict[str, int], most: int = 8) -> str:
+    """Write "age in 12 rows, sex in 1 row"."""
+    return listing((f"{name} in {count_rows(count)}" for name, count in counts.items()), most)
 
 
 class Selection:
@@ -29,6 +35,7 @@ class Selection:
     def __init__(self, rows: int, notes: list[str]) -> None:
         self.keep = np.ones(rows, bool)
         self.dropped: dict[str, int] = {}
+        self.missing: dict[str, int] = {}
         self.notes = notes
         self._undefined: dict[str, np.ndarray] = {}
 
@@ -54,8 +61,7 @@ class Selection:
 
     def drop_missing(self, parts: list[tuple[Node, Value]], scope: Scope) -> None:
         """Drop the rows where an expression is missing, and note where it is undefined."""
-        missing = np.zeros(len(self.keep), bool)
-        counts = {}
+        missing, lacking = np.zeros(len(self.keep), bool), dict[str, np.ndarray]()
         for node, value in parts:
             if value.data.dtype.kind == "f" and np.isfinite(value.data).all():
                 continue
@@ -63,9 +69,23 @@ class Selection:
             if wrong is not None:
                 self._undefined[node.label], absent = wrong, absent & ~wrong
             missing |= absent
-            counts[node.label] = np.count_nonzero(absent & self.keep)
-        shown = listing(f"{label} in {count_rows(int(n))}" for label, n in counts.items() if n)
-        self.drop("missing values", missing, f"Values are missing for {shown}.")
+            # Blame the columns that the expression reads, and itself for the rest, as with cut().
+            unexplained = absent = absent & self.keep
+            for name in node.names() if absent.any() else ():
+                if name in scope.columns:
+                    own = absent & scope.columns[name].missing()
+                    lacking[name], unexplained = lacking.get(name, False) | own, unexplained & ~own
+            lacking[node.label] = lacking.get(node.label, False) | unexplained
+        counts = {name: int(rows.sum()) for name, rows in lacking.items() if rows.any()}
+        self.missing = dict(sorted(counts.items(), key=lambda entry: -entry[1]))
+        shown, rows = missing_counts(self.missing), int(self.keep.sum())
+        count = self.drop("missing values", missing, f"Values are missing for {shown}.")
+        if count > _MANY_MISSING * rows:
+            self.notes.append(
+                f"Missing values removed {count:,} of the {rows:,} rows ({count / rows:.0%}): "
+                f"{shown}. The rest may not be typical. To use them all, impute several times, fit "
+                "each frame, and combine the fits with survquant.pool(fits)."
+            )
 
     def refuse_undefined(self) -> None:
         """Raise if a row still in use has an infinite or undefined value."""
@@ -80,7 +100,7 @@ class Selection:
 
 
 def _argument(what: str, given: Any, scope: Scope) -> tuple[Node, Value]:
-    """Evaluate `weights` or `subset`: a column's name, an expression or an array."""
+    """Evaluate an argument such as `weights`: a column's name, an expression or an array."""
     assert scope.table is not None
     if not isinstance(given, str):
         node = name_node(f"the array of {what}")
@@ -127,6 +147,12 @@ def read_counts(counts: Any, scope: Scope) -> np.ndarray:
             f"The counts add up to {numbers.sum():,.0f}, and must lie from 1 to {MOST_ROWS:,}."
         )
     return numbers.astype(np.int64)
+
+
+def read_codes(what: str, given: Any, scope: Scope) -> tuple[Node, Value]:
+    """Evaluate an argument that sorts the rows into groups."""
+    node, value = _argument(what, given, scope)
+    return node, factor_of(node.label, value)
 
 
 def read_cluster(node: Node, scope: Scope) -> Value:

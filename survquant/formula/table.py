@@ -22,7 +22,8 @@ class Table:
     Attributes
     ----------
     names : list of str
-    index : pandas.Index
+    index, given : pandas.Index
+        The rows, and those of the data before any were repeated.
     converted : dict of str to Value
         The columns read so far.
     """
@@ -46,7 +47,7 @@ class Table:
             self._fetch = lambda key: _foreign_column(frame.get_column(key))
         self.names = [str(key) for key in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
-        self._given = self.index
+        self.given = self.index
         self._rows: np.ndarray | None = None
 
     def repeat(self, counts: np.ndarray) -> None:
@@ -82,17 +83,17 @@ class Table:
 
     def align(self, what: str, given: Any) -> Value:
         """Convert an array with one entry for each row. A Series is matched by its index."""
-        if isinstance(given, pd.Series) and not given.index.equals(self._given):
-            if not (given.index.is_unique and self._given.isin(given.index).all()):
+        if isinstance(given, pd.Series) and not given.index.equals(self.given):
+            if not (given.index.is_unique and self.given.isin(given.index).all()):
                 raise SurvquantError(
                     f"The index of {what} does not match the index of the data. Pass "
                     f"{what}.to_numpy() to match by position, or make it a column."
                 )
-            given = given.reindex(self._given)
+            given = given.reindex(self.given)
         column = _as_column(what, given)
-        if column.ndim != 1 or len(column) != len(self._given):
+        if column.ndim != 1 or len(column) != len(self.given):
             raise SurvquantError(
-                f"{what} must have one entry for each of the {len(self._given):,} rows of the "
+                f"{what} must have one entry for each of the {len(self.given):,} rows of the "
                 f"data, but has {column.size:,}."
             )
         return from_column(what, self._repeated(column))
@@ -189,6 +190,11 @@ def _wrap_foreign(data: Any, what: str) -> Any:
         raise SurvquantError(f"The {what} cannot be read: {error}") from None
     if not isinstance(frame, narwhals.DataFrame):
         advice = " Call .collect() on it first." if hasattr(data, "collect") else ""
+        if isinstance(data, list | tuple) and data and hasattr(data[0], "columns"):
+            advice = (
+                " If these are imputations, fit each and combine the fits: "
+                "survquant.pool([survquant.cqr(formula, frame) for frame in frames])."
+            )
         raise SurvquantError(
             f"The {what} must be a pandas, polars or Arrow data frame, or a dict of columns, not "
             f"{type(data).__name__}.{advice}"
@@ -208,7 +214,7 @@ def _foreign_column(series: Any) -> Any:
     if dtype == narwhals.Categorical:
         entries = series.to_list()
         return pd.Series(pd.Categorical(entries, alphabetical(set(entries) - {None})))
-    if dtype.is_integer() and series.null_count():
+    if dtype.is_integer() and (series.null_count() or dtype in (narwhals.Int128, narwhals.UInt128)):
         return pd.Series(series.to_list(), dtype=object)
     if dtype == narwhals.Datetime and dtype.time_zone:
         return pd.Series(series.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)

@@ -1,4 +1,4 @@
-"""How rows depend on each other: not at all, within clusters, or along a time series."""
+"""How rows depend on each other: not at all, within clusters, by a survey, or in a series."""
 
 from __future__ import annotations
 
@@ -11,29 +11,35 @@ from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..censoring.cells import partition
 from ..censoring.windows import Points
+from .survey import Sampling
 
 _MOST_SHIFTS = 16  # of the blocks, that stand in for all their positions
 _MOST_LOADINGS = 4096
 _BARTLETT = 1.5  # moving sums are worth this many times the separate blocks (Kiefer and Vogelsang)
+_FAY = 0.5  # the share of a survey's variation that its case weights get (Judkins 1990)
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """The dependence among `rows` rows: `cluster` codes (n,), a `block` length, or neither."""
+    """The dependence among `rows` rows: `cluster` codes (n,), a `block` length, or neither.
+
+    With a `survey`, the clusters are its primary units; without them, each row is one.
+    """
 
     rows: int
     cluster: Ints | None = None
     block: int | None = None
+    survey: Sampling | None = None
 
     @property
     def independent(self) -> bool:
         """Whether the rows are taken as independent."""
-        return self.cluster is None and self.block is None
+        return self.cluster is None and self.block is None and self.survey is None
 
     @property
     def clustered(self) -> bool:
         """Whether the rows fall in plain clusters, with no further design."""
-        return self.cluster is not None and self.block is None
+        return self.cluster is not None and self.block is None and self.survey is None
 
     @cached_property
     def groups(self) -> Ints | None:
@@ -41,8 +47,20 @@ class Dependence:
         return np.arange(self.rows) // self.block if self.block else self.cluster
 
     @property
+    def _labels(self) -> Ints:
+        return np.arange(self.rows) if self.groups is None else self.groups
+
+    @cached_property
+    def _terms(self) -> Any:
+        """A survey's map from the rows' influences to the terms of their variance, (n, t)."""
+        assert self.survey is not None
+        return self.survey.terms(self._labels)
+
+    @cached_property
     def freedom(self) -> float:
         """The degrees of freedom: ``G - 1`` for G clusters, ``1.5 n / block - 1`` for a series."""
+        if self.survey is not None:
+            return self.survey.freedom(self._labels)
         if self.cluster is not None:
             return float(self.cluster.max())
         return max(_BARTLETT * self.rows / self.block - 1, 1.0) if self.block else np.inf
@@ -50,9 +68,14 @@ class Dependence:
     @property
     def shortfall(self) -> float:
         """The factor that makes up for centring, which few clusters or blocks feel most."""
-        if self.cluster is not None:
+        if self.clustered:
             return 1.0 + 1.0 / self.freedom
         return self.rows / (self.rows - self.block) if self.block else 1.0
+
+    @property
+    def damping(self) -> float:
+        """The spread of the weights that `draw` gives, over the spread that they stand for."""
+        return 1.0 if self.survey is None else _FAY
 
     def take(self, rows: Ints | slice) -> Dependence:
         """Return the dependence among the chosen rows."""
@@ -61,14 +84,20 @@ class Dependence:
         cluster = (
             None if self.cluster is None else np.unique(self.cluster[rows], return_inverse=True)[1]
         )
-        return Dependence(len(rows), cluster, self.block)
+        return Dependence(len(rows), cluster, self.block, self.survey and self.survey.take(rows))
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return standard exponential case weights that are as dependent as the rows.
 
         For a series, each is a moving sum of gamma variables, so that their correlation falls
         linearly to zero at the block length: a smooth moving-block bootstrap.
+
+        A survey's terms get random signs. In full that would take some weights to zero or below, so
+        the change is shrunk by `damping`, as in Fay's method.
         """
+        if self.survey is not None:
+            signs = rng.choice((-1.0, 1.0), self._terms.shape[1])
+            return np.maximum(1 + self.damping * (self._terms @ signs), 1e-9)
         if self.cluster is not None:
             return rng.standard_exponential(self.cluster.max() + 1)[self.cluster]
         if self.block is None:
@@ -81,6 +110,8 @@ class Dependence:
 
         A series takes moving sums, which give Bartlett's weights.
         """
+        if self.survey is not None:
+            return values @ self._terms[rows]
         if self.cluster is not None:
             return np.bincount(self.cluster[rows], values).astype(np.float64)
         if self.block is None:
@@ -92,13 +123,19 @@ class Dependence:
         """Return the covariance (p, p) of the sum of every row's `influence` (n, p)."""
         if self.independent:
             return influence.T @ influence
-        sums = np.array([self._group_sums(np.arange(self.rows), column) for column in influence.T])
+        if self.survey is not None:
+            sums = influence.T @ self._terms
+        else:
+            sums = np.array([self._group_sums(np.arange(self.rows), one) for one in influence.T])
         return sums @ sums.T * self.shortfall
 
     def tabulate(self, rows: Ints, cell: Ints, values: Floats) -> Any:
         """Return `_group_sums` for the rows of each cell, as the columns of a sparse matrix."""
         from scipy import sparse
 
+        if self.survey is not None:
+            cells = sparse.csr_array((values, (cell, rows)), shape=(cell.max() + 1, self.rows))
+            return sparse.csr_array((cells @ self._terms).T)
         if self.cluster is not None:
             return sparse.csr_array((values, (self.cluster[rows], cell)))
         block = self.block or 1
@@ -115,6 +152,7 @@ class Dependence:
         """A place and a sign for each row that `tabulate` can have."""
         count = self.rows if self.cluster is None else self.cluster.max() + 1
         count += 0 if self.block is None else 2 * self.block
+        count = count if self.survey is None else self._terms.shape[1]
         if count <= _MOST_LOADINGS:
             return np.arange(count), np.ones(count)
         rng = np.random.default_rng(0)
@@ -136,8 +174,7 @@ class Dependence:
         """Return how many equal groups carry each sum with `weights` (m, c) on the cells."""
         from scipy import sparse
 
-        assert self.groups is not None
-        members = sparse.csr_array((case, (self.groups[rows], cell)))
+        members = sparse.csr_array((case, (self._labels[rows], cell)))
         parts = np.array_split(np.abs(weights), len(weights) * members.shape[0] // 10**7 + 1)
         sizes = ((members @ part.T) ** 2 for part in parts)
         groups = np.hstack(
@@ -145,25 +182,49 @@ class Dependence:
         )
         return (_BARTLETT if self.block else 1.0) * groups
 
-    def inflation(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
-        """Return the robust variance of a weighted sum over its plain one, and degrees of freedom.
+    def absorbed(self, groups: Floats | float) -> tuple[Floats, Floats]:
+        """Return what raises the robust variance of a fit to so many `groups`, and its freedom.
 
-        `influence` is that of `rows` on a fit with equivalent `weights`. The fit absorbs part of
-        each group's sum, more so when few groups carry the weight, and the ratio is raised to make
-        up for that.
+        The fit absorbs part of each group's sum, more so when few groups carry the weight. A
+        survey's terms already make up for as much as a fit to all of its clusters absorbs.
+        """
+        left = np.maximum(groups - 1, 1e-9)
+        if self.survey is None:
+            return groups / left, np.maximum(left, 1)
+        allowed = 1 - 1 / (self._labels.max() + 1)
+        return np.maximum(groups / left * allowed, 1), np.clip(left, 1, self.freedom)
+
+    def variance(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
+        """Return the robust variance of a weighted sum, and its degrees of freedom.
+
+        `influence` is that of `rows` on a fit with equivalent `weights`.
         """
         contributions = influence * weights
-        plain = contributions @ contributions
+        plain = float(contributions @ contributions)
         if self.independent or plain == 0:
-            return 1.0, np.inf
-        sums, labels = self._group_sums(rows, contributions), self.groups
-        assert labels is not None
-        robust, sizes = sums @ sums, np.bincount(labels[rows], np.abs(weights)) ** 2
+            return plain, np.inf
+        sums = self._group_sums(rows, contributions)
+        robust, sizes = sums @ sums, np.bincount(self._labels[rows], np.abs(weights)) ** 2
         robust = robust if robust > 1e-12 * plain else plain  # tied rows can cancel exactly
         groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
             return np.inf, 1.0
-        return float(robust / plain) * groups / (groups - 1), max(groups - 1, 1.0)
+        factor, freedom = self.absorbed(groups)
+        return float(robust * factor), float(freedom)
+
+    def inflation(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
+        """Return that `variance` over the one for independent rows, and its degrees of freedom.
+
+        A model's own formula gives every row the same variance, whatever its weight. A survey's
+        weights may depend on the outcome, so its ratio is to that formula.
+        """
+        plain = np.sum((influence * weights) ** 2)
+        if self.independent or plain == 0:
+            return 1.0, np.inf
+        if self.survey is not None:
+            plain = weights @ weights * np.average(influence**2, weights=np.abs(weights))
+        robust, freedom = self.variance(rows, influence, weights)
+        return robust / float(plain), freedom
 
 
 def automatic_block(time: Floats, covariates: Floats) -> int:

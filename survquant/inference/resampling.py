@@ -27,6 +27,7 @@ def resample(
     """Return `statistic` under `count` draws of case weights, stacked on a new first axis.
 
     Draw ``k`` has its own stream, seeded by ``(seed, k)``, so it is the same wherever it runs.
+    Where the weights are damped, the draws are stretched back about the statistic itself.
     """
 
     def run(numbers: range) -> list[Floats]:
@@ -34,9 +35,14 @@ def resample(
 
     size = int(np.clip(20_000 // dependence.rows, 1, 10))
     tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    return np.array(
+    draws = np.array(
         [draw for batch in distribute(run, tasks, "Resampling", control) for draw in batch]
     )
+    if dependence.damping == 1:
+        return draws
+    centre = statistic(np.ones(dependence.rows))
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(centre), centre + (draws - centre) / dependence.damping, draws)
 
 
 def _without_runaways(draws: Floats) -> Floats:

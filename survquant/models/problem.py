@@ -80,7 +80,7 @@ class Problem:
         """How the rows depend on each other. Clusters of one row each are independent rows."""
         cluster, rows = self.frame.cluster, len(self.frame.weights)
         alone = cluster is not None and cluster.max() + 1 == rows
-        return Dependence(rows, None if alone else cluster, self.block)
+        return Dependence(rows, None if alone else cluster, self.block, self.frame.survey)
 
     def limiting_tau(self, reach: float) -> tuple[str, float]:
         """Return which end of tau censoring limits, and the tau that a largest level stands for."""

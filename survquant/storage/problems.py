@@ -13,6 +13,7 @@ from ..formula.encoder import Encoder
 from ..formula.response import RESPONSES, is_logged
 from ..formula.terms import make_plan
 from ..formula.values import Value
+from ..inference.survey import Sampling
 from ..models.problem import Problem
 from ..options import Control
 from .labels import index_from_state, index_to_state
@@ -25,6 +26,7 @@ _RESPONSE = {  # each stored key, and the field that it fills
 _EXTRA = ("competing", "cause", "lower", "upper", "limit", "link", "zero")  # not in every state
 _SPREAD = ("time", "entry", "limit")  # that spreading ties moves
 _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
+_SURVEY = ("description", "stratum", "sizes", "changes", "scale")
 _OPTIONS = ("tau", "scalar", "method", "kernel_name", "degree", "block", "seed")
 _CONTROL = (
     "solver", "tol", "max_iter", "grid", "pilot_degree", "pilot_smoothing", "n_jobs", "progress",
@@ -47,6 +49,8 @@ def write_frame(frame: ModelFrame) -> State:
         "spread": spread,
         "extra": {name: v for name, v in vars(frame.response).items() if name in _EXTRA},
         "few_values": few_values,
+        "missing": frame.missing,
+        "survey": frame.survey and {key: getattr(frame.survey, key) for key in _SURVEY},
         "censoring": frame.response.kind,
         "weights": frame.weights if frame.weighted else None,
         "index": index_to_state(frame.index),
@@ -97,6 +101,8 @@ def read_frame(state: State) -> ModelFrame:
         design=encoder.encode_columns(columns, index, notes=[]),
         encoder=encoder,
         few_values=state.get("few_values", 2),
+        missing=state.get("missing", {}),
+        survey=Sampling(**state["survey"]) if state.get("survey") else None,
     )
     frame = frame.joined() if state.get("joined") else frame
     if state.get("spread") is None:
