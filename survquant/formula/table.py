@@ -151,7 +151,7 @@ def _as_column(name: str, given: Any) -> Any:
     elif isinstance(given, list | tuple | range | pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(given)
     elif type(given).__module__.startswith(("polars", "pyarrow")):
-        import narwhals
+        import narwhals.stable.v2 as narwhals
 
         series = narwhals.from_native(given, series_only=True, pass_through=True)
         if isinstance(series, narwhals.Series):
@@ -182,7 +182,7 @@ def _read_mapping(data: Mapping[Any, Any], what: str) -> tuple[dict[Any, Any], p
 
 
 def _wrap_foreign(data: Any, what: str) -> Any:
-    import narwhals
+    import narwhals.stable.v2 as narwhals
 
     try:
         frame = narwhals.from_native(data, eager_only=True, pass_through=True)
@@ -204,7 +204,7 @@ def _wrap_foreign(data: Any, what: str) -> Any:
 
 def _foreign_column(series: Any) -> Any:
     """Convert a narwhals Series without needing pyarrow for polars, or polars for pyarrow."""
-    import narwhals
+    import narwhals.stable.v2 as narwhals
 
     dtype = series.dtype
     if dtype == narwhals.Categorical and series.implementation.is_pyarrow():
