@@ -2,27 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..formula import ModelFrame
+from ..arrays import Bools, Floats, Ints
+from ..errors import SurvquantError
+from ..formula import Design, ModelFrame
 from ..inference.joint import Joint, Request
 from ..inference.resampling import resample
+from ..models.base import Predictor
+from ..models.curves import Curves
+from ..models.fitting import fit_again
+from ..models.linear import LinearQuantiles
+from ..models.problem import Covariates
 from ..models.process import Process
 
 _SPAN = 0.1  # half the range of levels over which a row's sparsity is taken
+_LANDMARKS = 25  # past this many distinct times, a smooth model is interpolated between refits
+_FEWEST_EVENTS = 10
+
+
+def given_survival(
+    model: Predictor,
+    design: Design,
+    times: Floats,
+    request: Request | None,
+    read: Callable[[Predictor, Ints], Floats],
+) -> Floats:
+    """Return the estimates, standard errors and both limits, (4, k, m), for complete rows.
+
+    A linear model's come from its own process. Any other is fitted again to those who are still at
+    risk, and `read` gives such a fit's four columns at the chosen rows of the `design`.
+    """
+    problem = model.problem
+    if isinstance(model, LinearQuantiles) and problem.sample.competing is None:
+        matrix = model.locate(design)
+        each = [by_process(model.process, matrix, times, tau, request) for tau in problem.tau]
+        return np.where(times < model.first_seen(matrix), np.nan, np.stack(each, axis=1))
+    marks = np.unique(times)
+    if len(marks) > _LANDMARKS and (model.adaptive or not isinstance(model, Curves)):
+        marks = np.unique(np.quantile(marks, np.linspace(0, 1, _LANDMARKS), method="nearest"))
+    found = np.zeros((4, len(problem.tau), len(times)))
+    for mark in marks.tolist():
+        shares = np.interp(times, marks, 1.0 * (marks == mark))
+        refit, usable = _refitted(model, design, mark, shares > 0)
+        found[..., (shares > 0) & ~usable] = np.nan
+        if usable.any():
+            rows = np.flatnonzero(usable)
+            found[..., rows] += shares[rows] * np.maximum(read(refit, rows), 0)
+    found[[0, 2, 3]] += times
+    return found
+
+
+def _refitted(
+    model: Predictor, design: Design, time: float, wanted: Bools
+) -> tuple[Predictor, Bools]:
+    """Return the model of the time left after `time`, and the `wanted` rows that it answers for."""
+    frame, nothing = model.problem.frame, (model, np.zeros_like(wanted))
+    if not frame.response.event[frame.response.time > time].any():
+        return nothing
+    kept, covariates = landmark(frame, time), Covariates.of(frame)
+    left = covariates.split(kept.design)[1]
+    if isinstance(model, Curves):
+        cells = set(map(bytes, np.ascontiguousarray(left)))
+        groups = np.ascontiguousarray(model.nearest_groups(design)[0])
+        wanted = wanted & [bytes(one) in cells for one in groups]
+    elif kept.response.event.sum() < _FEWEST_EVENTS or any(
+        len(np.unique(codes)) < len(levels)
+        for codes, levels in zip(left.T, covariates.group_levels, strict=True)
+    ):
+        return nothing
+    try:
+        return (fit_again(model, kept), wanted) if wanted.any() else nothing
+    except (SurvquantError, np.linalg.LinAlgError):
+        return nothing
 
 
 def landmark(frame: ModelFrame, time: float) -> ModelFrame:
     """Return the rows that go on past `time`, with their times counted from it."""
     kept = frame.take(np.flatnonzero(frame.response.time > time))
-    response = kept.response
-    entry = None if response.entry is None else np.maximum(response.entry - time, 0)
-    return replace(
-        kept, response=replace(response, time=response.time - time, entry=entry, logged=False)
-    )
+    return replace(kept, response=kept.response.since(time))
 
 
 def _at_levels(process: Process, quantiles: Floats, levels: Floats) -> tuple[Floats, Ints, Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from ..censoring.conditioning import choose_conditioning, strata_of
 from ..censoring.weights import Correction
 from ..errors import SurvquantError
 from ..estimators.status import CENSORED
+from ..formula.response import is_logged
 from ..models.base import Predictor
 from ..models.fitting import fit_again
 from ..models.problem import Covariates, Problem
 from ..parallel import distribute
+from ..responses.base import Response
 
 _UNDO: tuple[Callable[[Floats], Floats], ...] = (
     lambda y: y, np.exp, np.expm1, np.exp2, lambda y: 10**y
@@ -42,7 +45,7 @@ def _common_scale(
     models: Mapping[str, Predictor],
 ) -> tuple[Problem, list[Callable[[Floats], Floats]]]:
     """Return the problem on whose scale all are judged, and what takes each model to it."""
-    name = min(models, key=lambda name: models[name].problem.frame.response.logged)
+    name = min(models, key=lambda name: is_logged(models[name].problem.frame.response.label))
     first, found = models[name].problem, []
     for other, model in models.items():
         problem, own = model.problem, model.problem.frame
@@ -54,7 +57,7 @@ def _common_scale(
             )
         if not np.array_equal(problem.tau, first.tau):
             raise SurvquantError(f"{name!r} and {other!r} have different tau. Fit them alike.")
-        time, wanted = own.response.as_recorded.time, first.frame.response.as_recorded.time
+        time, wanted = own.response.times_as_given, first.frame.response.times_as_given
         with np.errstate(over="ignore"):
             matches = [undo for undo in _UNDO if np.allclose(undo(time), wanted, 1e-6, 0)]
         alike = type(own.response) is type(first.frame.response)
@@ -67,8 +70,14 @@ def _common_scale(
             )
         if not np.array_equal(own.weights, first.frame.weights):
             raise SurvquantError(f"{name!r} and {other!r} have different weights. Fit them alike.")
-        found.append(matches[0])
-    return first, found
+        found.append(partial(_undone, matches[0], own.response))
+    return replace(
+        first, frame=replace(first.frame, response=first.frame.response.unlinked())
+    ), found
+
+
+def _undone(undo: Callable[[Floats], Floats], response: Response, values: Floats) -> Floats:
+    return undo(response.shown(values))
 
 
 def _all_covariates(models: Mapping[str, Predictor]) -> tuple[Floats, Ints]:

@@ -159,7 +159,20 @@ def below_zero(problem: Problem, fitted: Floats) -> list[Notice]:
         return []
     if np.nanmin(fitted) > -1e-9 * response.time.max():
         return []
-    return [Notice("below_zero", {"count": count, "points": fitted.shape[1]})]
+    floored = response.sign < 0 and np.any(~response.event & (response.time == 0))
+    code = "below_floor" if floored else "below_zero"
+    return [Notice(code, {"count": count, "points": fitted.shape[1]})]
+
+
+def at_zero(problem: Problem, fitted: Floats) -> list[Notice]:
+    """Report a log fit (k, m), at the rows that are zero, that they have drawn down to them.
+
+    It then lies nearer to zero than to any positive time, and depends on what stands for log(0).
+    """
+    response = problem.frame.response
+    least = response.as_recorded.time[~response.zeros].min(initial=np.inf)
+    levels = problem.tau[(fitted < least - np.log(2)).any(axis=1)]
+    return [Notice("at_zero", {"levels": levels, "count": fitted.shape[1]})] if len(levels) else []
 
 
 def unseen_points(problem: Problem, unseen: Bools, code: str = "unseen") -> list[Notice]:

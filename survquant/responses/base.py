@@ -15,6 +15,26 @@ from .spreading import Cells, Clock
 
 _SLIVER = 1e-6  # of a row's time at risk: too little to matter, and more than rounding
 
+_TIMES = ("time", "entry", "start_time", "limit", "lower", "upper")
+_FOLLOW_UP = {
+    "censoring": "follow-up",
+    "edge": "follow-up ends",
+    "scarce": "too few rows are at risk there, or too few have the event later",
+    "unreached": "follow-up does not reach the quantile",
+}
+_FLOOR = {
+    "censoring": "the limits",
+    "edge": "the lower limit lies",
+    "scarce": "too few rows have a limit below it, or too few values are measured below it",
+    "unreached": "the quantile lies below the limit",
+}
+CEILING = {
+    "censoring": "the limits",
+    "edge": "the upper limit lies",
+    "scarce": "too few rows have a limit above it, or too few values are measured above it",
+    "unreached": "the quantile lies above the limit",
+}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Response:
@@ -65,6 +85,41 @@ class Response:
             return times
         return to_logs(np.asarray(times, dtype=np.float64), self.zero)[()]
 
+    def shown_interval(self, columns: Floats) -> Floats:
+        """Show estimates, standard errors and both limits, (4, ...). The errors are first-order."""
+        if self.link == "identity":
+            return columns
+        estimate, lower, upper = self.shown(columns[[0, 2, 3]])
+        with np.errstate(invalid="ignore"):
+            return np.array([estimate, columns[1] * estimate, lower, upper])
+
+    def unlinked(self) -> Response:
+        """Return the response in its own units."""
+        if self.link == "identity":
+            return self
+        times = {name: self.shown(values) for name, values in self._times().items()}
+        if self.entry is not None:  # one before zero is not shown as such
+            times["entry"] = np.minimum(times["entry"], np.nextafter(times["time"], -np.inf))
+        recorded = self.recorded and self.recorded.unlinked()
+        return replace(
+            self, **times, link="identity", logged=False, zero=-np.inf, recorded=recorded
+        )
+
+    def _times(self) -> dict[str, Any]:
+        """Return every field that holds times."""
+        found = {name: getattr(self, name, None) for name in _TIMES}
+        return {name: values for name, values in found.items() if values is not None}
+
+    @property
+    def times_as_given(self) -> Floats:
+        """One number for each row, in the response's own units."""
+        return self.shown(self.as_recorded.time)
+
+    @property
+    def zeros(self) -> Bools:
+        """The rows that have no logarithm for the link to take."""
+        return self.as_recorded.time <= self.zero
+
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""
         complete = self.entry is None and self.event.all()
@@ -80,6 +135,12 @@ class Response:
             name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         return replace(self, **arrays, recorded=self.recorded and self.recorded.take(rows))
+
+    def since(self, origin: float) -> Response:
+        """Return the response counted from an `origin` that every row outlasts. It has no link."""
+        entry = None if self.entry is None else np.maximum(self.entry - origin, 0)
+        plain: dict[str, Any] = {"logged": False, "link": "identity", "zero": -np.inf}
+        return replace(self, time=self.time - origin, entry=entry, start_time=None, **plain)
 
     @property
     def as_recorded(self) -> Response:
@@ -113,6 +174,16 @@ class Response:
     def levels(self, tau: Floats) -> Floats:
         """Return the levels of `sample` that stand for `tau`."""
         return tau if self.sign > 0 else 1.0 - tau
+
+    @property
+    def has_risk_sets(self) -> bool:
+        """Whether it is known which rows are still event-free at a time."""
+        return self.sign > 0
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """How messages speak of the end of what can be seen."""
+        return _FOLLOW_UP if self.sign > 0 else _FLOOR
 
     def facts(self) -> list[tuple[str, str]]:
         """Return the summary's lines on the response."""

@@ -32,6 +32,20 @@ class IntervalCensored(Response):
         "additive": ("spread",),
     }
 
+    @property
+    def times_as_given(self) -> Floats:
+        """The middle of each interval, or its one finite end, in the response's own units."""
+        closed = np.isfinite(self.lower + np.where(self.event, self.upper, np.nan))
+        middle = (self.shown(self.lower[closed]) + self.shown(self.upper[closed])) / 2
+        times = np.array(self.shown(self.time))
+        times[closed] = middle
+        return times
+
+    @property
+    def has_risk_sets(self) -> bool:
+        """False: within its interval, a row may or may not have had its event."""
+        return False
+
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""
         return self.methods[model][0]

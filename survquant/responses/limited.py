@@ -1,11 +1,13 @@
 """Censoring at a limit that is known on every row."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats
+from .base import CEILING, Response
 from .right import RightCensored
 from .spreading import Cells
 
@@ -31,6 +33,15 @@ class UpperLimit(RightCensored):
     def span(self) -> tuple[float, float]:
         """The times of `sample` between which an event can be seen."""
         return super().span[0], float(np.max(self.sign * self.limit))
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """How messages speak of the end of what can be seen."""
+        return CEILING if self.sign > 0 else super().words
+
+    def since(self, origin: float) -> Response:
+        """Return the response, and its limits, counted from `origin`."""
+        return Response.since(replace(self, limit=self.limit - origin), origin)
 
     def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
         return {"limit": self.sign * cells.moved(self.sign * self.limit)}

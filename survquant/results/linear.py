@@ -20,7 +20,7 @@ from .base import Report
 from .coefficients import Coefficients
 from .plots import coefficients as plots
 from .regression import warned
-from .times import check_competing, check_table_size, survival_times
+from .times import check_competing, check_table_size, scale_mistaken, survival_times
 
 _PLOT_STEPS, _PLOT_POINTS = (0.05, 0.025, 0.01, 0.0025), 10
 
@@ -62,8 +62,8 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         at = survival_times(problem, times)
         check_table_size(len(target.index), len(at))
         values = np.full((len(at), len(target.query)), np.nan)
-        quantiles = process.quantiles(target.query)
-        for j, time in enumerate(at if len(process.levels) > 1 else ()):
+        quantiles, own = process.quantiles(target.query), problem.frame.response.on_fit_scale(at)
+        for j, time in enumerate(own if len(process.levels) > 1 else ()):
             chance, bound = process.distribution(quantiles, problem.sign * time)
             values[j] = np.where(bound, np.nan, 1 - chance if problem.sign > 0 else chance)
         lacking = np.isnan(values).any(axis=0)
@@ -72,6 +72,8 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
             f"{np.isnan(values).sum():,} of {values.size:,} chances are NaN: the time lies past "
             f"the row's quantile at its {end} identified tau, which for one of them is {tau:g}."
         )
+        if advice := scale_mistaken(problem.frame.response, "times", at.max(initial=-np.inf)):
+            message = f"{message} Note that {advice}"
         messages, late = [message] * int(lacking.any()), self._model.first_seen(target.query)
         values[:, np.isfinite(late)] = np.nan
         messages += [notices.LATE_GROUP] * int(np.isfinite(late).any())
@@ -102,7 +104,7 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         if censored and self._model.stated_reach():
             end, tau = self._problem.limiting_tau(self._model.reach)
             facts.append((f"{end.capitalize()} identified tau", f"{tau:g}"))
-        return facts, self._coefficient_tables(alpha), self._thin_notes()
+        return facts, self._coefficient_tables(alpha), self._thin_notes() + self._scale_notes
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         return {"coefficients": self._plot_process}

@@ -64,8 +64,8 @@ class LocalResult(Windowed, presents=LocalQuantiles):
             bandwidths.shown_searches(self._model), self._model.smoothed_names, self._problem.tau
         )
 
-    def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
-        values, messages = super()._values(target, axes)
+    def _fitted(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
+        values, messages = super()._fitted(target, axes)
         if axes and target.complete.any():
             doubtful = np.isfinite(values[:, target.complete])
             for k, row in enumerate(doubtful):
@@ -212,9 +212,8 @@ class LocalResult(Windowed, presents=LocalQuantiles):
     def _plot_surface(self, ax: Any, data: bool = True) -> Any:
         def values(target: Target) -> Floats:
             levels = range(len(self._problem.tau))
-            return self._problem.sign * np.array(
-                [self._model.evaluate(target.query, k)[0] for k in levels]
-            )
+            fitted = np.array([self._model.evaluate(target.query, k)[0] for k in levels])
+            return self._problem.frame.response.shown(self._problem.sign * fitted)
 
         return smooths.surfaces(ax, self._problem, self._places, values, data)
 

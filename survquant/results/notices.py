@@ -22,13 +22,14 @@ _HIDDEN = (
     "Censoring hides the quantile for tau = {levels} for {names}: it is not identified, so what "
     "depends on it is NaN."
 )
-_THIN = (
-    "At tau = {tau:g}, follow-up ends near the fit for {groups}: too few rows are at risk there, "
-    "or too few have the event later. "
-)
+_THIN = "At tau = {tau:g}, {edge} near the fit for {groups}: {scarce}. "
 LATE_GROUP = (
     "Some answers are NaN: they need a group whose rows entered after much of its distribution. "
     "Set start_time, to condition on surviving to then."
+)
+PREFERS_LOGS = (
+    'The same terms would fit clearly better with link="log", where they multiply the quantile '
+    "and do not add to it. As fitted, predictions and their intervals can be far off at some rows."
 )
 _WORDS = {
     "entry_gap": _GAP % "Estimates past that time are unreliable.",
@@ -64,21 +65,26 @@ _WORDS = {
     "observed end.",
     "unbounded": _THIN + "That leaves {names} not identified, and NaN. Use fewer terms, or a tau "
     "nearer the observed end.",
-    "bounded": "For tau = {levels}, follow-up ends near the fit at {count:,} of {points:,} points: "
-    "too few rows like them are at risk there, or have the event later. Each such value is only "
-    "a{side} bound on the quantile, and has an open interval.",
+    "bounded": "For tau = {levels}, {edge} near the fit at {count:,} of {points:,} points: "
+    "{scarce}. Each such value is only a{side} bound on the quantile, and has an open interval.",
     "score_hidden": "Censoring hides {mass:.0%} of the score's weight, so the coefficients say "
-    "more about follow-up than about the response, and have no p-values or intervals. The {end} "
+    "more about {censoring} than about the response, and have no p-values or intervals. The {end} "
     "level identified for 95% of the rows is {limit:g}; keep trim or score within it.",
     "hidden_groups": _HIDDEN + " The {end} identified tau for all the rows is {limit:g}.",
     "hidden": _HIDDEN,
     "outnumbered": "The model has {columns:,} coefficients, but there are only {events:,} events. "
     "Use fewer terms or levels.",
-    "unseen": "For tau = {levels}, follow-up does not reach the quantile at {count:,} of "
+    "unseen": "For tau = {levels}, {unreached} at {count:,} of "
     "{points:,} points. The values there are extrapolated by the model, and each has an open "
     "interval.",
     "below_zero": "The fit is below zero at {count:,} of {points:,} points, although {response} "
-    "never is. The values are given as fitted; modelling log({response}) keeps them positive.",
+    "never is. The values are given as fitted; link='log' in cqr() keeps them positive.",
+    "below_floor": "The fit is below zero at {count:,} of {points:,} points. Those are quantiles "
+    "of the latent value, which {response} records as 0. For those of {response} itself, use "
+    "predict().clip(lower=0).",
+    "at_zero": "{response} is zero in {count:,} rows, and for tau = {levels} the quantile of some "
+    "of them is zero or near it. Zero has no logarithm, so the coefficients, ratios and intervals "
+    "at that tau mean little. Use a higher tau, or leave link out.",
     "partial_mass": "method={method!r} needs the whole distribution to be observable, but the "
     "events account for only {mass:.0%} of it, so the fit is biased towards the observed end. Use "
     "method='ipcw', or the default.",
@@ -106,9 +112,10 @@ _WORDS = {
 
 def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
     """Return the message for each notice."""
-    messages = []
+    messages, response = [], problem.frame.response
     for notice in found:
-        facts = notice.facts | {"response": problem.frame.response.label}
+        facts = notice.facts | {"response": response.label} | response.words
+        facts |= {key: response.shown(facts[key]) for key in ("time", "start") if key in facts}
         facts["names"] = ", ".join(facts.get("names", ()))
         facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
         facts["among"] = f" where {facts['group']}" if facts.get("group") else ""

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats
+from ..caching import cached_property
+from ..effects.derivatives import relative, relative_limits, splits
+from ..effects.scale import prefers_logs
 from ..errors import SurvquantError, check_choice, suggestion, warn
 from ..estimators.status import MISSING
 from ..inference.joint import Auxiliary, Request
 from ..inference.resampling import INTERVAL_RESAMPLES, RESAMPLES
 from ..models.base import Axes, Predictor, in_order
-from ..models.notices import before_entry, below_zero, unseen_points
+from ..models.notices import at_zero, before_entry, below_zero, unseen_points
 from ..options import IntervalMethod, check_flag, check_integer, check_probability
 from . import notices
 from .base import Result
 from .prediction import Prediction
-from .remaining import after_survival
+from .remaining import COLUMNS, after_survival
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +115,42 @@ class Regression(Result):
                     + suggestion(name, names)
                 )
         if along:
-            return {", ".join(along): tuple(map(names.index, along))}
+            return {", ".join(along): tuple(sorted(map(names.index, along)))}
         return {name: (axis,) * order for axis, name in enumerate(names)}
 
+    def _doubts(self) -> list[str]:
+        problem, found = self._problem, super()._doubts()
+        zeros = problem.frame.response.zeros
+        if not zeros.any():
+            return found
+        query = self._model.locate(problem.frame.take(np.flatnonzero(zeros)).design)
+        fitted = [self._model.evaluate(query, k)[0] for k in range(len(problem.tau))]
+        return found + notices.worded(problem, at_zero(problem, problem.sign * np.array(fitted)))
+
+    @cached_property
+    def _scale_notes(self) -> list[str]:
+        """The summary's note, if the terms should multiply."""
+        return [notices.PREFERS_LOGS] if prefers_logs(self._model) else []
+
+    def _linked(self, target: Target) -> bool:
+        """Say whether the model's answers are logarithms of those to give; a term's are not."""
+        return self._problem.frame.response.link == "log" and not target.partial
+
+    def _logs(self, target: Target, axes: Axes, fitted: Floats) -> dict[Axes, Floats]:
+        """Return a derivative that is `fitted`, with all those of lower order."""
+        lower = {some for some, rest in splits(axes) if rest}
+        return {some: self._fitted(target, some)[0] for some in lower} | {axes: fitted}
+
     def _values(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
-        """Return the values (k, m) on the response's own scale, and the warnings that they need."""
+        """Return the values (k, m) in the response's own units, and the warnings that they need."""
+        fitted, messages = self._fitted(target, axes)
+        if not self._linked(target):
+            return fitted, messages
+        logs = self._logs(target, axes, fitted)
+        return self._problem.frame.response.shown(logs[()]) * relative(logs, axes), messages
+
+    def _fitted(self, target: Target, axes: Axes) -> tuple[Floats, list[str]]:
+        """Return `_values` on the scale of the link."""
         problem, levels = self._problem, range(len(self._problem.tau))
         if not target.complete.any():
             return np.full((len(levels), len(target.index)), np.nan), []
@@ -175,15 +209,16 @@ class Regression(Result):
         deriv
             The order of a derivative, or a covariate's name for the first derivative along it.
             Several names, as in ``("x", "w")`` or ``("x", "x")``, give a mixed or higher one.
-            An order with several smoothed covariates gives a column for each.
+            An order with several smoothed covariates gives a column for each. With ``link="log"``
+            it is still that of the quantile, and not of its logarithm.
         noncrossing
             Sort each row's quantiles, so that they rise with tau.
         exog
             statsmodels' name for `newdata`.
         after
             Give the quantile among those still event-free at this time: one number, one for each
-            row, or the name of a column of `newdata`. Both are on the response's scale as written,
-            so remaining life is the result less `after`.
+            row, or the name of a column of `newdata`. Both are in the units of the response as
+            written, whatever the link, so remaining life is the result less `after`.
 
         Returns
         -------
@@ -254,18 +289,36 @@ class Regression(Result):
         errors = np.where(np.isnan(estimates), np.nan, errors)
         return self._long(index, estimate=estimates, std_error=errors, lower=lower, upper=upper)
 
-    def _intervals(
-        self, target: Target, axes: Axes, request: Request
-    ) -> tuple[pd.DataFrame, list[str]]:
-        estimates, messages = self._values(target, axes)
-        limits = np.full((len(estimates), 3, len(target.index)), np.nan)
-        for k, known in enumerate(self._problem.sign * estimates[:, target.complete]):
+    def _limits(self, target: Target, axes: Axes, request: Request, fitted: Floats) -> Floats:
+        """Return the standard errors and both limits, (3, k, m), of what `_fitted` gave."""
+        sign, limits = self._problem.sign, np.full((3, *fitted.shape), np.nan)
+        for k, known in enumerate(sign * fitted[:, target.complete]):
             if len(known):
                 found = self._model.limits(target.query, k, axes, request, known)
                 if not target.partial:
                     found = self._model.opened(target.query, k, axes, found)
-                limits[k] = target.filled(found)
-        lacking = np.isfinite(estimates) & np.isnan(limits[:, 1:]).any(axis=1)
+                limits[:, k] = target.filled(found)
+        limits[0, np.isnan(fitted)] = np.nan
+        return limits if sign > 0 else np.array([limits[0], -limits[2], -limits[1]])
+
+    def _columns(self, target: Target, axes: Axes, request: Request, fitted: Floats) -> Floats:
+        """Return `COLUMNS`, (4, k, m), in the response's own units."""
+        response, limits = self._problem.frame.response, self._limits(target, axes, request, fitted)
+        if not (axes and self._linked(target)):
+            columns = np.array([fitted, *limits])
+            return response.shown_interval(columns) if self._linked(target) else columns
+        logs, plain = self._logs(target, axes, fitted), replace(request, simultaneous=False)
+        each = {a: limits if a == axes else self._limits(target, a, plain, logs[a]) for a in logs}
+        ratios = np.array([relative(logs, axes), *relative_limits(logs, each, axes)])
+        with np.errstate(invalid="ignore"):
+            return response.shown(logs[()]) * ratios
+
+    def _intervals(
+        self, target: Target, axes: Axes, request: Request
+    ) -> tuple[pd.DataFrame, list[str]]:
+        fitted, messages = self._fitted(target, axes)
+        columns = self._columns(target, axes, request, fitted)
+        lacking = np.isfinite(fitted) & np.isnan(columns[2:]).any(axis=0)
         if lacking.any():
             cause = (
                 "too few events lie near them, or their quantile is at the edge of what censoring "
@@ -278,7 +331,7 @@ class Regression(Result):
             messages.append(
                 f"{lacking.sum():,} of {lacking.size:,} estimates have no interval: {cause}."
             )
-        return self._interval_frame(target.index, estimates, limits), messages
+        return self._long(target.index, **dict(zip(COLUMNS, columns, strict=True))), messages
 
     def _band(self, target: Target, axes: Axes, request: Request | None) -> pd.DataFrame:
         """Return what a plot draws: `confint`'s frame, or with no `request` its estimates."""
@@ -403,7 +456,8 @@ class Regression(Result):
     @property
     def resid(self) -> pd.Series | pd.DataFrame:
         """The observed times less the fit. A censored row's is a bound on its true residual."""
-        return self.predict().rsub(self._problem.frame.as_given.response.time, axis=0)
+        response = self._problem.frame.as_given.response
+        return self.predict().rsub(response.times_as_given, axis=0)
 
 
 def warned(frame: Any, messages: list[str]) -> Any:

@@ -11,12 +11,13 @@ from ..arrays import Floats
 from ..errors import SurvquantError
 from ..models.problem import Problem
 from ..options import check_numbers
+from ..responses.base import Response
 
 _MOST_CELLS = 50_000_000  # in a table of curves
 
 
 def read_times(problem: Problem, name: str, times: Any) -> Floats:
-    """Return times on the response's scale; durations count in days, as the response's do."""
+    """Return times in the response's own units; durations count in days, as the response's do."""
     given = np.ravel(times) if pd.api.types.is_list_like(times) else [times]
     if pd.api.types.infer_dtype(given).startswith("timedelta"):
         if problem.frame.response.unit is None:
@@ -25,11 +26,22 @@ def read_times(problem: Problem, name: str, times: Any) -> Floats:
     return check_numbers(name, times)
 
 
+def scale_mistaken(response: Response, name: str, time: float) -> str:
+    """Return advice if a time lies past a response whose logarithm the formula takes; or ""."""
+    if not response.logged or response.link == "log" or time <= response.time.max():
+        return ""
+    return (
+        f"{name} is on the scale of {response.label}, which ends at {response.time.max():.3g}. "
+        "Take the same logarithm of it; or fit the time itself with link='log', which works in its "
+        "own units."
+    )
+
+
 def survival_times(problem: Problem, times: Any) -> Floats:
     """Return the user's times, or by default every event time."""
     response = problem.frame.response.as_recorded
     if times is None:
-        return np.unique(response.time[response.event])
+        return response.shown(np.unique(response.time[response.event]))
     found = read_times(problem, "times", times)
     if np.isnan(found).any():
         raise SurvquantError("times holds a missing value.")

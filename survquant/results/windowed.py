@@ -32,7 +32,8 @@ class Windowed(Checking):
 
     def _conditions(self, aux: Any) -> Auxiliary:
         """Evaluate the user's function, or list of them, on the response."""
-        time = self._problem.frame.response.time
+        response = self._problem.frame.response
+        time = response.shown(response.time)
         functions = aux if isinstance(aux, list | tuple) else [aux]
         if not functions or not all(callable(function) for function in functions):
             raise SurvquantError(
@@ -79,7 +80,7 @@ class Windowed(Checking):
                 f"value has {len(values)} numbers. Give one, or one for each of the "
                 f"{len(target.index)} rows."
             )
-        values = np.resize(values, len(target.index))
+        values = self._problem.frame.response.on_fit_scale(np.resize(values, len(target.index)))
         statistic, freedom = np.full((2, len(self._problem.tau), len(values)), np.nan)
         for k, rows, profile in self._profiles(target, request):
             statistic[k, rows] = [self._statistic(profile, number) for number in values[rows]]
@@ -133,7 +134,7 @@ class Windowed(Checking):
                 )
             statistics = np.array([self._statistic(profile, time) for time in times])
             cut = critical_value(request.confidence, profile.freedom) ** 2
-            lines.append((", ".join(label), times, statistics, cut))
+            lines.append((", ".join(label), problem.frame.response.shown(times), statistics, cut))
         return diagnostics.profiles(
             ax, lines, self._problem.frame.response.label, request.confidence
         )
