@@ -93,6 +93,11 @@ class Response:
         with np.errstate(invalid="ignore"):
             return np.array([estimate, columns[1] * estimate, lower, upper])
 
+    @property
+    def growth(self) -> float:
+        """The ``r`` for which a slope of `sample`'s quantile ``q`` counts ``exp(r q)`` times."""
+        return self.sign if self.link == "log" else 0.0
+
     def unlinked(self) -> Response:
         """Return the response in its own units."""
         if self.link == "identity":
