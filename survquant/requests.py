@@ -75,8 +75,9 @@ def check_size(label: str, covariates: int, degree: int, most: int) -> None:
 def _block_length(frame: ModelFrame, block: Any) -> int | None:
     if block is None:
         return None
-    if frame.cluster is not None:
-        raise SurvquantError("Give cluster(id) or block=, not both.")
+    if frame.cluster is not None or frame.survey is not None:
+        other = "cluster(id)" if frame.survey is None else "survey="
+        raise SurvquantError(f"Give {other} or block=, not both.")
     if block == "auto":
         return automatic_block(frame.response.time, frame.design.numeric)
     if 2 * block > len(frame.weights):
