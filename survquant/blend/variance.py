@@ -223,12 +223,17 @@ class CurveVariance:
         rows, dependence = self.rows, self.rows.settings.dependence
         if dependence.independent:
             return np.ones(len(equivalent)), np.full(len(equivalent), np.inf)
-        plain = equivalent**2 @ rows.cells.sums(self.nuisance.influence**2) + 1e-300
+        case, nuisance = self.scores.sample.weights, self.nuisance
+        squares = rows.cells.sums(nuisance.influence**2)
+        if np.ptp(case):  # they may depend on the outcome; `_unit_errors` takes them not to
+            squares = (
+                (squares > 0) * rows.cells.sums(case**2) * nuisance.slope**2 * nuisance.efficient
+            )
+        plain = equivalent**2 @ squares + 1e-300
         robust = np.einsum("ij,ij->i", equivalent @ self._score_covariance, equivalent)
-        groups = dependence.effective_groups(
-            rows.positions, rows.cells.of_row, self.scores.sample.weights, equivalent
-        )
-        return robust / plain * groups / np.maximum(groups - 1, 1e-9), np.maximum(groups - 1, 1)
+        groups = dependence.effective_groups(rows.positions, rows.cells.of_row, case, equivalent)
+        factor, freedom = dependence.absorbed(groups)
+        return robust / plain * factor, freedom
 
     def profile(self, x: Floats, centre: float, error: float, freedom: float) -> Profile | None:
         """Return the likelihood profile at one point (1, d), for times on their own scale.
