@@ -167,7 +167,14 @@ class BlendedQuantiles(Blended, LocalQuantiles):
         rows, d = dense_rows(smoother.rows, trim), smoother.rows.values.shape[1]
         points = smoother.rows.take(rows)
         rows = thinned(rows[np.lexsort((*points.values.T[::-1], points.strata))], _AVERAGED)
-        slopes = np.array([smoother.predict(smoother.rows.take(rows), (j,))[0] for j in range(d)])
+        rate = self.problem.frame.response.growth
+
+        def sizes(at: Points) -> Floats:
+            """Return what a link multiplies the curve's slopes by."""
+            return np.exp(rate * smoother.predict(at)[0]) if rate else np.ones(len(at))
+
+        points = smoother.rows.take(rows)
+        slopes = np.array([smoother.predict(points, (j,))[0] for j in range(d)]) * sizes(points)
         known = ~np.isnan(slopes[0])
         if not known.any():
             return Joint.from_loadings(slopes[:, 0], slopes[:, :1]), 1.0
@@ -181,10 +188,14 @@ class BlendedQuantiles(Blended, LocalQuantiles):
             strata = points.strata[np.unique(cell, return_index=True)[1]]
             points = Points(cell_means(cell, points.values, shares), strata)
             shares = np.bincount(cell, shares).astype(np.float64)
+        shares = shares * np.nan_to_num(sizes(points))
         for stratum, chosen, _, x in smoother.each(points):
             variance, request = smoother.variances[stratum], Request()
             found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
             blocks.append(np.vstack([loadings for loadings, _ in found]))
+            for j in range(d if rate else 0):  # the sizes are estimates too
+                pull = rate * shares * np.nan_to_num(smoother.predict(points, (j,))[0])
+                blocks[-1][j] += variance.loadings(x, (), request, pull[chosen])[0][0]
             freedom = min(freedom, *(df.item() for _, df in found))
         loadings = np.hstack(blocks) * (1 if errors else np.nan)
         return Joint.from_loadings(
