@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats
-from ..errors import check_choice
+from ..errors import SurvquantError, check_choice
 from ..estimators.status import FOUND
 from ..models.additive import Additive, Parts
 from ..models.penalised import PenalisedQuantiles
-from . import bandwidths, notices
+from . import bandwidths, entries, notices
 from .base import Facts, Report
 from .coefficients import Coefficients
+from .entries import Entries
 from .local import smooth_places
 from .plots import diagnostics, smooths
 from .regression import Target, warned
@@ -118,30 +119,61 @@ class AdditiveResult(Coefficients, presents=Additive):
         return facts, [*self._coefficient_tables(alpha), *self._smooth_tables()], notes
 
     def _spline_facts(self, model: PenalisedQuantiles) -> Facts:
-        labels, tau = (
-            [smooth.label for smooth in self._problem.frame.design.smooths],
-            self._problem.tau,
-        )
-        freedom = [
-            ", ".join(f"{label} {model.freedom(k, term):.1f}" for term, label in enumerate(labels))
-            if status == FOUND
-            else "no fit"
-            for k, status in enumerate(model.status)
-        ]
+        scale = "log scale" if self._problem.frame.response.link == "log" else "scale"
         return [
-            ("Smoother", "penalised natural cubic splines, on the scale of the response"),
-            ("Effective df", bandwidths.by_level(freedom, tau)),
+            ("Smoother", f"penalised natural cubic splines, on the {scale} of the response"),
+            ("Effective df", bandwidths.spline_freedom(model)),
             ("Standard errors", "posterior, from each row's influence"),
         ]
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
-        design = self._problem.frame.design
-        alone = {"curve": self._plot_curve} if len(design.names) == len(design.smooths) == 1 else {}
-        return alone | {
+        surfaces = any(len(smooth.names) == 2 for smooth in self._problem.frame.design.smooths)
+        return {
+            **({"curve": self._plot_curve} if self._alone else {}),
             "components": self._plot_components,
+            **({"surface": self._plot_surface} if surfaces else {}),
             "coefficients": self._plot_coefficients,
             "bandwidth": self._plot_bandwidth,
         }
+
+    @property
+    def _alone(self) -> bool:
+        """Whether one smooth term is the whole model."""
+        design = self._problem.frame.design
+        return len(design.names) == len(design.smooths) == 1
+
+    def _whole(self, target: Target) -> Target:
+        """Return the quantiles of such a model, at points of its term."""
+        return replace(target, query=Parts(np.ones((len(target.index), 1)), [target.query]))
+
+    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
+        if not self._alone:
+            return super()._entries(transform, labels, level)
+        target = self._whole(smooth_places(self._problem.frame.design.smooths[0]).landmarks())
+        frame = warned(*self._intervals(target, (), self._request(level)))
+        return entries.quantiles(frame, self._problem, transform, labels)
+
+    def _plot_surface(self, ax: Any, term: str | None = None, data: bool = True) -> Any:
+        terms = self._problem.frame.design.smooths
+        pairs = [k for k, smooth in enumerate(terms) if len(smooth.names) == 2]
+        if (k := pairs[0] if term is None else self._term(term)) not in pairs:
+            raise SurvquantError(
+                f"A surface needs two covariates. Use term={terms[pairs[0]].label!r}."
+            )
+
+        def values(target: Target) -> Floats:
+            return self._values(
+                self._whole(target) if self._alone else self._term_target(k, target), ()
+            )[0]
+
+        return smooths.surfaces(
+            ax,
+            self._problem,
+            smooth_places(terms[k]),
+            values,
+            data,
+            None if self._alone else terms[k].label,
+        )
 
     def _plot_curve(
         self, ax: Any, level: float | None = 0.95, data: bool = True, tails: bool = False
@@ -149,8 +181,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         request = None if level is None else self._request(level)
 
         def table(target: Target) -> pd.DataFrame:
-            whole = Parts(np.ones((len(target.index), 1)), [target.query])
-            return self._band(replace(target, query=whole), (), request)
+            return self._band(self._whole(target), (), request)
 
         places = smooth_places(self._problem.frame.design.smooths[0])
         return smooths.curves(ax, self._problem, places, table, data=data, level=level, tails=tails)

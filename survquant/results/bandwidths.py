@@ -12,7 +12,9 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..bandwidth import Search
+from ..estimators.status import FOUND
 from ..models.blended import Blended
+from ..models.penalised import PenalisedQuantiles
 from ..models.pilot import Pilot
 from ..models.problem import Problem
 
@@ -176,6 +178,18 @@ def blend_facts(
         ("Scale", by_level(scales, problem.tau)),
         ("Effective df", by_level(freedom, problem.tau)),
     ]
+
+
+def spline_freedom(model: PenalisedQuantiles) -> str:
+    """Write each smooth term's effective degrees of freedom."""
+    labels = [smooth.label for smooth in model.problem.frame.design.smooths]
+    freedom = [
+        ", ".join(f"{label} {model.freedom(k, term):.1f}" for term, label in enumerate(labels))
+        if status == FOUND
+        else "no fit"
+        for k, status in enumerate(model.status)
+    ]
+    return by_level(freedom, model.problem.tau)
 
 
 def shown_searches(model: Any) -> list[Search]:

@@ -5,20 +5,19 @@ from __future__ import annotations
 import os
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from inspect import signature
-from itertools import filterfalse
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .. import _stored, storage
-from ..errors import SurvquantError, check_choice, suggestion
+from ..errors import SurvquantError, suggestion
 from ..models.base import Model
 from ..models.problem import Problem
 from ..options import check_probability
-from . import bandwidths, notices, ties
+from . import bandwidths, journal, methods, notices, ties
+from .entries import Entries
 from .plots import style
 from .times import survival_times
 
@@ -49,6 +48,7 @@ class Result(ABC):
     _title: ClassVar[str]
     _example: ClassVar[str]
     _model: Model
+    _version: str | None = None  # of the release that fitted it, if it was loaded
 
     def __init_subclass__(cls, presents: type[Model] | None = None) -> None:
         if presents is not None:
@@ -73,7 +73,10 @@ class Result(ABC):
         raise AttributeError("A result cannot be changed.")
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[dict[str, Any]]]:
-        return _stored.load, (storage.write(self._model),)
+        from .. import __version__
+
+        state = storage.write(self._model) | {"version": self._version or __version__}
+        return _stored.load, (state,)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with the columns that it used, to a file for `survquant.load`.
@@ -138,10 +141,11 @@ class Result(ABC):
         sample = self._problem.recorded
         if sample.entry is None:
             raise SurvquantError("entry_distribution is for Surv(entry, time, status).")
-        at = np.unique(sample.entry) if times is None else survival_times(self._problem, times)
-        return pd.Series(
-            self._model.pilot.entry_distribution(at), pd.Index(at, name="time"), name="entered"
-        )
+        response = self._problem.frame.response
+        at = response.shown(np.unique(sample.entry))
+        at = at if times is None else survival_times(self._problem, times)
+        chances = self._model.pilot.entry_distribution(response.on_fit_scale(at))
+        return pd.Series(chances, pd.Index(at, name="time"), name="entered")
 
     def _doubts(self) -> list[str]:
         """Return the warnings to give when the model is fitted. The summary repeats them."""
@@ -163,8 +167,10 @@ class Result(ABC):
             method = f"{self.method} (nothing is censored, so no correction is made)"
         facts = [("Formula", frame.formula), ("Method", method), ("Rows", rows)]
         facts += frame.response.facts() + ties.facts(self._model)
-        if frame.response.start_time is not None:
-            facts.append(("Start time", f"given survival to {frame.response.start_time:g}"))
+        if frame.response.link == "log":
+            facts.insert(1, ("Link", "log: the terms multiply the quantile"))
+        if (start := frame.response.start_time) is not None:
+            facts.append(("Start time", f"given survival to {frame.response.shown(start):g}"))
         if frame.weighted:
             facts.append(("Case weights", f"sum {frame.weights.sum():g}, as sampling weights"))
         if frame.design.dates:
@@ -196,6 +202,54 @@ class Result(ABC):
         title = self._title if title is None else str(title)
         return Summary(title, facts, tables, list(dict.fromkeys(notes)))
 
+    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
+        """Return the rows of `table`."""
+        raise SurvquantError(
+            f"The result of {self._example} has no intervals to put in a table. Use directions, or "
+            "fit cqr() to the columns that transform() gives."
+        )
+
+    def table(
+        self,
+        transform: Callable[[Any], Any] | None = None,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        *,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return a table for a journal: "estimate (lower to upper)", with a column for each tau.
+
+        It has a row for each coefficient and each factor's reference level; under ``link="log"``
+        they are ratios. A model without coefficients gives the summary's quantiles instead. A
+        hidden entry reads "not identified", and a bound "at least" or "at most" its closed limit.
+
+        Parameters
+        ----------
+        transform
+            A monotone function of the coefficients as in `params`, or of the quantiles.
+        labels
+            Other words for variables, levels or whole rows, as in
+            ``{"age": "Age (years)", "Obs": "Observation", "sex: 1": "Men"}``.
+        digits
+            The decimals. By default each row has enough for two digits of its interval's width.
+        level
+            The confidence level.
+
+        Returns
+        -------
+        A frame of text. Its `to_html`, `to_latex`, `to_excel` and `to_csv` keep names as text.
+        """
+        level = check_probability("level", level)
+        return journal.table(self._entries(transform, labels, level), digits, level)
+
+    def methods(self) -> str:
+        """Return a paragraph for a paper's Methods, and its references.
+
+        It says what this fit ran, on how many rows and in which version, and which steps are this
+        package's own. It describes the intervals of `summary` and `table`, and no later call.
+        """
+        return methods.paragraph([self._model], self._version)
+
     @abstractmethod
     def _plots(self) -> dict[str, Callable[..., Any]]:
         """Return each kind of plot, the default first. Each takes the axes and its options."""
@@ -212,7 +266,7 @@ class Result(ABC):
         kind
             What to draw. By default it is the first of these that the model has:
 
-            - "surface" (data): `s(x1, x2)`.
+            - "surface" (data; term, in an additive model): `s(x1, x2)`.
             - "survival" (newdata, level, risk_table): `beran` and ``~ 1``.
             - "curve" (level, method, simultaneous, bias_correct, deriv, data, cautious, tails): the
               quantile along a smoothed covariate, or the only one, over the rows.
@@ -225,6 +279,10 @@ class Result(ABC):
               in its own units, the others held at typical values.
             - "compare" (variable, term, at, values, scale, pairs, standardize, level, simultaneous,
               tails): what `compare` gives, along a covariate.
+            - "forest" (term, labels, digits, level): the coefficients, with their numbers beside
+              them. With `variable` (at, values, scale, pairs, standardize, measure, time), what
+              `compare` gives; with `by` too, in each subgroup of one or several variables, and
+              standardised unless `at` is given.
             - "calibration" (term, groups, level): the share of events before the fitted quantile,
               in groups along the fit or a covariate. It should be tau.
             - "bandwidth": the selector's criterion.
@@ -237,7 +295,7 @@ class Result(ABC):
             rows; `tails` keeps a long end of a covariate that holds under 2% of them; `term` picks
             the covariate or coefficient; `by` draws a line for each value of another; `at` is a
             dict of values at which to hold others; `groups` counts the points; `risk_table` adds
-            the numbers at risk. The rest are as in `confint` and `compare`.
+            the numbers at risk. The rest are as in `confint`, `compare` and `table`.
 
             Every kind also takes `color` (one or a list), `label`, `xlim`, `transform` (a function
             of the response, such as ``np.exp``), and matplotlib's keywords for a line.
@@ -246,18 +304,4 @@ class Result(ABC):
         -------
         The axes, or an array of them if there are several panels.
         """
-        plots = self._plots() | self._shared_plots()
-        kind = next(iter(plots)) if kind is None else check_choice("kind of plot", kind, plots)
-        known = list(signature(plots[kind]).parameters)[1:]
-        shared = {name: options.pop(name) for name in list(options) if name not in known}
-        for name in filterfalse(style.is_style, shared):
-            raise SurvquantError(
-                f"plot(kind={kind!r}) has no option {name!r}.{suggestion(name, known)} Its options "
-                f"are: {', '.join([*known, 'color', 'label', 'xlim', 'transform'])}, and "
-                "matplotlib's for a line."
-            )
-        with style.styled(ax, shared):
-            axes = plots[kind](ax, **options)
-        for panel in np.ravel(axes) if shared.get("xlim") is not None else ():
-            panel.set_xlim(shared["xlim"])
-        return axes
+        return style.draw(self._plots() | self._shared_plots(), kind, ax, options)

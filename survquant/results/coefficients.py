@@ -10,18 +10,21 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..caching import cached_property
-from ..errors import SurvquantError, check_choice
+from ..errors import SurvquantError
 from ..formula.constraints import read_constraints
 from ..inference.joint import Joint, Request
 from ..models.base import Axes
 from ..models.notices import thin_columns
 from ..models.parametric import Parametric
+from ..models.problem import Problem
 from ..options import check_flag, check_probability
-from . import bandwidths, notices
+from . import bandwidths, entries, notices
 from .checks import Checking
+from .entries import Entries
 from .plots import coefficients as plots
+from .plots import forest
 from .regression import warned
-from .text import interval_table
+from .text import interval_table, plain_name
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,27 @@ class Names:
 
     exog_names: list[str]
     endog_names: str
+
+
+def coefficient_tables(
+    tidy: pd.DataFrame, problem: Problem, alpha: float, caption: str, normal: bool
+) -> list[tuple[str, pd.DataFrame]]:
+    """Return a summary's table for each tau, each followed under the log link by its ratios."""
+    letter, p = "z" if normal else "t", len(tidy) // len(problem.tau)
+    headings, tables = {"statistic": letter, "pvalue": f"P>|{letter}|"}, []
+    for k, tau in enumerate(problem.tau if p else ()):
+        block = tidy.iloc[k * p : k * p + p]
+        tables.append(
+            (f"{caption} at tau = {tau:g}", interval_table(block, alpha).rename(columns=headings))
+        )
+        slopes = block.loc[block.index != "Intercept", ["estimate", "lower", "upper"]]
+        if entries.multiplies(problem) and len(slopes):
+            with np.errstate(over="ignore"):
+                ratios = interval_table(np.exp(slopes), alpha)
+            tables.append(
+                (f"Ratios of {plain_name(problem.frame.response)} at tau = {tau:g}", ratios)
+            )
+    return tables
 
 
 class Coefficients(Checking):
@@ -175,7 +199,13 @@ class Coefficients(Checking):
         return contrasts, np.tile(wanted, len(across))
 
     def wald_test(
-        self, hypothesis: Any = None, *, tau: float | None = None, equal_slopes: bool = False
+        self,
+        hypothesis: Any = None,
+        *,
+        tau: float | None = None,
+        equal_slopes: bool = False,
+        use_f: bool | None = None,
+        scalar: bool = True,
     ) -> Any:
         """Test linear restrictions on the coefficients.
 
@@ -189,6 +219,9 @@ class Coefficients(Checking):
             With several levels, the one to test. By default the test is joint over all of them.
         equal_slopes
             Test instead that what `hypothesis` names is the same at every tau.
+        use_f, scalar
+            As in statsmodels: whether to give an F test, and `statistic` as a number rather than as
+            a matrix of one entry.
 
         Returns
         -------
@@ -199,20 +232,21 @@ class Coefficients(Checking):
 
         contrasts, wanted = self._restrictions(hypothesis, tau, equal_slopes)
         test = contrasts.test(wanted)
-        if test.residual_df < np.inf:
-            return ContrastResults(F=test.statistic, df_num=test.df, df_denom=test.residual_df)
-        return ContrastResults(statistic=test.statistic, distribution="chi2", df_denom=test.df)
+        robust, statistic = test.residual_df < np.inf, test.statistic
+        statistic = statistic if check_flag("scalar", scalar) else np.full((1, 1), statistic)
+        if robust if use_f is None else check_flag("use_f", use_f):
+            if robust:
+                return ContrastResults(F=statistic, df_num=test.df, df_denom=test.residual_df)
+            return ContrastResults(F=statistic / test.df, df_num=test.df, df_denom=self.df_resid)
+        statistic = statistic * test.df if robust else statistic
+        return ContrastResults(statistic=statistic, distribution="chi2", df_denom=test.df)
 
     def f_test(self, hypothesis: Any = None, *, tau: float | None = None) -> Any:
         """Return `wald_test` as an F test. For independent rows it has `df_resid`.
 
         `hypothesis` and `tau` are as there.
         """
-        test = self.wald_test(hypothesis, tau=tau)
-        if test.distribution == "F":
-            return test
-        df = test.df_denom
-        return type(test)(F=test.statistic / df, df_num=df, df_denom=self.df_resid)
+        return self.wald_test(hypothesis, tau=tau, use_f=True)
 
     def t_test(self, hypothesis: Any, *, tau: float | None = None) -> Any:
         """Test each of the restrictions by itself; they are written as for `wald_test`.
@@ -236,13 +270,12 @@ class Coefficients(Checking):
     def _coefficient_tables(
         self, alpha: float, caption: str = "Coefficients"
     ) -> list[tuple[str, pd.DataFrame]]:
-        letter, p = "z" if self._problem.dependence.independent else "t", len(self._model.names)
-        headings = {"statistic": letter, "pvalue": f"P>|{letter}|"}
-        table = interval_table(self._table(alpha), alpha).rename(columns=headings)
-        return [
-            (f"{caption} at tau = {tau:g}", table.iloc[k * p : k * p + p].reset_index(drop=True))
-            for k, tau in enumerate(self._problem.tau if p else ())
-        ]
+        return coefficient_tables(
+            self._table(alpha), self._problem, alpha, caption, self._problem.dependence.independent
+        )
+
+    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
+        return entries.coefficients(self.tidy(1 - level), self._problem, transform, labels)
 
     def _error_fact(self) -> tuple[str, str]:
         """Return the summary's line on where the standard errors come from."""
@@ -266,16 +299,11 @@ class Coefficients(Checking):
 
     def _terms_to_plot(self, term: Any) -> list[int]:
         """Return the coefficients that `term` names; by default all but the intercept."""
-        names, terms = self._model.names, self._problem.frame.design.terms
-        if term is None:
-            return [k for k, name in enumerate(names) if name != "Intercept" or len(names) == 1]
-        known = {name: (k,) for k, name in enumerate(names)} | terms
-        wanted = term if isinstance(term, list | tuple) else [term]
-        return [k for name in wanted for k in known[check_choice("term", name, known)]]
+        return forest.chosen_terms(self._problem, list(self._model.names), term)
 
     def _plot_coefficients(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
+        if len(self._problem.tau) == 1:
+            return forest.coefficients(self, ax, term, level)
         table, p = self._table(1 - check_probability("level", level)), len(self._model.names)
         chosen = {self._model.names[k]: table.iloc[k::p] for k in self._terms_to_plot(term)}
-        if len(self._problem.tau) == 1:
-            return plots.forest(ax, pd.concat(chosen.values()), level)
-        return plots.against_tau(ax, chosen, level)
+        return plots.against_tau(ax, chosen, level, ratios=entries.multiplies(self._problem))

@@ -13,6 +13,7 @@ import pandas as pd
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
+from ..errors import SurvquantError
 from .text import cells, csv_text, latex_text, one_line
 
 _WIDTH = 78
@@ -49,7 +50,10 @@ class Table(SimpleTable):
         """Return any table that a user has added to a summary as one of these."""
         if isinstance(table, cls):
             return table
-        return cls(table.title or "", pd.DataFrame(table.data).astype(str), headed=False)
+        rows = [[str(cell).strip() for cell in row] for row in table.data]
+        if len(rows) < 2 or table[0].datatype != "header":
+            return cls(table.title or "", pd.DataFrame(rows).fillna(""), headed=False)
+        return cls(table.title or "", pd.DataFrame(rows[1:], columns=rows[0]))
 
     @property
     def sizes(self) -> list[int]:
@@ -133,6 +137,23 @@ class Summary(summary.Summary):
         super().__init__()
         self.title, self.facts, self.notes = title, facts, notes
         self.tables = [Table(title, pd.DataFrame(facts), False), *(Table(*pair) for pair in tables)]
+
+    def add_table_params(
+        self,
+        res: Any,
+        yname: Any = None,
+        xname: Any = None,
+        alpha: float = 0.05,
+        use_t: bool = True,
+    ) -> None:
+        """Add the coefficients of `res`, a result of ours or of statsmodels, named `xname`."""
+        if not hasattr(res, "_coefficient_tables"):
+            super().add_table_params(res, yname=yname, xname=xname, alpha=alpha, use_t=use_t)
+            return
+        for caption, frame in res._coefficient_tables(alpha):
+            if xname is not None and len(xname) != len(frame):
+                raise SurvquantError(f"xname must name each of the {len(frame)} coefficients.")
+            self.tables.append(Table(caption, frame if xname is None else frame.assign(term=xname)))
 
     @property
     def _footnotes(self) -> list[tuple[int, str]]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..formula.values import level_label
+from ..responses.base import Response
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -66,6 +67,38 @@ def distinct_labels(values: Sequence[Any]) -> list[str]:
     return labels
 
 
+def shown_values(values: Any) -> list[str]:
+    """Write a column of any type, with its different values kept apart."""
+    column = pd.Series(values)
+    if column.dtype.kind in "fiM":
+        return distinct_labels(column.tolist())
+    return [value_label(value, 4) for value in column]
+
+
+def plain_name(response: Response) -> str:
+    """Name the response for a reader. The two ends of an interval give the name that they share."""
+    ends = response.label.split(" to ")
+    if response.kind != "interval" or len(ends) != 2:
+        return response.label
+    call = re.fullmatch(r"([\w.]+)\(([^()]*)\)", ends[0])
+    first, second = (
+        re.findall(r"[^\W\d_]{3,}", end.partition("(")[2] if call else end) for end in ends
+    )
+    name = " ".join(word for word in first if word in second) or "event time"
+    return f"{call[1]}({name})" if call else name
+
+
+def transformed_name(name: str, transform: Any) -> str:
+    """Return what a quantity is called under the user's transform."""
+    if transform is None:
+        return name
+    function = getattr(transform, "__name__", "")
+    inner = re.fullmatch(r"(?:np\.)?log\(([^()]*)\)", name)
+    if inner and function == "exp":
+        return inner[1]
+    return f"{function if function.isidentifier() else 'transformed'}({name})"
+
+
 def _number(value: float, decimals: int) -> str:
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else f"{value}"
@@ -78,18 +111,16 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
     """Return the header and rows as text.
 
     The estimates in a row share their decimals: enough for four digits of the estimate, or three
-    of its standard error.
+    of its standard error. The columns before "estimate" are covariates, whatever their names.
     """
-    rows = [[one_line(str(name)) for name in table.columns]]
-    labels = {
-        j: distinct_labels(column.tolist())
-        for j, (_, column) in enumerate(table.items())
-        if column.dtype.kind in "fiM"
-    }
+    rows, names = [[one_line(str(name)) for name in table.columns]], list(table.columns)
+    first = max((j for j, name in enumerate(names) if name == "estimate"), default=0)
+    names[:first] = [""] * first
+    labels = [shown_values(column) for _, column in table.items()]
     for i, values in enumerate(table.itertuples(index=False, name=None)):
         estimates = [
             abs(value)
-            for name, value in zip(table.columns, values, strict=True)
+            for name, value in zip(names, values, strict=True)
             if name in ("estimate", "std err")
             and isinstance(value, float)
             and 0 < abs(value) < np.inf
@@ -97,7 +128,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         digits = 3 if len(estimates) == 2 else 4
         decimals = max(digits - 1 - math.floor(math.log10((estimates or [1.0])[-1])), 0)
         row = []
-        for j, (name, value) in enumerate(zip(table.columns, values, strict=True)):
+        for j, (name, value) in enumerate(zip(names, values, strict=True)):
             if isinstance(value, str):
                 row.append(one_line(value))
             elif str(name).startswith("P>"):
@@ -107,7 +138,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
             elif re.fullmatch(r"estimate|std err|\[0[\d.]*|[\d.]+\]", str(name)):
                 row.append(_number(value, decimals))
             else:
-                row.append(labels[j][i] if j in labels else value_label(value, 4))
+                row.append(labels[j][i])
         rows.append(row)
     return rows
 

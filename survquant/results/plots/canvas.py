@@ -2,37 +2,45 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
 from ...errors import SurvquantError
+from ...options import check_transform
 from ...responses.base import Response
-from ..text import latex_text
+from .. import text as words
 from . import style
 
 # Okabe and Ito's (2008) colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "D", "^", "v", "P")
 GREY = "0.55"
 _MOST_POINTS = 3000
 _MOST_PANELS = 36
 _HANDLE, _LETTER, _LINE = 0.47, 0.065, 0.17  # inches that a legend's entry takes
-_BLANK, _OPEN = "blank: not identified", "band off the edge: no limit"
+_MARGIN, _FADE, _SHADES = 0.05, 0.15, 8  # shares of the axis, and the steps of a fading band
+_BLANK, _OPEN = "blank: not identified", "fading: no limit"
+_ARROW, _OFF = "arrow: runs on", "triangles: rows off the scale"
 # What a legend must explain of each line. Kept by line, since a later plot may share the axes.
 _NOTES: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+_CLIPPED: WeakSet[Any] = WeakSet()
 
 
 def text(label: str) -> str:
     """Return a label that matplotlib shows as typed."""
     import matplotlib
 
-    return latex_text(label) if matplotlib.rcParams["text.usetex"] else label.replace("$", r"\$")
+    return (
+        words.latex_text(label) if matplotlib.rcParams["text.usetex"] else label.replace("$", r"\$")
+    )
 
 
 def colour(k: int) -> Any:
@@ -50,7 +58,10 @@ def colour(k: int) -> Any:
 
 def moved(values: Any) -> Floats:
     """Return values of the response under the user's transform."""
-    transform, values = style.current().transform, np.asarray(values, dtype=np.float64)
+    transform, values = (
+        check_transform(style.current().transform),
+        np.asarray(values, dtype=np.float64),
+    )
     with np.errstate(all="ignore"):
         return values if transform is None else transform(values)
 
@@ -69,7 +80,7 @@ def line(ax: Any, x: Any, y: Any, **look: Any) -> Any:
     return drawn
 
 
-def panels(ax: Any, count: int) -> list[Any]:
+def panels(ax: Any, count: int, size: tuple[float, float] | None = None) -> list[Any]:
     """Return axes for `count` panels: the user's, as many as were given, or new ones."""
     import matplotlib.pyplot as plt
 
@@ -81,7 +92,9 @@ def panels(ax: Any, count: int) -> list[Any]:
         )
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4
     rows, (width, height) = -(-count // columns), plt.rcParams["figure.figsize"]
-    size = (width, height) if count == 1 else (0.62 * width * columns, 0.68 * height * rows)
+    size = size or (
+        (width, height) if count == 1 else (0.62 * width * columns, 0.68 * height * rows)
+    )
     grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].ravel()
     for spare in grid[count:]:
         spare.remove()
@@ -107,12 +120,54 @@ def show_dates(axis: Any) -> None:
     axis.set_major_formatter(ConciseDateFormatter(locator))
 
 
+def log_scale(ax: Any) -> None:
+    """Make the horizontal axis logarithmic, with plain numbers at its ticks."""
+    from matplotlib.ticker import NullLocator
+
+    from .ticks import PlainLogLocator
+
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(PlainLogLocator())
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(NullLocator())
+
+
+def include(ax: Any, values: Any) -> None:
+    """Keep the finite `values` in view, on whatever scale the vertical axis is later given."""
+    values = np.ravel(values)
+    ax.update_datalim(np.column_stack((values, values))[np.isfinite(values)], updatex=False)
+    ax.autoscale_view()
+
+
+@contextmanager
+def out_of_view(ax: Any) -> Iterator[None]:
+    """Draw what must not widen the vertical axis, nor run under the legend."""
+    limits, before = copy.deepcopy(ax.dataLim), set(ax.get_children())
+    yield
+    across = ax.dataLim.intervalx.copy()
+    ax.dataLim = limits
+    ax.update_datalim(np.column_stack((across, across)), updatey=False)
+    ax.autoscale_view()
+    _CLIPPED.update(set(ax.get_children()) - before)
+
+
+def asked_range(dates: bool) -> Floats | None:
+    """Return the user's `xlim` as numbers, if both ends are given; `dates` in days since 1970."""
+    from matplotlib.dates import date2num
+
+    ends = style.current().xlim
+    if ends is None or any(end is None for end in ends):
+        return None
+    dated = dates and not isinstance(ends[0], int | float)
+    return np.sort(date2num(pd.to_datetime(list(ends))) if dated else np.asarray(ends, dtype=float))
+
+
 def _title(ax: Any, level: float | None, marks: str, width: float) -> list[str]:
     """Return a legend's title, in lines of `width` inches: the level, and what is missing."""
     notes = {note for drawn in ax.get_lines() for note in _NOTES.get(drawn, ())}
     parts = [] if level is None else [text(f"with {100 * level:g}% {marks}")]
     lines: list[str] = []
-    for part in parts + [note for note in (_BLANK, _OPEN) if note in notes]:
+    for part in parts + [note for note in (_BLANK, _OPEN, _ARROW, _OFF) if note in notes]:
         if lines and _LETTER * len(joined := f"{lines[-1]}; {part}") <= width:
             lines[-1] = joined
         else:
@@ -122,6 +177,8 @@ def _title(ax: Any, level: float | None, marks: str, width: float) -> list[str]:
 
 def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     """Add a legend in a strip of its own above what is drawn; `level` is that of the bands."""
+    from matplotlib.transforms import Bbox, TransformedBbox
+
     handles, labels = ax.get_legend_handles_labels()
     if not labels:
         return
@@ -131,7 +188,7 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
         if handles[j].get_gid() == style.TAG or one not in labels[:j]
     ]
     handles, labels = [handles[j] for j in once], [labels[j] for j in once]
-    width, height = ax.get_position().size * ax.figure.get_size_inches()
+    width, height = ax.bbox.size / ax.figure.dpi
     sizes = np.cumsum(sorted((_HANDLE + _LETTER * len(one) for one in labels), reverse=True))
     columns = max(int(np.sum(sizes <= width)), 1)
     title = _title(ax, level, marks, width)
@@ -142,8 +199,17 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     )  # fmt: skip
     box.get_title().set_multialignment("center")
     lines = -(-len(labels) // columns) + len(title)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, low + (high - low) / max(1 - _LINE * (lines + 0.7) / height, 0.3))
+    strip = min(_LINE * (lines + 0.7) / height, 0.6)
+    # As a margin, the strip survives a change of scale. A sticky edge takes it off the bottom.
+    ends, scale = ax.dataLim.intervaly, ax.yaxis.get_transform()
+    if np.isfinite(ends).all():
+        low, high = scale.transform(ends)
+        ax.patch.sticky_edges.y[:] = scale.inverted().transform(
+            np.array([low - _MARGIN * (high - low)])
+        )
+        ax.set_ymargin((1 + 2 * _MARGIN) / (1 - strip) - 1 - _MARGIN)
+    for drawn in _CLIPPED & set(ax.get_children()) if ax.get_autoscaley_on() else ():
+        drawn.set_clip_box(TransformedBbox(Bbox.from_extents(0, 0, 1, 1 - strip), ax.transAxes))
 
 
 def rug(ax: Any, x: Floats, shade: Any) -> None:
@@ -164,19 +230,13 @@ def entry(label: str) -> str:
 
 def response_name(response: Response) -> str:
     """Return the response's name, with its unit if that is known."""
-    name = transformed_name(response.label)
-    return f"{name} ({response.unit})" if response.unit and name == response.label else name
+    name = transformed_name(plain := words.plain_name(response))
+    return f"{name} ({response.unit})" if response.unit and name == plain else name
 
 
 def transformed_name(name: str) -> str:
     """Return what a quantity is called under the user's transform."""
-    asked = style.current()
-    if asked.transform is None:
-        return name
-    inner = re.fullmatch(r"(?:np\.)?log\(([^()]*)\)", name)
-    return (
-        inner[1] if inner and asked.transform_name == "exp" else f"{asked.transform_name}({name})"
-    )
+    return words.transformed_name(name, style.current().transform)
 
 
 def shown(n: int) -> np.ndarray:
@@ -212,17 +272,18 @@ def observations(
 ) -> None:
     """Draw the chosen rows of any response against `x` (n,)."""
     plain, sample = rows.copy(), response.sample(np.ones(len(rows)))
+    time = response.shown(response.time)
     if sample.competing is not None:
         plain &= ~sample.competing
         other = np.flatnonzero(rows & sample.competing)
         other = other[shown(len(other))]
         ax.scatter(
-            x[other], moved(response.time[other]), s=12, marker="^", facecolors="none", alpha=0.5,
+            x[other], moved(time[other]), s=12, marker="^", facecolors="none", alpha=0.5,
             edgecolors=colours, linewidths=0.6, zorder=1,
             label="competing" if named and len(other) else None,
         )  # fmt: skip
     if sample.bounds is not None:
-        lower, upper = sample.bounds.T
+        lower, upper = response.shown(sample.bounds.T)
         wide = rows & response.event & (lower < upper)
         plain &= ~wide
         other, ends = np.flatnonzero(wide), np.append(lower, upper)
@@ -232,7 +293,43 @@ def observations(
             moved(upper[other]), color=colours, alpha=0.35, linewidth=0.8, zorder=1,
             label="interval" if named and len(other) else None,
         )  # fmt: skip
-    points(ax, x[plain], response.time[plain], response.event[plain], colours, named)
+    points(ax, x[plain], time[plain], response.event[plain], colours, named)
+
+
+def follow_curves(ax: Any, x: Floats, response: Response) -> None:
+    """Widen the axis from the curves to the rows at `x` (n,), NaN where they are not drawn.
+
+    Rows that lie past Tukey's fences, and far from the curves too, get a mark at the edge instead.
+    """
+    y = moved(response.shown(response.time))
+    x, y = x[~np.isnan(x) & np.isfinite(y)], y[~np.isnan(x) & np.isfinite(y)]
+    if not len(y):
+        return
+    ends = np.quantile(y, [0.25, 0.75])
+    ends += 1.5 * np.ptp(ends) * np.array([-1, 1])
+    curves = ax.dataLim.intervaly if np.isfinite(ax.dataLim.intervaly).all() else ends
+    low, high = min(ends[0], curves[0]), max(ends[1], curves[1])
+    if (
+        np.ptp(np.append(y, curves)) < 1.5 * (high - low)
+        or high == low
+        or ax.get_yscale() != "linear"
+    ):
+        low, high = -np.inf, np.inf
+    include(ax, y[(y >= low) & (y <= high)])
+    for off, edge, marker in ((y < low, ax.dataLim.y0, "v"), (y > high, ax.dataLim.y1, "^")):
+        if off.any():
+            at = x[off][shown(off.sum())]
+            marks = ax.plot(at, np.full(len(at), edge), marker, color=GREY, markersize=3, alpha=0.5)
+            _NOTES[marks[0]] = {_OFF}
+            _hide(ax, low, high)
+
+
+def _hide(ax: Any, low: float, high: float) -> None:
+    """Take out the dots that have a mark at the edge."""
+    for dots in _CLIPPED & set(ax.collections):
+        if len(getattr(dots, "get_sizes", list)()):
+            places = dots.get_offsets()
+            dots.set_offsets(places[(places[:, 1] >= low) & (places[:, 1] <= high)])
 
 
 def _on_scale(table: pd.DataFrame) -> pd.DataFrame:
@@ -247,25 +344,38 @@ def draw_intervals(
     lines: Sequence[tuple[pd.DataFrame, dict[str, Any]]],
     places: Sequence[Any] | None = None,
 ) -> None:
-    """Draw dots on their intervals, above `names` or at `places`. An open one runs to the edge."""
+    """Draw dots on their intervals, above `names` or at `places`. An open one ends in an arrow."""
     drawn, shift = [], 0.06 * style.current().earlier
-    for j, (table, look) in enumerate(lines):
-        table, x = _on_scale(table), np.arange(len(table)) if places is None else places[j]
+    for j, (given, look) in enumerate(lines):
+        table, x = _on_scale(given), np.arange(len(given)) if places is None else places[j]
         if names is not None:
             x = x + shift + min(0.15, 0.6 / len(lines)) * (j - (len(lines) - 1) / 2)
-        line(ax, x, table.estimate, **{**look, "linestyle": "none", "marker": "o"})
+        dots = line(
+            ax, x, table.estimate, **{"marker": MARKERS[j % 6], **look, "linestyle": "none"}
+        )
+        _NOTES[dots] = {_ARROW if note == _OPEN else note for note in _notes(given)}
         if "lower" in table:
-            ends = table[["lower", "upper"]].to_numpy()
+            ends = np.sort(table[["lower", "upper"]].to_numpy(), axis=1)
+            ends[table[["lower", "upper"]].isna().any(axis=1)] = np.nan
             drawn.append((x, ends, look["color"]))
-            ax.update_datalim([(0, end) for end in ends[np.isfinite(ends)]], updatex=False)
-    ax.autoscale_view()
-    low, high = ax.get_ylim()
+            include(ax, ends)
+    low, high = _reach(ax, 0.1)
     for x, ends, shade in drawn:
-        ax.vlines(x, *ends.clip(2 * low - high, 2 * high - low).T, color=shade, zorder=2)
-    ax.set_ylim(low, high)
+        ax.vlines(x, *ends.clip(low, high).T, color=shade, zorder=2)
+        for cut, edge, arrow in ((ends[:, 0] < low, low, 7), (ends[:, 1] > high, high, 6)):
+            if cut.any():
+                ax.scatter(x[cut], np.full(cut.sum(), edge), 30, color=shade, marker=arrow)
     if names is not None:
-        ax.set_xticks(range(len(names)), [text(name) for name in names])
+        crowded = _LETTER * 1.3 * max(map(len, names)) * len(names) > ax.bbox.width / ax.figure.dpi
+        turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        ax.set_xticks(range(len(names)), [text(name) for name in names], **turned)
         ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def _reach(ax: Any, share: float) -> Floats:
+    """Return the values that lie a `share` of what is in view below and above it."""
+    ends = ax.dataLim.intervaly if np.isfinite(ax.dataLim.intervaly).all() else np.zeros(2)
+    return ends + share * (np.ptp(ends) or abs(ends[0]) or 1.0) * np.array([-1, 1])
 
 
 def _notes(table: pd.DataFrame) -> set[str]:
@@ -277,8 +387,8 @@ def _notes(table: pd.DataFrame) -> set[str]:
 def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, Any]]]) -> None:
     """Draw lines and their bands, each from x values, a frame like `confint`'s and a look.
 
-    A stretch that is not identified is left blank. An infinite limit runs to the edge of the axes,
-    and a wild one is not allowed to flatten the rest. The legend says so.
+    A stretch that is not identified is left blank. A band with an infinite limit fades away on that
+    side, and a wild one is not allowed to flatten the rest. The legend says so.
     """
     notes = [_notes(table) for _, table, _ in bands]
     bands = [(x, _on_scale(table), look) for x, table, look in bands]
@@ -303,14 +413,29 @@ def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, An
         span = np.clip(
             [pairs.min(), pairs.max()], np.nanmin(estimates) - room, np.nanmax(estimates) + room
         )
-        ax.update_datalim(np.column_stack((np.zeros(2), span)), updatex=False)
-    ax.autoscale_view()
-    view = ax.get_ylim()
-    low, high = 2 * min(view) - max(view), 2 * max(view) - min(view)
-    for x, table, look in banded:
-        lower, upper = (
-            table[end].where(table.estimate.notna()).to_numpy().clip(low, high)
-            for end in ("lower", "upper")
-        )
-        ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0, zorder=2)
-    ax.set_ylim(view)
+        include(ax, span)
+    low, high = _reach(ax, 10)
+    step = (_reach(ax, _FADE)[1] - _reach(ax, 0)[1]) / _SHADES
+    with out_of_view(ax):
+        for x, table, look in banded:
+            middle, paint = (
+                table.estimate.to_numpy(),
+                {"color": look["color"], "linewidth": 0, "zorder": 2},
+            )
+            ends = table[["lower", "upper"]].where(table.estimate.notna(), axis=0).to_numpy().T
+            ax.fill_between(
+                x, *np.where(np.isinf(ends), middle, ends.clip(low, high)), alpha=0.18, **paint
+            )
+            for end in filter(lambda end: np.isinf(end).any(), ends):
+                open_ = np.convolve(np.isinf(end), np.ones(3))[1:-1] > 0  # and its neighbours
+                for j in range(1, _SHADES + 1):
+                    far = middle + j * step * np.sign(end[np.isinf(end)][0])
+                    base = np.where(np.isinf(end), middle, end)
+                    ax.fill_between(
+                        x,
+                        base,
+                        np.where(np.isinf(end), far, base),
+                        where=open_,
+                        alpha=0.18 / _SHADES,
+                        **paint,
+                    )

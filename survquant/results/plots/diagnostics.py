@@ -15,8 +15,6 @@ from . import canvas
 
 def criteria(ax: Any, terms: Sequence[tuple[Sequence[str], Sequence[Search]]], tau: Floats) -> Any:
     """Draw the least criterion at each bandwidth, from each term's covariates and searches."""
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-
     if not any(len(search.criterion) for _, searches in terms for search in searches):
         raise SurvquantError(
             "The bandwidth was given, so there is no search to draw. Fit with bandwidth='auto'."
@@ -40,10 +38,7 @@ def criteria(ax: Any, terms: Sequence[tuple[Sequence[str], Sequence[Search]]], t
                 linewidth=1,
                 label=f"{entry}: {search.bandwidth[axis]:.3g}",
             )
-        panel.set_xscale("log")
-        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        panel.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        panel.xaxis.set_minor_formatter(NullFormatter())
+        canvas.log_scale(panel)
         canvas.label(panel, f"bandwidth for {name}", "criterion above its minimum")
         canvas.legend(panel)
     return canvas.returned(axes)
@@ -57,16 +52,12 @@ def profiles(
         raise SurvquantError("There is no likelihood to draw: too few rows lie near these points.")
     (panel,) = canvas.panels(ax, 1)
     top = 2.6 * min(max(cut for *_, cut in lines), 50)
-    for k, (name, values, statistics, _) in enumerate(lines):
-        canvas.line(
-            panel,
-            canvas.moved(values),
-            np.minimum(statistics, 2 * top),
-            drawstyle="steps-post",
-            color=canvas.colour(k),
-            linestyle=canvas.DASHES[k % 4],
-            label=canvas.entry(name),
-        )
+    with canvas.out_of_view(panel):
+        for k, (name, values, statistics, _) in enumerate(lines):
+            canvas.line(
+                panel, canvas.moved(values), np.minimum(statistics, 2 * top), drawstyle="steps-post",
+                color=canvas.colour(k), linestyle=canvas.DASHES[k % 4], label=canvas.entry(name),
+            )  # fmt: skip
     for k, cut in enumerate(sorted({cut for *_, cut in lines})):
         panel.axhline(
             cut,
@@ -74,7 +65,7 @@ def profiles(
             linewidth=0.8,
             label=None if k else canvas.entry(f"{100 * level:g}% cut-off"),
         )
-    panel.set_ylim(0, top)
+    canvas.include(panel, [0, top])
     canvas.label(
         panel, f"quantile of {canvas.transformed_name(response)}", "-2 log likelihood ratio"
     )

@@ -34,6 +34,10 @@ def _axis(variables: Variables, name: str, tails: bool) -> list[Any]:
     column = variables.columns[name].dropna()
     origin, unit = (column.min(), pd.Timedelta(days=1)) if column.dtype.kind == "M" else (0, 1)
     numbers = ((column - origin) / unit).to_numpy()
+    ends = canvas.asked_range(column.dtype.kind == "M")
+    if ends is not None:
+        start = (origin - pd.Timestamp(0, tz=origin.tz)) / unit if column.dtype.kind == "M" else 0
+        return [origin + unit * value for value in np.linspace(*ends - start, 100)]
     return [origin + unit * value for value in along(numbers if tails else bulk(numbers), 100)]
 
 
@@ -58,6 +62,11 @@ def _draw(
         look = {
             "color": canvas.colour(g if len(labels) > 1 else k),
             "linestyle": canvas.DASHES[(k if levels > 1 else g) % 4],
+            **(
+                {"marker": canvas.MARKERS[(k if levels > 1 else g) % 6]}
+                if variables.is_group(name)
+                else {}
+            ),
             "label": canvas.entry(", ".join(filter(None, [labels[g], tau]))) or None,
         }
         lines.append(
@@ -168,7 +177,7 @@ def calibration(
     ]  # fmt: skip
     with style.untransformed():
         canvas.draw_intervals(panel, names if named else None, lines, places)
-    panel.set_ylim(0, min(max(2 * table.tau.max(), 1.05 * table.upper.max()), 1))
+    canvas.include(panel, [0, min(2 * table.tau.max(), 1)])
     canvas.label(panel, x, "share of events before the fitted quantile")
     canvas.legend(panel, level, "intervals")
     return panel

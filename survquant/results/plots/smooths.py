@@ -24,7 +24,12 @@ def _slices(
     """Draw every group's and level's curve along one covariate, over a rug of the rows."""
     groups = len(places.groups)
     columns = [places.values(g)[:, axis] for g in range(groups)]
-    grids = [along(x if tails else bulk(x), 150 if groups <= 3 else 40) for x in columns]
+    count, ends = 150 if groups <= 3 else 40, canvas.asked_range(places.names[axis] in places.dates)
+    grids = (
+        [along(x if tails else bulk(x), count) for x in columns]
+        if ends is None
+        else [np.linspace(*ends, count)] * groups
+    )
     target = places.target([places.slice(g, axis, grid) for g, grid in enumerate(grids)])
     frame, bands = table(target), []
     for k, tau in enumerate(problem.tau):
@@ -66,13 +71,17 @@ def curves(
         names = dict.fromkeys(places.names[axis] for axis in derivative)
         y = f"{order} of {y} in {' and '.join(names)}"
     for axis, panel in enumerate(axes):
-        for g in range(len(places.groups) if data and not derivative else 0):
-            x, rows = places.rows.values[:, axis], places.rows.strata == g
-            if not tails:
-                rows &= (x >= bulk(x[rows]).min()) & (x <= bulk(x[rows]).max())
-            shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
-            canvas.observations(panel, x, response, rows, shade, g == 0)
+        x, drawn = places.rows.values[:, axis], np.zeros(len(places.rows), dtype=bool)
+        with canvas.out_of_view(panel):
+            for g in range(len(places.groups) if data and not derivative else 0):
+                rows = places.rows.strata == g
+                if not tails and style.current().xlim is None:
+                    rows &= (x >= bulk(x[rows]).min()) & (x <= bulk(x[rows]).max())
+                shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
+                canvas.observations(panel, x, response, rows, shade, g == 0)
+                drawn |= rows
         _slices(panel, problem, places, axis, table, tails)
+        canvas.follow_curves(panel, np.where(drawn, x, np.nan), response)
         canvas.label(panel, places.axis_label(axis), y)
     canvas.legend(axes[0], level)
     return canvas.returned(axes)
@@ -112,21 +121,37 @@ def _surface(
 
 
 def surfaces(
-    ax: Any, problem: Problem, places: Places, values: Callable[[Target], Floats], data: bool
+    ax: Any,
+    problem: Problem,
+    places: Places,
+    values: Callable[[Target], Floats],
+    data: bool,
+    term: str | None = None,
 ) -> Any:
-    """Draw a panel for each level and group of a fit in two covariates."""
+    """Draw a panel for each level and group of a fit in two covariates, or of one `term` of it."""
     response = problem.frame.response
     cases = [(k, g) for k in range(len(problem.tau)) for g in range(len(places.groups))]
     axes = canvas.panels(ax, len(cases))
     for panel, (k, g) in zip(axes, cases, strict=False):
         name = f"{problem.tau[k]:g} quantile of {canvas.response_name(response)}"
-        _surface(panel, places, g, lambda target, k=k: values(target)[k], name)  # type: ignore[misc]
+        name = name if term is None else f"{_effect(problem, term)}, tau = {problem.tau[k]:g}"
+        with style.as_ratios(term is not None and response.link == "log"):
+            _surface(panel, places, g, lambda target, k=k: values(target)[k], name)  # type: ignore[misc]
         if data:
             x, y = places.values(g).T
-            canvas.points(panel, x, y, response.event[places.rows.strata == g], "0.15")
+            with style.untransformed():
+                canvas.points(panel, x, y, response.event[places.rows.strata == g], "0.15")
         panel.set_title(canvas.text(places.group_label(g)))
     canvas.legend(axes[0])
     return canvas.returned(axes)
+
+
+def _effect(problem: Problem, term: str) -> str:
+    """Say what the values of one additive term are."""
+    response = problem.frame.response
+    if response.link == "log" and style.current().transform is None:
+        return f"{term}: ratio of {canvas.response_name(response)}"
+    return f"{term}: effect on {canvas.response_name(response)}"
 
 
 def components(
@@ -140,10 +165,10 @@ def components(
     cases = [(*term, axis) for term in terms for axis in range(len(term[1].names))]
     axes = canvas.panels(ax, len(cases))
     for panel, (name, places, table, axis) in zip(axes, cases, strict=False):
-        panel.axhline(canvas.moved(0.0), color=canvas.GREY, linewidth=0.8, zorder=1)
-        _slices(panel, problem, places, axis, table, tails)
-        x = places.axis_label(axis)
-        canvas.label(panel, x, f"{name}: effect on {canvas.response_name(problem.frame.response)}")
+        canvas.label(panel, places.axis_label(axis), _effect(problem, name))
+        with style.as_ratios(problem.frame.response.link == "log"):
+            panel.axhline(canvas.moved(0.0), color=canvas.GREY, linewidth=0.8, zorder=1)
+            _slices(panel, problem, places, axis, table, tails)
         if panel is axes[0] or len(places.groups) > 1:
             canvas.legend(panel, level)
     return canvas.returned(axes)
@@ -160,12 +185,14 @@ def _line_over_data(
     response = problem.frame.response.as_recorded
     if x is not None:
         rows = (x >= band.index.min()) & (x <= band.index.max())
-        canvas.points(panel, x[rows], response.time[rows], response.event[rows])
+        with canvas.out_of_view(panel):
+            canvas.observations(panel, x, response, rows)
     canvas.draw_bands(
         panel,
         [(band.index.to_numpy(), band, {"color": canvas.colour(0), "label": canvas.entry(name)})],
     )
     if x is not None:
+        canvas.follow_curves(panel, np.where(rows, x, np.nan), response)
         canvas.rug(panel, x, canvas.GREY)
     canvas.label(panel, str(band.index.name), canvas.response_name(response))
     canvas.legend(panel, level)

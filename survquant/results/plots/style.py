@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from inspect import signature
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
 from ...effects.contrasts import Transform
-from ...errors import SurvquantError
+from ...errors import SurvquantError, check_choice, suggestion
 from ...options import check_transform
 
 TAG = "survquant"  # the `gid` of each line that shows an estimate
@@ -29,7 +31,6 @@ class Style:
     transform: Transform | None = None
     line: Mapping[str, Any] = field(default_factory=dict)
     earlier: int = 0
-    transform_name: str = ""
     xlim: tuple[float, float] | None = None
     drawn: list[tuple[Any, str | None]] = field(default_factory=list)
 
@@ -43,13 +44,23 @@ def current() -> Style:
 
 
 @contextmanager
-def untransformed() -> Iterator[None]:
-    """Draw values that the transform is not for, or has already been applied to."""
-    token = _CURRENT.set(replace(current(), transform=None))
+def transformed(transform: Transform | None) -> Iterator[None]:
+    """Draw under another transform than the user's."""
+    token = _CURRENT.set(replace(current(), transform=transform))
     try:
         yield
     finally:
         _CURRENT.reset(token)
+
+
+def untransformed() -> AbstractContextManager[None]:
+    """Draw values that the transform is not for, or has already been applied to."""
+    return transformed(None)
+
+
+def as_ratios(wanted: bool) -> AbstractContextManager[None]:
+    """Draw logarithms of ratios as ratios, if that is `wanted` and the user has no transform."""
+    return transformed(current().transform or (np.exp if wanted else None))
 
 
 def is_style(name: str) -> bool:
@@ -71,7 +82,7 @@ def given_axes(ax: Any) -> list[Any]:
 
 @contextmanager
 def styled(ax: Any, options: Mapping[str, Any]) -> Iterator[None]:
-    """Draw with these options, and keep in view whatever the axes already show."""
+    """Draw with these options."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.colors import is_color_like
     from matplotlib.lines import Line2D
@@ -86,21 +97,35 @@ def styled(ax: Any, options: Mapping[str, Any]) -> Iterator[None]:
     if not all(map(is_color_like, colours)):
         raise SurvquantError(f"color must be a colour or a list of them, not {colour!r}.")
     used = [one for one in given_axes(ax) if any(line.get_gid() == TAG for line in one.lines)]
-    views = [one.get_ylim() for one in used]
     shades = {
         str(line.get_color()) for one in used[:1] for line in one.lines if line.get_gid() == TAG
     }
-    for one in used:
-        one.set_autoscaley_on(True)
-    name = getattr(transform, "__name__", "")
+    check_transform(transform)
     style = Style(
-        colours, None if label is None else str(label), check_transform(transform), line,
-        len(shades), name if name.isidentifier() else "transformed", xlim,
-    )  # fmt: skip
+        colours, None if label is None else str(label), transform, line, len(shades), xlim
+    )
     token = _CURRENT.set(style)
     try:
         yield
     finally:
         _CURRENT.reset(token)
-    for one, view in zip(used, views, strict=True):
-        one.set_ylim(min(*view, *one.get_ylim()), max(*view, *one.get_ylim()))
+
+
+def draw(
+    plots: Mapping[str, Callable[..., Any]], kind: str | None, ax: Any, options: Mapping[str, Any]
+) -> Any:
+    """Draw one `kind` of plot, by default the first, from its own and the shared `options`."""
+    kind = next(iter(plots)) if kind is None else check_choice("kind of plot", kind, plots)
+    known = list(signature(plots[kind]).parameters)[1:]
+    shared = {name: value for name, value in options.items() if name not in known}
+    for name in filterfalse(is_style, shared):
+        raise SurvquantError(
+            f"plot(kind={kind!r}) has no option {name!r}.{suggestion(name, known)} Its options "
+            f"are: {', '.join([*known, 'color', 'label', 'xlim', 'transform'])}, and "
+            "matplotlib's for a line."
+        )
+    with styled(ax, shared):
+        axes = plots[kind](ax, **{name: options[name] for name in options if name in known})
+    for panel in np.ravel(axes) if shared.get("xlim") is not None else ():
+        panel.set_xlim(shared["xlim"])
+    return axes

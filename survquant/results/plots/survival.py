@@ -23,16 +23,19 @@ def curves(
 ) -> Any:
     """Draw step curves from a label, a frame like `survival_confint`'s, and the rows behind it."""
     (panel,) = canvas.panels(ax, 1)
-    origin = float(response.time.min() - 0.02 * np.ptp(response.time))
+    recorded = response.shown(response.time)
+    origin = float(recorded.min() - 0.02 * np.ptp(recorded))
     if response.entry is not None:
-        origin = float(response.entry.min())
+        origin = float(response.shown(response.entry.min()))
     elif response.start_time is not None:
-        origin = response.start_time
-    elif response.time.min() >= 0 and response.time.min() < 0.3 * response.time.max():
+        origin = response.shown(response.start_time)
+    elif 0 <= recorded.min() < 0.3 * recorded.max():
         origin = 0.0
     for k, (name, band, sample) in enumerate(lines):
-        censored = response.sign * sample.time[~sample.any_cause.event]
-        rising = sample.competing is not None
+        exits, rising = response.shown(response.sign * sample.time), sample.competing is not None
+        if len(band) and exits.max() > band.time.max():  # a curve runs to the end of follow-up
+            band = pd.concat([band, band.tail(1).assign(time=exits.max())])
+        censored = exits[~sample.any_cause.event]
         colour, times, values = canvas.colour(k), band.time.to_numpy(), band.estimate.to_numpy()
         start = ([origin], [0.0 if rising else 1.0]) if response.sign > 0 else ([], [])
         canvas.line(
@@ -61,42 +64,45 @@ def curves(
     y = "survival probability"
     if isinstance(response, CompetingRisks):
         y = f"cumulative incidence of {response.cause}"
-        panel.set_ylim(-0.02 * panel.get_ylim()[1], min(panel.get_ylim()[1], 1.02))
     else:
-        panel.set_ylim(-0.02, 1.02)
+        canvas.include(panel, [0, 1])
         panel.set_yticks(np.linspace(0, 1, 6))
     canvas.label(panel, canvas.response_name(response), y)
     canvas.legend(panel, level)
     if risk_table:
-        _numbers_at_risk(panel, [(name, sample) for name, _, sample in lines])
+        _numbers_at_risk(panel, [(name, sample) for name, _, sample in lines], response)
     return panel
 
 
-def _numbers_at_risk(panel: Any, lines: Sequence[tuple[str, Sample]]) -> None:
+def _numbers_at_risk(panel: Any, lines: Sequence[tuple[str, Sample]], response: Response) -> None:
     """Write, under each tick of the time axis, how many of each curve's rows are at risk."""
-    from matplotlib.transforms import offset_copy
-
-    low, high = style.current().xlim or panel.get_xlim()
-    ticks = panel.xaxis.get_major_locator().tick_values(low, high)
+    if style.current().xlim is not None:
+        panel.set_xlim(style.current().xlim)
+    low, high = sorted(panel.get_xlim())
+    ticks = panel.xaxis.get_major_locator()()
     ticks, first = ticks[(ticks >= low) & (ticks <= high)], style.current().earlier + 1
     panel.set_xticks(ticks)
+    # A count at the very edge of the axes reaches half its width towards the names.
+    clear = 8 + 3 * len(f"{len(response.time):,}")
 
-    def write(row: int, x: float, words: str, base: Any, shift: float = 0, **look: Any) -> None:
-        place = offset_copy(base, panel.figure, shift, -40 - 12 * row, "points")
-        panel.text(x, 0, words, transform=place, fontsize="small", va="top", **look)
+    def write(row: int, x: float, words: str, along: str, shift: float = 0, **look: Any) -> None:
+        panel.annotate(
+            words, (x, 0), (shift, -40 - 12 * row), xycoords=(along, "axes fraction"),
+            textcoords="offset points", fontsize="small", va="top", **look,
+        )  # fmt: skip
 
     if first == 1:
-        write(0, 0, "Number at risk", panel.transAxes, ha="left", fontweight="bold")
+        write(0, 0, "Number at risk", "axes fraction", ha="left", fontweight="bold")
     for k, (name, sample) in enumerate(lines):
-        exits = canvas.moved(sample.time)
+        exits = canvas.moved(response.shown(sample.time))
         entries = (
-            np.full(len(exits), -np.inf) if sample.entry is None else canvas.moved(sample.entry)
+            np.full(len(exits), -np.inf)
+            if sample.entry is None
+            else canvas.moved(response.shown(sample.entry))
         )
         look = {"color": canvas.colour(k)}
-        write(first + k, 0, canvas.text(name), panel.transAxes, -12, ha="right", **look)
+        write(first + k, 0, canvas.text(name), "axes fraction", -clear, ha="right", **look)
         for tick in ticks:
-            count = np.count_nonzero(
-                (exits >= tick)
-                & ((entries < tick) | (entries == entries.min()) & (entries == tick))
-            )
-            write(first + k, tick, f"{count:,}", panel.get_xaxis_transform(), ha="center", **look)
+            entered = (entries < tick) | (entries == entries.min()) & (entries == tick)
+            count = np.count_nonzero((exits >= tick) & entered)
+            write(first + k, tick, f"{count:,}", "data", ha="center", annotation_clip=True, **look)
