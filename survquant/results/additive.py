@@ -99,7 +99,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         return warned(*self._intervals(self._term_target(k, grid), (), request))
 
     def _report(self, alpha: float) -> Report:
-        problem, notes = self._problem, self._thin_notes()
+        problem, notes = self._problem, self._thin_notes() + self._scale_notes
         widths = bandwidths.in_words(self._widths, self._model.smoothed_names, problem.tau)
         searches = [search for found in self._model.searches for search in found]
         for term, smooth in enumerate(problem.frame.design.smooths):

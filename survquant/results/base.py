@@ -181,7 +181,7 @@ class Result(ABC):
             facts.append(("Clusters", f"{frame.cluster.max() + 1:,}, by {frame.cluster_name}"))
         if problem.block:
             facts.append(("Time series", f"blocks of {problem.block} rows"))
-        return facts
+        return facts + frame.facts()
 
     @abstractmethod
     def _report(self, alpha: float) -> Report:

@@ -6,11 +6,10 @@ Each function yields sentences, and the name of any step among them that is surv
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...censoring.weights import usual_rule
 from ...estimators.process import ProcessLinear
 from ...models.additive import AdditiveQuantiles
 from ...models.base import Model
@@ -26,8 +25,6 @@ from ...models.problem import Problem
 from ...models.reduction import Reduction
 from ...responses.competing import CompetingRisks
 from ...responses.limited import UpperLimit
-from .. import bandwidths
-from ..text import plain_name
 from .estimation import Own, Text, estimation, listed
 from .sources import references
 

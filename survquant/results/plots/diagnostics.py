@@ -55,8 +55,9 @@ def profiles(
     with canvas.out_of_view(panel):
         for k, (name, values, statistics, _) in enumerate(lines):
             canvas.line(
-                panel, canvas.moved(values), np.minimum(statistics, 2 * top), drawstyle="steps-post",
-                color=canvas.colour(k), linestyle=canvas.DASHES[k % 4], label=canvas.entry(name),
+                panel, canvas.moved(values), np.minimum(statistics, 2 * top),
+                drawstyle="steps-post", color=canvas.colour(k), linestyle=canvas.DASHES[k % 4],
+                label=canvas.entry(name),
             )  # fmt: skip
     for k, cut in enumerate(sorted({cut for *_, cut in lines})):
         panel.axhline(
