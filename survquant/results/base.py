@@ -279,10 +279,10 @@ class Result(ABC):
               in its own units, the others held at typical values.
             - "compare" (variable, term, at, values, scale, pairs, standardize, level, simultaneous,
               tails): what `compare` gives, along a covariate.
-            - "forest" (term, labels, digits, level): the coefficients, with their numbers beside
-              them. With `variable` (at, values, scale, pairs, standardize, measure, time), what
-              `compare` gives; with `by` too, in each subgroup of one or several variables, and
-              standardised unless `at` is given.
+            - "forest" (variable, by, term, at, values, scale, pairs, standardize, measure, time,
+              level, labels, digits): the coefficients, with their numbers beside them. With a
+              `variable`, what `compare` gives; with `by` too, in each subgroup of one or several
+              variables, standardised unless `at` is given.
             - "calibration" (term, groups, level): the share of events before the fitted quantile,
               in groups along the fit or a covariate. It should be tau.
             - "bandwidth": the selector's criterion.
