@@ -1,4 +1,4 @@
-"""Differences and ratios between quantiles."""
+"""Differences and ratios between quantiles, or between other measures of curves."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..errors import SurvquantError
 from ..inference.joint import Joint, Request
 
 Transform = Callable[[Floats], Floats]
@@ -15,19 +16,17 @@ Transform = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Quantiles:
-    """m quantiles of the response as written.
+    """m quantiles of the response as written, or m of another measure.
 
     Attributes
     ----------
     values : the estimates, which need not be the centres of `joint`
     open_ends : (2, m) whether the data leave the lower limit, and the upper, infinite
-    slack : (2, m) how far below and above its estimate each could lie, for what the data hide
     """
 
     values: Floats
     joint: Joint
     open_ends: Bools
-    slack: Floats | float = 0.0
 
     def transformed(self, function: Transform) -> Quantiles:
         """Return an increasing or decreasing function of each."""
@@ -36,43 +35,63 @@ class Quantiles:
         with np.errstate(all="ignore"):
             slopes = (function(centres + step) - function(centres - step)) / (2 * step)
             values, joint = function(self.values), self.joint.mapped(function(centres), slopes)
-        slack = np.broadcast_to(self.slack, self.open_ends.shape) * np.abs(slopes)
-        return Quantiles(
-            values, joint, np.where(slopes < 0, self.open_ends[::-1], self.open_ends),
-            np.where(slopes < 0, slack[::-1], slack),
-        )  # fmt: skip
+        return Quantiles(values, joint, np.where(slopes < 0, self.open_ends[::-1], self.open_ends))
 
     def signed(self, sign: float) -> Quantiles:
         """Return them for the response as written, if they are for the right-censored one."""
         joint = self.joint.mapped(sign * self.joint.estimate, np.full(len(self.values), sign))
-        slack = np.broadcast_to(self.slack, self.open_ends.shape)[:: int(sign)]
-        return Quantiles(sign * self.values, joint, self.open_ends[:: int(sign)], slack)
+        return Quantiles(sign * self.values, joint, self.open_ends[:: int(sign)])
 
     def differences(self, first: Ints, second: Ints) -> Quantiles:
         """Return each of `first` less its `second`."""
-        slack = np.broadcast_to(self.slack, self.open_ends.shape)
-        return Quantiles(
-            self.values[first] - self.values[second],
-            self.joint.differences(first, second),
-            self.open_ends[:, first] | self.open_ends[::-1, second],
-            slack[:, first] + slack[::-1, second],
-        )
+        with np.errstate(invalid="ignore"):
+            values, joint = (
+                self.values[first] - self.values[second],
+                self.joint.differences(first, second),
+            )
+        return Quantiles(values, joint, self.open_ends[:, first] | self.open_ends[::-1, second])
 
     def table(self, request: Request) -> Floats:
         """Return the estimate, standard error, statistic, p-value and both limits, (6, m).
 
-        A test is made from the end of the slack that is nearer to zero. There is none if the limit
-        on that side is open.
+        There is no test if the limit on the side of zero is open.
         """
-        joint, slack = self.joint, np.broadcast_to(self.slack, self.open_ends.shape)
-        errors, lower, upper = joint.limits(request)
-        lower = np.where(self.open_ends[0], -np.inf, lower - slack[0])
-        upper = np.where(self.open_ends[1], np.inf, upper + slack[1])
-        nearest = np.clip(0, joint.estimate - slack[0], joint.estimate + slack[1])
+        joint = self.joint
+        errors, *limits = joint.limits(request)
+        lower, upper = np.where(self.open_ends, [[-np.inf], [np.inf]], limits)
         untested = np.isinf(np.where(joint.estimate > 0, lower, upper))
-        tested = replace(joint, estimate=np.where(untested, np.nan, nearest))
+        tested = replace(joint, estimate=np.where(untested, np.nan, joint.estimate))
         table = np.array([self.values, errors, tested.statistic, tested.pvalue, lower, upper])
         return np.where(np.isfinite(self.values), table, np.nan)
+
+    def shares(self, request: Request) -> Floats:
+        """Return the `table` of probabilities, with limits by way of their log odds."""
+        from scipy.special import expit
+
+        table, p = self.table(request), self.joint.estimate
+        inside = (p > 0) & (p < 1) & ~self.open_ends.any(axis=0)
+        p = np.where(inside, p, 0.5)
+        odds = self.joint.mapped(np.log(p / (1 - p)), 1 / (p * (1 - p)))
+        table[4:] = np.where(inside, expit(odds.limits(request)[1:]), table[4:])
+        return table
+
+    def interaction(self, first: Ints, second: Ints) -> float:
+        """Return the p-value for c differences, (c, s), being the same in all s subgroups.
+
+        A subgroup is left out if one of its differences is NaN, or only a bound.
+        """
+        effects = self.differences(first.ravel(), np.broadcast_to(second, first.shape).ravel())
+        known = ~effects.open_ends.any(axis=0) & (effects.joint.std_error > 0)
+        places = np.arange(first.size).reshape(first.shape)[
+            :, known.reshape(first.shape).all(axis=0)
+        ]
+        if places.shape[1] < 2:
+            return np.nan
+        gaps = effects.joint.differences(places[:, 1:].ravel(), places[:, :-1].ravel())
+        try:
+            return gaps.test(np.zeros(len(gaps.estimate))).pvalue
+        except SurvquantError:  # too few clusters
+            return np.nan
 
 
 def compare(

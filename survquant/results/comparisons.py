@@ -12,21 +12,20 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..effects.contrasts import Quantiles, Transform, compare, exponentiated
-from ..effects.standardisation import standardise
 from ..errors import SurvquantError, check_choice
 from ..formula.table import Table
 from ..formula.values import to_column
 from ..inference.joint import Request
 from ..models.base import Windowed
-from ..models.linear import LinearQuantiles
+from ..models.curves import Curves
 from ..options import check_flag, check_transform
 from .grids import Variables, as_list, in_front
 from .plots import effects as plots
 from .regression import Regression, Target, warned
-from .text import value_label
+from .standardised import Asked, Measure, answers, value_labels
 
 _COLUMNS = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper")
-_MOST_VALUES = 50
+MeasureName = Literal["quantile", "risk", "rmst", "time_lost"]
 
 
 class Comparing(Regression):
@@ -73,12 +72,12 @@ class Comparing(Regression):
     def _quantiles(
         self, target: Target, request: Request, shift: bool = False
     ) -> tuple[list[Quantiles], list[str]]:
-        """Return each level's quantiles at the complete rows, and their warnings.
+        """Return each level's quantiles at the complete rows, on the fit's scale, and warnings.
 
         A `shift` between rows of a model with coefficients is known even where they have no limit.
         """
         model, sign, found = self._model, self._problem.sign, []
-        values, messages = self._values(target, ())
+        values, messages = self._fitted(target, ())
         for k, own in enumerate(values[:, target.complete]):
             joint = model.joint(target.query, k, (), request)
             limits = np.vstack((joint.std_error, joint.wald(request.confidence)))
@@ -112,77 +111,92 @@ class Comparing(Regression):
             )
         return chosen
 
-    def _standardised(
-        self, name: str, values: Sequence[Any], request: Request
-    ) -> tuple[list[Quantiles], list[str]]:
-        """Return each level's standardised quantile at each of the values, and the warnings."""
-        problem, columns = self._problem, self._variables.columns
+    def _asked(self, name: str, values: Sequence[Any], measure: Measure, by: Any) -> Asked:
         self._check_quantiles("standardize")
-        if len(self._variables.names) == 1:
-            return self._quantiles(self._target({name: values}), request)
-        special = problem.sample.competing is not None or problem.sample.bounds is not None
-        if special and not isinstance(self._model, LinearQuantiles):
-            raise SurvquantError(
-                f"standardize needs a linear model {problem.frame.response.setting}. Use cqr(), "
-                "with ns(x, 3) for a curve."
-            )
-        if len(values) > _MOST_VALUES:
-            raise SurvquantError(f"Give at most {_MOST_VALUES} values to standardise to.")
-        designs = [problem.frame.encode(columns.assign(**{name: value})) for value in values]
-        if not all(design.complete.all() for design in designs):
-            raise SurvquantError(f"The formula is not defined for some of these values of {name}.")
+        return Asked.of(self._problem, self._variables, name, values, measure, by)
+
+    def _standardised(self, asked: Asked, request: Request) -> tuple[list[Quantiles], list[str]]:
+        """Return the answers for each tau or time, and the warnings.
+
+        Each holds every value for the first subgroup, then for the next. Quantiles are on the fit's
+        scale, and the other measures on their final one.
+        """
+        problem, frame = self._problem, self._problem.frame
+        if asked.method == "fitted":
+            return self._quantiles(self._target({asked.name: asked.values}), request)
         if self._model.late.rows(float(problem.levels.min())).any():
             raise SurvquantError(
                 "standardize averages over every row's whole distribution, and some rows entered "
                 "after much of theirs. Set start_time, to condition on surviving to then."
             )
-        found, messages = standardise(self._model, designs), self._beyond(name, values)
-        for tau, one in zip(problem.tau, found, strict=True):
-            for v in np.flatnonzero(np.isnan(one.quantiles.values)).tolist():
-                low, high = np.sort(problem.sign * one.bounds[:, v])
-                between = f" It lies between {low:.4g} and {high:.4g}." if low < high else ""
-                messages.append(
-                    f"Censoring hides the standardised quantile for tau = {tau:g} and {name} = "
-                    f"{value_label(values[v])}: it is not identified, so it is NaN.{between} Use "
-                    "a tau nearer the observed end."
-                )
-        return [one.quantiles.signed(problem.sign) for one in found], messages
+        smoothed = isinstance(self._model, Curves) or frame.kind in ("single_index", "nonlinear")
+        return answers(problem, self._variables, asked, smoothed and not frame.design.smooths)
 
-    def _beyond(self, name: str, values: Sequence[Any]) -> list[str]:
-        """Return the warning for values of a number that lie outside the data."""
-        column = self._variables.columns[name]
-        if self._variables.is_group(name) or all(column.min() <= v <= column.max() for v in values):
-            return []
-        return [f"Some values of {name} lie outside the data, so the result is an extrapolation."]
+    def _measured(self, target: Target, measure: Measure) -> tuple[list[Quantiles], list[str]]:
+        """Return a measure at the complete rows for each time, if the model has whole curves."""
+        raise SurvquantError(
+            f"measure={measure.name!r} is read off the standardised curve, so leave newdata out. "
+            "by= gives it within subgroups, and beran() for chosen rows."
+        )
 
     def standardize(
         self, variable: str, values: Any = None, transform: Transform | None = None, *,
-        level: float = 0.95,
+        level: float = 0.95, measure: MeasureName = "quantile", time: Any = None,
+        by: str | None = None,
     ) -> pd.DataFrame:  # fmt: skip
-        """Return the quantile that the whole population would have if everyone had each value.
+        """Return what the whole population would have if everyone had each value of a variable.
 
-        The rows' conditional distributions are averaged, and the average is inverted. That adjusts
-        for the other covariates, and is not a mean of conditional quantiles.
+        The answers are read off one standardised curve, which takes its terms from the formula. It
+        is not the fitted quantile model. For a factor the curve is doubly robust: it is right if a
+        Cox model of the event is, or if a logistic propensity and a Cox model of censoring both
+        are. A continuous variable, or delayed entry, has only a flexible hazard regression, and
+        intervals only a smooth regression of their own.
 
         Parameters
         ----------
-        variable, values, transform, level
+        variable, values, transform, level, measure, time, by
             As in `compare`.
 
         Returns
         -------
-        A frame with the variable, `tau`, `estimate`, `std_error`, `lower` and `upper`.
-        """
-        name, function = self._variables.find(variable), check_transform(transform)
-        chosen, request = self._values_of(name, values, 1), self._request(level)
-        found, messages = self._standardised(name, chosen, request)
-        table = self._long_table(pd.RangeIndex(len(chosen)), [one.table(request) for one in found])
-        table = table.drop(columns=["statistic", "pvalue"]).reset_index(drop=True)
-        table = table if function is None else transformed(table, function)
-        return warned(in_front(pd.DataFrame({name: chosen}), table), messages)
+        A frame with the variable, `tau` or `measure` and `time`, `estimate`, `std_error`, `lower`,
+        `upper` and `method`. With `by`, it has the subgroup, and `interaction_pvalue` tests that the
+        differences between the values are the same in every subgroup.
 
-    def _long_table(self, index: pd.Index, tables: Sequence[Floats]) -> pd.DataFrame:
-        return self._long(index, **dict(zip(_COLUMNS, np.swapaxes(tables, 0, 1), strict=True)))
+        Examples
+        --------
+        >>> from survquant import cqr, datasets
+        >>> colon = datasets.load("colon").query("etype == 2")
+        >>> fit = cqr("Surv(time, status) ~ rx + age + node4", colon, tau=0.25)
+        >>> fit.standardize("rx", measure="risk", time=1826).estimate.round(2).tolist()
+        [0.47, 0.46, 0.37]
+        """
+        name, request = self._variables.find(variable), self._request(level)
+        wanted = Measure.of(self._problem, measure, time, check_transform(transform))
+        asked = self._asked(name, self._values_of(name, values, 1), wanted, by)
+        found, messages = self._standardised(asked, request)
+        rows = asked.labels(len(asked.values))
+        rows.insert(0, name, list(asked.values) * len(asked.subgroups))
+        tables = [one.shares(request) if measure == "risk" else one.table(request) for one in found]
+        table = self._long_table(rows.index, tables, wanted).drop(columns=["statistic", "pvalue"])
+        if wanted.times is None and wanted.scale is not None:
+            table, found = transformed(table, wanted.scale), wanted.scaled(found)
+        if by is not None and len(asked.values) > 1:
+            places = np.arange(len(rows)).reshape(-1, len(asked.values)).T
+            tests = [one.interaction(places[1:], places[:1]) for one in found]
+            table["interaction_pvalue"] = np.repeat(tests, len(rows))
+        return warned(asked.noted(in_front(rows, table).reset_index(drop=True)), messages)
+
+    def _long_table(
+        self, index: pd.Index, tables: Sequence[Floats], measure: Measure
+    ) -> pd.DataFrame:
+        """Label tables (6, m), with a block of rows for each tau or time."""
+        columns = dict(zip(_COLUMNS, np.swapaxes(tables, 0, 1), strict=True))
+        if measure.times is None:
+            return self._long(index, **columns)
+        front = {"measure": measure.name, "time": np.repeat(measure.times, len(index))}
+        index = index.take(np.tile(np.arange(len(index)), len(tables)))
+        return pd.DataFrame(front | {name: one.ravel() for name, one in columns.items()}, index)
 
     def compare(
         self,
@@ -196,8 +210,11 @@ class Comparing(Regression):
         transform: Transform | None = None,
         level: float = 0.95,
         simultaneous: bool = False,
+        measure: MeasureName = "quantile",
+        time: Any = None,
+        by: str | None = None,
     ) -> pd.DataFrame:
-        """Compare the quantiles at different values of one variable, the others held fixed.
+        """Compare the quantiles, risks or mean times at different values of one variable.
 
         Parameters
         ----------
@@ -212,91 +229,133 @@ class Comparing(Regression):
         pairs
             "reference" compares each value with the first, and "all" with every earlier one.
         standardize
-            Compare the quantiles of `standardize`, and not those of a row.
+            Compare the whole population's answers, from `standardize`, and not those of a row.
         transform
-            A monotone function to apply first, such as ``np.exp`` for a logged response.
+            A monotone function to apply to the response first, such as ``np.exp`` for a logged one.
         level
             The confidence level.
         simultaneous
-            Widen the intervals so that, for each tau, all hold together. P-values do not change.
+            Widen the intervals so that, for each tau or time, all hold together. P-values do not
+            change.
+        measure
+            "quantile"; "risk", the chance of the event by `time`; "rmst", the mean time free of any
+            event up to it; or "time_lost" before it, to the `cause` if there is one. The last three
+            are always standardised, unless the fit is `beran`'s and `newdata` is given.
+        time
+            One or more, in the units of the response as written.
+        by
+            Another variable of the model, within each of whose levels to standardise.
 
         Returns
         -------
-        A frame with `contrast`, the other covariates, `tau`, `estimate`, `std_error`, `statistic`,
-        `pvalue`, `lower` and `upper`.
+        A frame with `contrast`, the other covariates or the subgroup, `tau` or `measure` and `time`,
+        `estimate`, `std_error`, `statistic`, `pvalue`, `lower` and `upper`. A standardised one names
+        its `method`. With `by`, `interaction_pvalue` tests that the contrast, on its `scale`, is
+        the same in every subgroup.
         """
         request = self._request(level, simultaneous=simultaneous)
         return warned(
             *self._compared(
-                variable, newdata, values, scale, pairs, standardize, transform, request
+                variable, newdata, values, scale, pairs, standardize, transform, request, measure,
+                time, by,
             )
-        )
+        )  # fmt: skip
 
     def _compared(
         self, variable: Any, newdata: Any, values: Any, scale: Any, pairs: Any, standardize: Any,
-        transform: Any, request: Request,
+        transform: Any, request: Request, measure: Any = "quantile", time: Any = None,
+        by: Any = None,
     ) -> tuple[pd.DataFrame, list[str]]:  # fmt: skip
-        variables, function = self._variables, check_transform(transform)
-        name = variables.find(variable)
-        chosen = self._values_of(name, values, 2)
+        name, function = self._variables.find(variable), check_transform(transform)
+        chosen, wanted = (
+            self._values_of(name, values, 2),
+            Measure.of(self._problem, measure, time, function),
+        )
         ratio = check_choice("scale", scale, ("difference", "ratio")) == "ratio"
-        couples = [(0, j) for j in range(1, len(chosen))]
+        couples = np.array([(0, j) for j in range(1, len(chosen))])
         if check_choice("pairs", pairs, ("reference", "all")) == "all":
-            couples = list(combinations(range(len(chosen)), 2))
-        if ratio and function is None and self._problem.frame.response.logged:
+            couples = np.array(list(combinations(range(len(chosen)), 2)))
+        if ratio and wanted.scale is None and time is None and self._problem.frame.response.logged:
             raise SurvquantError(
                 "The response is a logarithm, so a ratio of its quantiles means little. Add "
                 "transform=np.exp for a ratio of times."
             )
-        if check_flag("standardize", standardize):
+        if check_flag("standardize", standardize) or (time is not None and newdata is None):
             if newdata is not None:
                 raise SurvquantError(
                     "standardize averages over the fitted rows; leave newdata out."
                 )
-            rows, (found, messages) = (
-                pd.DataFrame(index=[0]),
-                self._standardised(name, chosen, request),
+            asked = self._asked(name, chosen, wanted, by)
+            rows, table, messages = self._between_populations(asked, couples, ratio, request)
+        elif by is not None:
+            raise SurvquantError(
+                "by= standardises within subgroups, so add standardize=True. For one row in each, "
+                "give newdata=fit.datagrid(...)."
             )
-            complete = np.ones(len(chosen), dtype=bool)
         else:
-            rows = variables.read(variables.grid({}) if newdata is None else newdata, name)
-            stacked = rows.iloc[np.tile(np.arange(len(rows)), len(chosen))].reset_index(drop=True)
-            stacked[name] = [value for value in chosen for _ in range(len(rows))]
-            target = self._target(stacked)
-            complete, found, messages = target.complete, [], []
-        m, position = len(rows), np.cumsum(complete) - 1
-        second, first = (
-            np.add.outer(m * side, np.arange(m)).ravel() for side in np.array(couples).T
-        )
-        known = complete[first] & complete[second]
-        tables = np.full((len(self._problem.tau), len(_COLUMNS), len(first)), np.nan)
-        pair = position[first[known]], position[second[known]]
-        if known.any() and not standardize:
-            shift = _is_exp(function) if ratio else function is None
-            shifted = self._shifts(target, *pair, ratio, request) if shift else None
-            if shifted is None:
-                found, messages = self._quantiles(target, request, shift and not ratio)
-            else:
-                tables[:, :, known], messages = shifted
-        for table, one in zip(tables, found if known.any() else (), strict=False):
-            one = one if function is None else one.transformed(function)
-            table[:, known] = compare(one, *pair, ratio, request)
-            if ratio and np.any(one.values <= 0):
-                messages.append("A ratio needs positive quantiles, so some are NaN.")
-        if np.any(np.isfinite(tables[:, 0]) & np.isnan(tables[:, 3])):
+            asked, grid = None, self._variables.grid({}) if newdata is None else newdata
+            rows = self._variables.read(grid, name)
+            table, messages = self._between_rows(
+                rows, name, chosen, wanted, couples, ratio, request
+            )
+        if time is None and np.any(np.isfinite(table.estimate) & np.isnan(table.pvalue)):
             messages.append(
                 "Some comparisons have no p-value: a quantile is at the edge of what censoring "
                 "lets through, or too few events lie near it."
             )
-        index = rows.index.take(np.resize(np.arange(m), len(first)))
-        result = in_front(rows, self._long_table(index, list(tables)))
-        names = [
-            f"{value_label(chosen[b])} {'/' if ratio else '-'} {value_label(chosen[a])}"
-            for a, b in couples
-        ]
-        result.insert(0, "contrast", np.tile(np.repeat(names, m), len(tables)))
+        result, labels = in_front(rows, table), value_labels(chosen)
+        names = [f"{labels[b]} {'/' if ratio else '-'} {labels[a]}" for a, b in couples]
+        result.insert(0, "contrast", np.resize(np.repeat(names, len(rows)), len(result)))
         result = result.reset_index(drop=True) if newdata is None else result
-        return result, list(dict.fromkeys(messages))
+        return result if asked is None else asked.noted(result), list(dict.fromkeys(messages))
+
+    def _between_populations(
+        self, asked: Asked, couples: Ints, ratio: bool, request: Request
+    ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+        """Return the subgroups, the table of each couple of values in each, and the warnings."""
+        (found, messages), rows = self._standardised(asked, request), asked.labels(1)
+        found, starts = asked.measure.scaled(found), len(asked.values) * np.arange(len(rows))
+        second, first = (np.add.outer(side, starts) for side in couples.T)
+        tables = [compare(one, first.ravel(), second.ravel(), ratio, request) for one in found]
+        table = self._long_table(pd.RangeIndex(first.size), tables, asked.measure)
+        if asked.by is not None:
+            tests = [
+                (one.transformed(np.log) if ratio else one).interaction(first[[j]], second[[j]])
+                for one in found
+                for j in range(len(couples))
+            ]
+            table["interaction_pvalue"] = np.repeat(tests, len(rows))
+        return rows, table, messages + _not_positive(found, ratio)
+
+    def _between_rows(
+        self, rows: pd.DataFrame, name: str, values: Sequence[Any], measure: Measure, couples: Ints,
+        ratio: bool, request: Request,
+    ) -> tuple[pd.DataFrame, list[str]]:  # fmt: skip
+        """Return the table of each couple of values at each of the `rows`, and the warnings."""
+        m, response = len(rows), self._problem.frame.response
+        stacked = rows.iloc[np.tile(np.arange(m), len(values))].reset_index(drop=True)
+        stacked[name] = [value for value in values for _ in range(m)]
+        target, messages = self._target(stacked), list[str]()
+        second, first = (np.add.outer(m * side, np.arange(m)).ravel() for side in couples.T)
+        known = target.complete[first] & target.complete[second]
+        pair = (np.cumsum(target.complete) - 1)[np.array([first[known], second[known]])]
+        blocks = self._problem.tau if measure.times is None else measure.times
+        tables = np.full((len(blocks), len(_COLUMNS), len(first)), np.nan)
+        exponential = measure.scale == response.shown or _is_exp(measure.scale)
+        shift = measure.times is None and (exponential if ratio else measure.scale is None)
+        if known.any() and shift and (shifted := self._shifts(target, *pair, ratio, request)):
+            tables[:, :, known], messages = shifted
+        elif known.any():
+            found, messages = (
+                self._quantiles(target, request, shift and not ratio)
+                if measure.times is None
+                else self._measured(target, measure)
+            )
+            found = measure.scaled(found)
+            tables[:, :, known] = [compare(one, *pair, ratio, request) for one in found]
+            messages += _not_positive(found, ratio)
+        index = rows.index.take(np.resize(np.arange(m), len(first)))
+        return self._long_table(index, list(tables), measure), messages
 
     def _shared_plots(self) -> dict[str, Callable[..., Any]]:
         own: dict[str, Callable[..., Any]] = {
@@ -355,6 +414,11 @@ class Comparing(Regression):
             ax, self._problem, variables, name, None if standardize else along, held, table,
             ratio=scale == "ratio", request=request, tails=tails,
         )  # fmt: skip
+
+
+def _not_positive(found: Sequence[Quantiles], ratio: bool) -> list[str]:
+    lacking = ratio and any(np.any(one.values <= 0) for one in found)
+    return ["A ratio needs positive quantiles, risks or times, so some are NaN."] * lacking
 
 
 def _is_exp(function: Transform | None) -> bool:

@@ -113,6 +113,6 @@ _FACTORS = ("factor", "as.factor", "C", "relevel", "ordered")
 def in_front(covariates: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Return a long `table` led by the `covariates`, which it has a block of rows for each of."""
     repeated = covariates.iloc[np.resize(np.arange(len(covariates)), len(table))]
-    repeated = repeated.rename(columns={name: f"{name} (covariate)" for name in _RESERVED})
+    repeated = repeated.rename(columns={n: f"{n} (covariate)" for n in (*_RESERVED, *table)})
     joined = pd.concat([repeated.reset_index(drop=True), table.reset_index(drop=True)], axis=1)
     return joined.set_axis(table.index)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..models.base import Axes, Predictor
 from ..models.curves import Curves
 from . import ties
 from .regression import Target
+from .standardised import Asked
 from .windowed import Windowed
 
 
@@ -82,7 +83,7 @@ class Stepping(Windowed):
         model, sign = self._model, self._problem.sign
         if self._borrows:
             found, messages = self._interpolated._quantiles(target, request, shift)
-            values, own = self._values(target, ())
+            values, own = self._fitted(target, ())
             found = list(map(recentred, found, values[:, target.complete]))
             return found, list(dict.fromkeys(own + messages))
         found, messages = super()._quantiles(target, request, shift)
@@ -97,14 +98,12 @@ class Stepping(Windowed):
                 found[k] = replace(one, open_ends=one.open_ends | beyond)
         return found, messages + self._caveats(target, request.confidence)
 
-    def _standardised(
-        self, name: str, values: Sequence[object], request: Request
-    ) -> tuple[list[Quantiles], list[str]]:
-        found, messages = super()._standardised(name, values, request)
-        if len(self._variables.names) == 1:  # there is nothing to average over
+    def _standardised(self, asked: Asked, request: Request) -> tuple[list[Quantiles], list[str]]:
+        found, messages = super()._standardised(asked, request)
+        if asked.method == "fitted" or asked.measure.times is not None:  # ties do them no harm
             return found, messages
         if not self._model.borrows:
             return found, messages + ties.for_wald(self._problem)
-        spread, more = self._interpolated._standardised(name, values, request)
+        spread, more = self._interpolated._standardised(asked, request)
         found = [recentred(one, own.values) for one, own in zip(spread, found, strict=True)]
         return found, list(dict.fromkeys(messages + more))

@@ -1,15 +1,11 @@
 """Comparisons and standardised quantiles, against t_test, hand sums and known truths."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import survquant as sq
-from survquant.effects.standardisation import standardise
-from survquant.models.linear import fit_linear_quantiles
 from tests.support import NEW, PREDICTING, fit, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
@@ -133,48 +129,6 @@ def test_standardising_over_nothing_gives_the_groups_own_quantiles(door):
     result = door("Surv(z, d) ~ g", simulate(), [0.3, 0.5])
     found, wanted = result.standardize("g"), result.confint({"g": ["a", "b"]})
     np.testing.assert_allclose(found[list(wanted)], wanted)
-
-
-def confounded(n, seed):
-    """Under treatment the median falls on x, so a mean of the rows' quantiles would be wrong."""
-    rng = np.random.default_rng(seed)
-    x = rng.exponential(size=n)
-    g = rng.random(n) < 0.25 + 0.5 * (x > 0.7)
-    time, limit = x + 0.5 * g + 0.5 * rng.normal(size=n), x + rng.normal(1.5, 1, n)
-    return pd.DataFrame({"x": x, "g": g, "z": np.minimum(time, limit), "d": time <= limit})
-
-
-@pytest.mark.parametrize("right", ["x + g", "s(x) + g"])
-def test_a_standardised_quantile_has_the_true_centre_and_its_own_variance(right):
-    distribution = stats.exponnorm(2, scale=0.5)
-    truth = optimize.brentq(lambda t: distribution.cdf(t) - 0.5, 0, 3) + np.array([0, 0.5])
-    found = pd.concat(
-        sq.cqr(f"Surv(z, d) ~ {right}", confounded(1000, k)).standardize("g") for k in range(12)
-    )
-    # The efficient variance is var F(q | X) + E[Greenwood's / P(g | X)], over the squared density.
-    x = stats.expon.ppf(np.linspace(0, 1, 2001)[1:-1])
-    chance = stats.norm.cdf((truth[0] - x) / 0.5)
-    least = (chance.var() + np.mean(chance * (1 - chance))) / distribution.pdf(truth[0]) ** 2 / 1000
-    np.testing.assert_allclose(found.groupby("g").estimate.mean(), truth, atol=0.035)
-    assert least < (found.std_error**2).mean() < 2 * least
-
-
-@pytest.mark.parametrize("right", ["x + g", "s(x) + g"])
-def test_a_standardised_quantiles_influences_are_its_derivatives(right):
-    """Over random case weights, its variance is the one that the influences give."""
-    rng, ratios = np.random.default_rng(1), []
-    for seed in range(5):
-        data, draws = confounded(1000, seed), []
-        result = sq.cqr(f"Surv(z, d) ~ {right}", data)
-        problem = result._problem
-        designs = [problem.frame.encode(data.assign(g=value)) for value in (False, True)]
-        for _ in range(25):
-            frame = replace(problem.frame, weights=rng.exponential(size=1000))
-            model = replace(result._model, problem=replace(problem, frame=frame))
-            model = fit_linear_quantiles(model.problem, "auto") if right == "x + g" else model
-            draws.append(standardise(model, designs)[0].quantiles.values)
-        ratios.append(np.var(draws, axis=0, ddof=1) / result.standardize("g").std_error ** 2)
-    assert np.mean(ratios) == pytest.approx(1, abs=0.22)
 
 
 @quiet

@@ -1,0 +1,182 @@
+"""What is read off a curve: quantiles, risks, restricted means and time lost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..censoring.curve import LEVEL_TOLERANCE
+from ..censoring.product_limit import product_limit
+from ..censoring.sample import Sample
+from ..inference.dependence import Dependence
+from ..inference.distributions import critical_value
+from ..inference.evidence import effective_rows
+from ..inference.joint import Joint
+from ..inference.steps import beyond_rows
+from .contrasts import Quantiles, Transform
+
+MEASURES = ("quantile", "risk", "rmst", "time_lost")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distribution:
+    """The chance of the event by each of its `times` (k,), for the right-censored response.
+
+    Attributes
+    ----------
+    risen : (k,) the chances, which never fall
+    influence : takes loadings (k, q), and gives the influences (m, q) of `rows` on ``risen @`` them
+    start, end : the times between which the data show the curve
+    size, effective : the rows in its group, and how many rows of equal weight they are worth
+    unmatched : the share of the population that has next to no rows like it in the group
+    """
+
+    times: Floats
+    risen: Floats
+    influence: Callable[[Floats], Floats]
+    rows: Ints
+    start: float = -np.inf
+    end: float
+    size: int
+    effective: float
+    unmatched: float = 0.0
+
+    @classmethod
+    def of(cls, sample: Sample, rows: Ints) -> Distribution:
+        """Return the product-limit estimate of a `sample`, which is the problem's `rows`."""
+        curve = product_limit(sample)
+        jumps = curve.events > 0
+
+        def influence(loadings: Floats) -> Floats:
+            slopes = np.zeros((len(jumps), loadings.shape[1]))
+            slopes[jumps] = loadings * curve.survival[jumps, None]
+            scores = np.cumsum(slopes[::-1], axis=0)[::-1]
+            return np.transpose([curve.influence(one) * sample.weights for one in scores.T])
+
+        return cls(
+            times=curve.times[jumps], risen=1 - curve.survival[jumps], influence=influence,
+            rows=rows, end=follow_up(sample), size=len(rows),
+            effective=effective_rows(sample.weights),
+        )  # fmt: skip
+
+    @property
+    def reach(self) -> float:
+        """The largest level that the curve identifies."""
+        return float(self.risen.max(initial=0))
+
+    def influences(self, loadings: Floats, n: int) -> tuple[Floats, Floats]:
+        """Return all n rows' influences (n, q), and the variances (q,) that `unmatched` adds.
+
+        Notes
+        -----
+        The unmatched rest on the outcome model alone, so they count as one observation. A share
+        ``u`` adds ``u^2`` times the variance of one row's outcome. At the median, a 95% interval
+        then holds whatever became of them.
+        """
+        found = np.zeros((n, loadings.shape[1]))
+        if loadings.any():
+            found[self.rows] = self.influence(loadings)
+        outcomes, jumps = np.cumsum(loadings[::-1], axis=0)[::-1], np.diff(self.risen, prepend=0)
+        return found, self.unmatched**2 * (jumps @ outcomes**2 - (jumps @ outcomes) ** 2).clip(0)
+
+
+def follow_up(sample: Sample) -> float:
+    """Return the last time, or infinity if nobody is left event-free there."""
+    last = sample.time == sample.time.max()
+    return np.inf if sample.any_cause.event[last].all() else float(sample.time.max())
+
+
+@dataclass(frozen=True)
+class Reading:
+    """q answers from one curve.
+
+    Attributes
+    ----------
+    values, added : (q,) the estimates, and variances that no row's influence carries
+    influence : (n, q)
+    open_ends : (2, q) as in `Quantiles`
+    """
+
+    values: Floats
+    influence: Floats
+    added: Floats
+    open_ends: np.ndarray
+
+    @classmethod
+    def blank(cls, n: int, q: int) -> Reading:
+        """Return answers that are not identified."""
+        return cls(np.full(q, np.nan), np.zeros((n, q)), np.zeros(q), np.zeros((2, q), dtype=bool))
+
+
+def quantiles(curve: Distribution, levels: Floats, dependence: Dependence) -> Reading:
+    """Return the quantiles, by R's rule; NaN where the curve does not show them.
+
+    Notes
+    -----
+    A quantile's influence is the curve's, over the density. That is taken across the curve's own
+    95% interval (Woodruff 1952). With ``m`` events inside, the quotient is noisy, and is widened
+    by ``1 + 1 / m`` as Student's t would widen it.
+    """
+    times, risen, critical = curve.times, curve.risen, critical_value(0.95)
+    if not len(times):
+        return Reading.blank(dependence.rows, len(levels))
+    first, past = np.searchsorted(risen, [levels - LEVEL_TOLERANCE, levels + LEVEL_TOLERANCE])
+    values = (times.take(first, mode="clip") + times.take(past, mode="clip")) / 2
+    values[(first == len(times)) | (values < curve.start)] = np.nan
+    loadings = 1.0 * (np.arange(len(times))[:, None] == first) * np.isfinite(values)
+    influence, added = curve.influences(loadings, dependence.rows)
+    error = np.sqrt(np.diag(dependence.sandwich(influence)) + added)
+    reach = critical * np.maximum(error, 1 / curve.size)
+    ends = np.clip(levels + np.outer((-1, 1), reach), 0, curve.reach)
+    width = np.maximum(np.diff(ends, axis=0)[0], 1e-12)
+    limits = np.interp(ends, risen - np.diff(risen, prepend=0) / 2, times)
+    sparsity = np.diff(limits, axis=0)[0] / width * (1 + 1 / np.maximum(width * curve.size, 1))
+    open_ends = beyond_rows(levels, curve.effective) <= critical**2  # type: ignore[arg-type]
+    open_ends[0] |= (limits[0] < curve.start) | (levels < error)
+    open_ends[1] |= curve.reach - levels < error  # the curve must pass it by a standard error
+    return Reading(values, -influence * sparsity, added * sparsity**2, open_ends)
+
+
+def at_times(
+    curve: Distribution, measure: str, times: Floats, sign: float, scale: Transform, n: int
+) -> Reading:
+    """Return a risk, a restricted mean or the time lost, at `times` on the fit's scale.
+
+    Notes
+    -----
+    The time lost before ``t`` is the area under the curve up to there, and the restricted mean is
+    ``t`` less that. Both are in the units that `scale` gives. Where every row has had the same
+    outcome by ``t``, the data give only a bound.
+    """
+    if measure == "risk":
+        last = np.searchsorted(curve.times, sign * times, "right" if sign > 0 else "left") - 1
+        loadings, offset = sign * (np.arange(len(curve.times))[:, None] == last), 1.0 * (sign < 0)
+        values = offset + curve.risen @ loadings
+        open_ends = np.array([values > 1 - 1e-6, values < 1e-6])
+    else:
+        ends = scale(np.minimum.outer(np.append(curve.times, np.inf), times))
+        loadings = np.diff(ends, axis=0)
+        values = curve.risen @ loadings
+        open_ends = np.array([np.zeros(len(times), dtype=bool), values <= 0])
+        if measure == "rmst":
+            values, loadings, open_ends = scale(times) - values, -loadings, open_ends[::-1]
+    hidden = sign * times > curve.end
+    return Reading(
+        np.where(hidden, np.nan, values), *curve.influences(loadings * ~hidden, n), open_ends
+    )
+
+
+def joined(readings: Sequence[Reading], dependence: Dependence) -> list[Quantiles]:
+    """Return, for each of the q levels or times, the answers of all the curves together."""
+    found = []
+    for k in range(len(readings[0].values)):
+        values, added = np.transpose([(one.values[k], one.added[k]) for one in readings])
+        influence = np.column_stack([one.influence[:, k] for one in readings])
+        core = dependence.sandwich(influence) + np.diag(added)
+        joint = Joint.from_covariance(values, np.eye(len(values)), core, dependence.freedom)
+        joint = replace(joint, std_error=np.where(np.isnan(values), np.nan, joint.std_error))
+        found.append(Quantiles(values, joint, np.transpose([r.open_ends[:, k] for r in readings])))
+    return found

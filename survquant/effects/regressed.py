@@ -1,0 +1,164 @@
+"""A population's curve as the mean of a regression's curves, where no weights can check it.
+
+That is so for a continuous variable, which has no arms, and with delayed entry or intervals. Each
+regression is flexible, since it alone must be right.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..caching import cached_property
+from ..censoring.hazards import Hazards
+from ..censoring.sample import Sample
+from ..censoring.sensitivity import Reading
+from ..estimators.spread import PilotTerms
+from ..estimators.transformation import Predictors, Transformation
+from ..inference.evidence import effective_rows
+from .doubly_robust import Grid, incidence
+from .measures import Distribution
+
+_ANCHORS = 1.1  # twice a pilot's: an average over the rows feels their bias, but not their noise
+_MOST_ROWS = 50_000  # that are averaged over; the error of choosing them counts in the variance
+_MOST_SLOPES = 50_000  # pairs of a row and a time that stand for all, in a variance
+_KNOTS, _FINE = 50, 40  # times at which a smooth curve is computed, and steps between two of them
+_OWN_SHAPE = 40  # events in every arm, for each to have a shape: five for each of its parameters
+
+
+def _some(n: int, most: int) -> Ints:
+    return np.sort(np.random.default_rng(0).permutation(n)[:most])
+
+
+@dataclass(frozen=True, eq=False)
+class Regressed:
+    """A `sample`, which is the problem's `rows`, with `columns` (n, q) and an `arm` (n,) for each."""
+
+    sample: Sample
+    rows: Ints
+    arm: Ints
+    columns: Floats
+
+    @cached_property
+    def _hazards(self) -> list[Hazards]:
+        """The regression for the event, and for any competing one."""
+        sample = self.sample
+        causes = (one for one in (sample.event, sample.competing) if one is not None and one.any())
+        return [
+            Hazards(replace(sample, event=one, competing=None), self.columns, self.arm, _ANCHORS)
+            for one in causes
+        ]
+
+    def curve(self, a: int, columns: Floats) -> Distribution:
+        """Return the curve of arm `a`, given every row's `columns` as they would be in it."""
+        own, chosen = np.flatnonzero(self.arm == a), _some(len(columns), _MOST_ROWS)
+        plain, grid = Distribution.of(self.sample.take(own), own), Grid.of(self.sample.take(own))
+        if not len(plain.times):
+            return replace(plain, rows=self.rows[own])
+        weights, (times, read) = self.sample.weights, grid.refined()
+
+        def hazards(at: Ints) -> tuple[Floats, Floats | None]:
+            arm = np.full(len(at), a)
+            cause, *others = (one.cumulative(columns[at], arm, grid.times) for one in self._hazards)
+            return cause, next(iter(others), None)
+
+        shares, risen = weights[chosen] / weights[chosen].sum(), incidence(*hazards(chosen))[0]
+
+        def influence(loadings: Floats) -> Floats:
+            loadings, found = read.T @ loadings, np.zeros((len(columns), loadings.shape[1]))
+            fitted = risen @ loadings
+            found[chosen] = shares[:, None] * (fitted - shares @ fitted)
+            at = _some(len(columns), _MOST_SLOPES // len(grid))
+            for model, slopes in zip(self._hazards, _slopes(*hazards(at), loadings), strict=False):
+                slopes *= (weights[at] / weights[at].sum())[:, None, None]
+                row, step = np.nonzero(np.abs(slopes).max(axis=2) > 1e-9 * np.abs(slopes).max())
+                reading = Reading(grid.times[step], slopes[row, step])
+                if len(row):
+                    found += model.influence([reading], columns[at[row]], np.full(len(row), a))
+            return found
+
+        mean = read @ (shares @ risen)
+        return replace(plain, times=times, risen=mean, influence=influence, rows=self.rows)
+
+
+def _slopes(cause: Floats, others: Floats | None, loadings: Floats) -> tuple[Floats, Floats]:
+    """Return the derivatives (m, k, q) of ``incidence @ loadings`` by both cumulative hazards."""
+    spared, free = np.exp(-cause), np.ones(cause.shape) if others is None else np.exp(-others)
+    tails = np.cumsum(loadings[::-1], axis=0)[::-1]
+    later, before = tails - loadings, np.column_stack((np.ones(len(free)), free[:, :-1]))
+    by_cause = (spared * before)[:, :, None] * tails - (spared * free)[:, :, None] * later
+    return by_cause, (np.diff(spared, axis=1, append=0) * free)[:, :, None] * later
+
+
+@dataclass(frozen=True, eq=False)
+class RegressedIntervals:
+    """As `Regressed`, by the smooth model for intervals. It bends along `numeric` covariates."""
+
+    sample: Sample
+    rows: Ints
+    arm: Ints
+    columns: Floats
+    numeric: Floats
+    logged: bool
+
+    @cached_property
+    def _terms(self) -> PilotTerms:
+        bent = range(self.numeric.shape[1])
+        return PilotTerms.of(self.columns, self.numeric, bent, self.sample.weights)
+
+    def _predictors(self, columns: Floats, numeric: Floats, arm: Ints) -> Predictors:
+        from scipy.linalg import helmert
+
+        found, events = self._terms.at(columns, numeric), np.bincount(self.arm, self.sample.event)
+        if len(events) < 2 or events.min() < _OWN_SHAPE:
+            return found
+        shape = helmert(len(events)).T[arm]
+        return replace(found, shape=shape, height=np.hstack((found.height, shape)))
+
+    @cached_property
+    def _fit(self) -> Transformation:
+        rows = self._predictors(self.columns, self.numeric, self.arm)
+        shapes = [rows.shape.shape[1]] if rows.shape.size else []
+        return self._terms.pilot(self.sample, rows, self.logged, None, shapes).loosened()
+
+    def _knots(self, seen: Floats, at: Predictors) -> Floats:
+        """Return times from where the curves begin to the last that is `seen`."""
+        floor = 0.0 if seen.min() >= 0 and not self.logged else -np.inf
+        lowest = np.clip(
+            np.quantile(self._fit.quantiles(np.array([1e-3]), at), 0.1), floor, seen.min()
+        )
+        marks = np.linspace(0, 1, _KNOTS // 2)
+        return np.union1d(np.quantile(seen, marks), lowest + marks * (seen.max() - lowest))
+
+    def curve(self, a: int, columns: Floats, numeric: Floats) -> Distribution:
+        """Return the curve of arm `a`, given every row's terms as they would be in it."""
+        own, chosen = self.sample.take(self.arm == a), _some(len(columns), _MOST_ROWS)
+        assert own.bounds is not None
+        if not own.event.any():
+            return Distribution.of(replace(own, bounds=None), self.rows[self.arm == a])
+        at = self._predictors(columns[chosen], numeric[chosen], np.full(len(chosen), a))
+        fit, shares = self._fit, self.sample.weights[chosen] / self.sample.weights[chosen].sum()
+        seen = own.bounds[np.isfinite(own.bounds)]
+        knots = self._knots(seen, at)
+        places = np.arange((len(knots) - 1) * _FINE + 1) / _FINE
+        read = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
+        risen = np.transpose([fit.chance(np.full(len(chosen), time), at) for time in knots])
+
+        def influence(loadings: Floats) -> Floats:
+            loadings, slopes = read.T @ loadings, np.zeros((len(fit.theta), loadings.shape[1]))
+            for j in np.flatnonzero(loadings.any(axis=1)):
+                value, _, gradient = fit.probit(np.full(len(chosen), knots[j]), at)
+                density = np.exp(-(value**2) / 2) / np.sqrt(2 * np.pi)
+                slopes += np.outer((shares * density) @ gradient, loadings[j])
+            found, fitted = fit.influence(slopes)[0], risen @ loadings
+            found[chosen] += shares[:, None] * (fitted - shares @ fitted)
+            return found
+
+        open_below, open_above = np.isinf(own.bounds).any(axis=0)
+        return Distribution(
+            times=read @ knots, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
+            start=seen.min() if open_below else -np.inf, end=seen.max() if open_above else np.inf,
+            size=len(own), effective=effective_rows(own.weights),
+        )  # fmt: skip
