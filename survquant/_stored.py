@@ -8,4 +8,6 @@ def load(state: dict[str, Any]) -> Any:
     from . import storage
     from .results import wrap
 
-    return wrap(storage.read(state))
+    result = wrap(storage.read(state))
+    vars(result)["_version"] = state.get("version", "0.2.0 or earlier")
+    return result

@@ -18,6 +18,7 @@ _FACTORS: dict[str, dict[str, list[str]]] = {
     "gbsg": {},
     "lung": {},
     "melanoma": {},
+    "nhanes2": {},
     "pbc": {"sex": ["m", "f"]},
     "pbcseq": {"sex": ["m", "f"]},
     "stanford2": {},

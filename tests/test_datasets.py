@@ -11,6 +11,7 @@ EXPECTED = {
     "gbsg": (686, 11, 0, 771400),
     "lung": (228, 10, 67, 69593),
     "melanoma": (205, 7, 0, 441324),
+    "nhanes2": (10337, 8, 1150, 794988),
     "pbc": (418, 20, 1033, 801633),
     "pbcseq": (1945, 19, 1133, 5719763),
     "stanford2": (184, 5, 27, 128237.5),
@@ -24,7 +25,7 @@ def test_names():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_contents(name):
     data = datasets.load(name)
-    time = data.filter(["time", "lower", "rfstime", "futime"]).iloc[:, 0]
+    time = data.filter(["time", "lower", "rfstime", "futime", "zinc"]).iloc[:, 0]
     assert (*data.shape, data.isna().sum().sum(), time.sum()) == EXPECTED[name]
 
 
