@@ -232,6 +232,6 @@ class SpreadLinear(LevelByLevel):
     def _at(self, level: float, start: Floats | None) -> tuple[Floats, int]:
         return self._solved(level, floored=True)
 
-    def _trial(self, level: float) -> LinearFit:
+    def trial(self, level: float) -> LinearFit:
         """The largest level does not depend on what lies before the first visit."""
         return LinearFit.of([self._solved(level, floored=False)])

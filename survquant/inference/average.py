@@ -13,6 +13,7 @@ from ..censoring.windows import Points
 from ..estimators.local import LocalModel
 from .dependence import Dependence
 from .joint import Joint
+from .linearised import Linearised
 from .local import LocalInference
 
 
@@ -50,13 +51,17 @@ class AverageGradient:
         """The share of the rows that are left out because their gradient is not identified."""
         return float(np.isnan(self.gradients[self.cell, 0]).mean())
 
-    def joint(self, dependence: Dependence, errors: bool) -> Joint:
-        """Return the average (d,). A row moves it through the fits near it, and as a term of it."""
+    def joint(self, dependence: Dependence, errors: bool, rate: float = 0.0) -> Joint:
+        """Return the average (d,). A row moves it through the fits near it, and as a term of it.
+
+        With a `rate`, the gradient is that of ``exp(rate * fit) / rate``.
+        """
         known, case = ~np.isnan(self.gradients[:, 0]), self.model.correction.sample.weights
         if not known.any():
             return Joint.from_loadings(self.gradients[0], self.gradients[:1].T)
         shares = np.bincount(self.cell, case[self.rows]) * known
-        total, gradients = shares.sum(), np.nan_to_num(self.gradients)
+        sizes = np.exp(rate * self.model.predict(self.anchors)[0]) if rate else np.ones(len(known))
+        total, gradients = shares.sum(), np.nan_to_num(self.gradients * sizes[:, None])
         estimate = shares @ gradients / total
         if not errors:
             return Joint.from_loadings(estimate, np.full((len(estimate), 1), np.nan))
@@ -65,10 +70,11 @@ class AverageGradient:
             case[self.rows] * known[self.cell] / total
         )[:, None]
         for axis, column in enumerate(influence.T):
-            source = LocalInference(self.model, self.anchors.take(known), dependence, (axis,))
-            for j, share in enumerate(shares[known] / total):
-                if (evidence := source.evidence(j)) is not None:
-                    error = np.nan_to_num(source.std_error(j, evidence))
-                    column[evidence.rows] += share * evidence.influence(error)
-        core = dependence.sandwich(influence)
-        return Joint.from_covariance(estimate, np.eye(len(core)), core, dependence.freedom)
+            pulls = [((axis,), sizes), ((), rate * gradients[:, axis])]
+            for axes, pull in pulls[: 2 if rate else 1]:
+                source = LocalInference(self.model, self.anchors.take(known), dependence, axes)
+                for j, share in enumerate((shares * pull)[known] / total):
+                    if (evidence := source.evidence(j)) is not None:
+                        error = np.nan_to_num(source.std_error(j, evidence))
+                        column[evidence.rows] += share * evidence.influence(error)
+        return Linearised.of(influence, dependence).joint(estimate)

@@ -12,13 +12,19 @@ from ..arrays import Floats
 NORMAL = NormalDist()
 
 
-def critical_value(confidence: float, freedom: float = math.inf) -> float:
-    """Return the two-sided critical value of the normal, or of Student's t."""
-    if freedom == math.inf:
-        return NORMAL.inv_cdf(0.5 + confidence / 2)
+def critical_values(confidence: float, freedom: float | Floats) -> float | Floats:
+    """Return the two-sided critical values of Student's t, or of the normal."""
+    normal, finite = NORMAL.inv_cdf(0.5 + confidence / 2), np.isfinite(freedom)
+    if not finite.any():
+        return normal
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.5 + confidence / 2))
+    return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), 0.5 + confidence / 2), normal)
+
+
+def critical_value(confidence: float, freedom: float = math.inf) -> float:
+    """Return one of the `critical_values`."""
+    return float(critical_values(confidence, freedom))
 
 
 def two_sided_pvalue(statistic: Floats, freedom: float | Floats = math.inf) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -18,8 +17,8 @@ from ..estimators.powell import PowellLinear
 from ..estimators.process import ProcessLinear
 from ..estimators.spread import SpreadLinear
 from ..estimators.support import at_risk, pseudo_inverse
-from .dependence import Dependence
 from .hazard import hazard_at_fit
+from .linearised import LinearInfluence
 from .risk_sets import ProcessInfluence
 from .spread import SpreadInfluence
 
@@ -27,17 +26,7 @@ _NEAR, _MOST_CORNER = 0.3, 0.5  # shares of the events; replications/tables.py c
 Estimator = WeightedLinear | ProcessLinear | PowellLinear | SpreadLinear
 
 
-class Linearised(Protocol):
-    """Coefficients at k levels, as linear functions of the rows' weights."""
-
-    def influence(self, loadings: Floats) -> Floats:
-        """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
-
-    def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
-        """Return that (q, q) of the same sums."""
-
-
-def linearise(estimator: Estimator, levels: Floats, solutions: Floats) -> Linearised:
+def linearise(estimator: Estimator, levels: Floats, solutions: Floats) -> LinearInfluence:
     """Return the estimator to first order around its `solutions` (k, 3, p) at `levels`."""
     if isinstance(estimator, ProcessLinear):
         return ProcessInfluence(estimator, levels)
@@ -54,7 +43,7 @@ def linearise(estimator: Estimator, levels: Floats, solutions: Floats) -> Linear
 
 
 @dataclass(frozen=True)
-class ScoreInfluence:
+class ScoreInfluence(LinearInfluence):
     """A fit at `levels` that sets a sum of scores to zero, with or without a weight `correction`.
 
     Attributes
@@ -159,9 +148,9 @@ class ScoreInfluence:
                 found += self.correction.influence(parts, steady)
         return found
 
-    def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
-        """Return that (q, q) of the same sums. A row on the fit adds the variance of a coin."""
-        total = dependence.sandwich(self.influence(loadings))
+    def extra(self, loadings: Floats) -> Floats:
+        """Return the variance of a coin for each row on the fit."""
+        total = np.zeros((loadings.shape[2],) * 2)
         for k, below, directions in self._parts(loadings):
             hinge = self.sample.weights
             if self.correction is not None:

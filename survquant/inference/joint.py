@@ -13,7 +13,7 @@ from ..caching import cached_property
 from ..errors import SurvquantError
 from . import resampling
 from .dependence import Dependence
-from .distributions import NORMAL, critical_value, two_sided_pvalue
+from .distributions import NORMAL, critical_value, critical_values, two_sided_pvalue
 
 Auxiliary = Callable[[Ints], Floats]
 _PART = 10_000  # entries whose draws are held at once
@@ -66,6 +66,7 @@ class Joint:
     open_ends : (2, m) which lower limits, and which upper, are infinite. An entry with either is
         only a bound, and has no p-value
     untestable : (m,) which entries have neither a p-value nor an interval
+    pooled : gives the degrees of freedom for one test of the chosen entries, if not their least
     """
 
     estimate: Floats
@@ -76,6 +77,7 @@ class Joint:
     shortfall: float = 1.0
     open_ends: Bools | None = None
     untestable: Bools | None = None
+    pooled: Callable[[Ints], float] | None = None
 
     @classmethod
     def from_covariance(
@@ -151,6 +153,7 @@ class Joint:
 
     def take(self, rows: Ints) -> Joint:
         """Return the chosen entries."""
+        pooled = self.pooled
         return replace(
             self, estimate=self.estimate[rows], std_error=self.std_error[rows],
             freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
@@ -158,6 +161,7 @@ class Joint:
             draws=lambda part: self.draws(rows[part]),
             open_ends=None if self.open_ends is None else self.open_ends[:, rows],
             untestable=None if self.untestable is None else self.untestable[rows],
+            pooled=None if pooled is None else lambda part: pooled(rows[part]),
         )  # fmt: skip
 
     def mapped(self, values: Floats, slopes: Floats) -> Joint:
@@ -225,9 +229,8 @@ class Joint:
 
     def wald(self, confidence: float) -> Floats:
         """Return the limits (2, m): the estimate, less and plus t times its standard error."""
-        distinct, position = np.unique(self.freedom, return_inverse=True)
-        margin = np.array([critical_value(confidence, df) for df in distinct])[position.ravel()]
-        return self._marked(self.estimate + np.outer((-1, 1), margin * self.std_error))
+        margin = critical_values(confidence, self.freedom) * self.std_error
+        return self._marked(self.estimate + np.outer((-1, 1), margin))
 
     def percentiles(self, confidence: float) -> Floats:
         """Return the draws' percentile limits (2, m), widened as t limits are for few clusters.
@@ -283,7 +286,8 @@ class Joint:
         degrees of freedom, ``W (nu - q + 1) / (q nu)`` is F on q and ``nu - q + 1`` (Hotelling
         1931).
         """
-        q, freedom = len(wanted), float(np.min(self.freedom))
+        q = len(wanted)
+        freedom = float(np.min(self.freedom)) if self.pooled is None else self.pooled(np.arange(q))
         if np.isnan(self.std_error + self.estimate).any():
             raise SurvquantError(
                 "The test involves coefficients that are not identified, or have no standard "

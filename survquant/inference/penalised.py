@@ -12,6 +12,7 @@ from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse, profile, ridge_of
 from .dependence import Dependence
 from .distributions import NORMAL
+from .linearised import Linearised
 from .nuisance import Nuisance, Scores, estimate_nuisance
 
 _HIDDEN = 0.05  # the information of a row whose quantile is hidden, against one whose is not
@@ -27,6 +28,7 @@ class Working:
     seen : (n,) whether the row's quantile is within the reach of its data
     variance : (n,) that of each row's influence on its quantile
     freedom : the fit's effective degrees of freedom
+    rows : which of all the rows these are
     """
 
     matrix: Floats
@@ -36,6 +38,7 @@ class Working:
     variance: Floats
     freedom: float
     dependence: Dependence
+    rows: Ints | slice
 
     @classmethod
     def of(
@@ -49,13 +52,14 @@ class Working:
         unshared: float,
         freedom: float,
         dependence: Dependence,
+        rows: Ints | slice,
     ) -> Working:
         """Return the model around `fitted`; `basis` is the rows' `cosine_basis`."""
         seen = seen | scores.sample.event.all()
         seen |= scores.sample.event[seen].sum() <= freedom
         nuisance = estimate_nuisance(scores, fitted, np.arange(len(fitted)), basis, seen)
         variance = nuisance.variance(unshared)
-        return cls(matrix, scores, nuisance, seen, variance, freedom, dependence)
+        return cls(matrix, scores, nuisance, seen, variance, freedom, dependence, rows)
 
     @cached_property
     def precision(self) -> Floats:
@@ -84,43 +88,52 @@ class Working:
         weighted = Loss(loss.hinge * self.precision, loss.linear * self.precision)
         return SmoothedLoss(self.matrix, scores.sample.time, weighted, width, self.information)
 
-    @cached_property
-    def score_covariance(self) -> Floats:
-        """The covariance (q, q) of the weighted loss's gradient."""
-        nuisance, case = self.nuisance, self.scores.sample.weights
-        if self.dependence.independent:
-            squares = self._share * case * self.precision * nuisance.slope**2 * self.variance
-            return (self.matrix.T * squares) @ self.matrix
-        scores = nuisance.influence * self.precision * np.sqrt(self.variance / nuisance.efficient)
-        # The fit absorbs part of each group's sum, and more the fewer the groups are.
-        absorbed = max(1 - self.freedom / 2 / (self.dependence.freedom + 1), 0.25)
-        return self.dependence.sandwich(self.matrix * scores[:, None]) / absorbed
+    def _placed(self, factors: Floats) -> Floats:
+        """Return the rows of the matrix times `factors`, among all the rows."""
+        found = np.zeros((self.dependence.rows, self.matrix.shape[1]))
+        found[self.rows] = self.matrix * factors[:, None]
+        return found
 
-    def influence(self, loadings: Floats) -> Floats:
-        """Return the rows' influence (n, c) on the loss's gradient times `loadings`."""
-        return self.matrix @ loadings * (self.nuisance.influence * self.precision)[:, None]
+    def _scores(self) -> Floats:
+        """Return every row's share (n, q) of the weighted loss's gradient."""
+        ratio = np.sqrt(self.variance / self.nuisance.efficient)
+        return self._placed(self.nuisance.influence * self.precision * ratio)
+
+    @cached_property
+    def _score_covariance(self) -> Floats:
+        if not self.dependence.independent:
+            return self.dependence.sandwich(self._scores())
+        squares = (self._share * self.nuisance.slope) ** 2 * self.variance
+        return (self.matrix.T * squares) @ self.matrix
 
     def inflation(self, ridge: Floats) -> float:
         """Return the factor by which dependent rows raise the variance of the fit."""
         if self.dependence.independent:
             return 1.0
         bread = inverse(self.information + np.diag(ridge))
+        ratio = np.sum(bread * self._score_covariance) / np.sum(bread * self.information)
+        # The fit absorbs part of each group's sum, and more the fewer the groups are.
         return max(
-            float(np.sum(bread * self.score_covariance) / np.sum(bread * self.information)), 1
+            float(ratio) / max(1 - self.freedom / 2 / (self.dependence.freedom + 1), 0.25), 1
         )
 
-    def covariance(self, ridge: Floats) -> tuple[Floats, Floats]:
-        """Return the coefficients' sampling covariance, and the expected square of their bias.
+    def linearised(self, ridge: Floats) -> Linearised:
+        """Return the coefficients.
 
         Notes
         -----
-        With ``H`` the information plus the penalty ``P``, they are ``H^-1 var(score) H^-1`` and
-        ``H^-1 P H^-1``. Their sum is the posterior covariance, whose intervals cover across the
-        curve (Nychka 1988).
+        With ``H`` the information plus the penalty ``P``, their sampling covariance is
+        ``H^-1 var(score) H^-1``, and the expected square of their bias ``H^-1 P H^-1``. The sum is
+        the posterior covariance, whose intervals cover across the curve (Nychka 1988).
         """
         bread = inverse(self.information + np.diag(ridge))
-        sampling = bread @ self.score_covariance @ bread
-        return sampling, (bread * ridge) @ bread * self.inflation(ridge)
+        alone = self.dependence.independent
+        return Linearised(
+            lambda: self._scores() @ bread, self.dependence,
+            bias=(bread * ridge) @ bread * self.inflation(ridge),
+            formula=(lambda: bread @ self._score_covariance @ bread) if alone else None,
+            design=lambda: self._placed(np.sqrt(self._share * self.nuisance.slope)) @ bread,
+        )  # fmt: skip
 
     def looser(self, penalties: Floats, owner: Ints, extra: float) -> Floats:
         """Return the ridge at which each block has `extra` more degrees of freedom."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,13 +15,14 @@ from ..estimators.process import ProcessLinear
 from ..estimators.support import at_risk, pseudo_inverse
 from .dependence import Dependence
 from .hazard import hazard_at_fit
+from .linearised import LinearInfluence, Linearised
 
 # The levels between which the risk set is averaged. It changes fastest at the ends.
 _LADDER = np.r_[0, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1:0.901:0.05, 0.93, 0.96, 0.98]
 
 
 @dataclass(frozen=True)
-class ProcessInfluence:
+class ProcessInfluence(LinearInfluence):
     """Peng and Huang's process at `levels`. Portnoy's has the same first-order behaviour.
 
     Notes
@@ -114,30 +116,34 @@ class ProcessInfluence:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
         sample, design = self.estimator.sample, self.estimator.columns.design
         found, steps = np.zeros((len(sample), loadings.shape[2])), dict[tuple, Floats]()
+
+        @lru_cache(maxsize=2)  # each rung ends one step and begins the next
+        def below(level: float) -> Floats:
+            return share_below(residuals(sample.time, self._fitted(level))) * (level > 0)
+
         for level, own in self._used(loadings):
             for step, bread in zip(pairwise(self._rungs(level)), self._breads(level), strict=True):
                 steps[step] = steps.get(step, 0) + bread @ own
         for (low, high), direction in steps.items():
             expected = (self._risk(low) + self._risk(high)) / 2 * np.log((1 - low) / (1 - high))
-            below = [
-                share_below(residuals(sample.time, self._fitted(u))) * (u > 0) for u in (low, high)
-            ]
-            martingale = sample.event * (below[1] - below[0]) - expected
+            martingale = sample.event * (-below(low) + below(high)) - expected
             found -= (design * (sample.weights * martingale)).T @ direction
         return found[np.argsort(self.estimator.order)]
 
-    def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
-        """Return that (q, q) of the same sums.
-
-        Weights that depend on the outcome, and dependent rows, need the influences. An event on
-        the fit has half happened in them, and gets back the variance of that coin.
-        """
+    def extra(self, loadings: Floats) -> Floats:
+        """Return the variance of a coin for each event on the fit, which has only half happened."""
         sample, design = self.estimator.sample, self.estimator.columns.design
-        if dependence.independent and np.ptp(sample.weights) == 0:
-            return self._greenwood(loadings)
-        total = dependence.sandwich(self.influence(loadings))
+        total = np.zeros((loadings.shape[2],) * 2)
         for level, own in self._used(loadings):
             on = sample.event & (residuals(sample.time, self._fitted(level)) == 0)
             coins = (design[:, on] * sample.weights[on] / 2).T @ self._breads(level)[-1] @ own
             total += coins.T @ coins
         return total
+
+    def sums(self, loadings: Floats, dependence: Dependence) -> Linearised:
+        """Use Greenwood's formula, unless rows are dependent or their weights are unequal."""
+        if not dependence.independent or np.ptp(self.estimator.sample.weights):
+            return super().sums(loadings, dependence)
+        return Linearised(
+            lambda: self.influence(loadings), dependence, formula=lambda: self._greenwood(loadings)
+        )

@@ -14,6 +14,7 @@ from ..estimators.penalised import SmoothedLoss, inverse
 from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.support import pseudo_inverse
 from .dependence import Dependence
+from .linearised import LinearInfluence, Linearised
 
 _WIDTH = 0.05  # of the sparsity, by which an exact time's corner is smoothed
 
@@ -72,7 +73,7 @@ class SpreadScores:
 
 
 @dataclass(frozen=True)
-class SpreadInfluence:
+class SpreadInfluence(LinearInfluence):
     """A linear fit at `levels`, whose values are `fitted` (k, n)."""
 
     estimator: SpreadLinear
@@ -97,9 +98,9 @@ class SpreadInfluence:
             )[0]
         return found
 
-    def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
-        """Return that (q, q) of the same sums, with the moves that no visit would show."""
-        total, columns = dependence.sandwich(self.influence(loadings)), self.estimator.columns
+    def extra(self, loadings: Floats) -> Floats:
+        """Return that of the moves that no visit would show."""
+        total, columns = np.zeros((loadings.shape[2],) * 2), self.estimator.columns
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             fitted = np.where(self._counted(k), self.fitted[k], np.inf)
             moves = (
@@ -191,11 +192,7 @@ class SpreadWorking:
         weights = self.precision * (self.sides == 0)
         return self.scores.errors(self.fitted, self.matrix * weights[:, None])
 
-    def influence(self, loadings: Floats) -> Floats:
-        """Return the rows' influence (m, c) on the loss's gradient times `loadings`."""
-        return self._errors[0][self.scores.rows] @ loadings
-
-    def covariance(self, ridge: Floats) -> tuple[Floats, Floats]:
-        """Return the coefficients' sampling covariance, and the pilot's expected squared bias."""
+    def linearised(self, ridge: Floats) -> Linearised:
+        """Return the coefficients. Their bias is the pilot's."""
         bread, (influence, bias) = inverse(self.information + np.diag(ridge)), self._errors
-        return self.dependence.sandwich(influence @ bread), bread @ bias.T @ bias @ bread
+        return Linearised(lambda: influence @ bread, self.dependence, bread @ bias.T @ bias @ bread)

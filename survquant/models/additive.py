@@ -19,8 +19,9 @@ from ..estimators.status import CENSORED, FOUND, OUTSIDE, largest_level
 from ..estimators.support import Support
 from ..formula import Design
 from ..inference.correction import corrected
-from ..inference.influence import Linearised, linearise
+from ..inference.influence import linearise
 from ..inference.joint import Joint, Request
+from ..inference.linearised import Linearised
 from ..inference.local import LocalInference
 from ..inference.resampling import resample
 from ..options import per_covariate
@@ -153,20 +154,12 @@ class AdditiveQuantiles(Additive):
     def bounded(self, query: Parts, k: int) -> Bools | bool:
         return query.linear is not None and self.open_limits(query.linear, k, quantiles=True)[1]
 
-    @cached_property
-    def _linearised(self) -> dict[int, Linearised]:
-        return {
-            k: linearise(stage.first_stage, np.array([stage.level]), stage.fitted.solutions)
-            for k, stage in enumerate(self.stages)
-            if self.status[k] == FOUND
-        }
-
-    def combined(self, loadings: Floats) -> Floats:
-        total = np.zeros((len(self.problem.sample), 1))
-        for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
-            splines = np.zeros((len(self.stages[k].owner) - len(self.names), loadings.shape[2]))
-            total = total + self._linearised[k].influence(np.vstack((loadings[k], splines))[None])
-        return self.problem.dependence.sandwich(total)
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        stage = self.stages[k]
+        source = linearise(stage.first_stage, np.array([stage.level]), stage.fitted.solutions)
+        return Linearised(
+            lambda: source.influence(np.eye(len(stage.owner))[None]), self.problem.dependence
+        )
 
     def refit(self, factors: Floats) -> Floats:
         correction, coefs = self.pilot.corrections[0].reweighted(factors), []
@@ -209,8 +202,8 @@ class AdditiveQuantiles(Additive):
     def _first_loadings(self) -> dict[int, Floats]:
         """The loadings (g, q) of each first stage's coefficients."""
         found, rows = {}, np.arange(len(self.problem.sample))
-        for k, linearised in self._linearised.items():
-            influence = linearised.influence(np.eye(len(self.stages[k].owner))[None])
+        for k in np.flatnonzero(self.status == FOUND).tolist():
+            influence = self.linearised(k).terms()
             found[k] = np.hstack([self.problem.dependence.loadings(rows, v) for v in influence.T])
         return found
 

@@ -27,6 +27,7 @@ from ..inference.correction import narrowed
 from ..inference.curves import CurveInference, steps_of, survival_limits
 from ..inference.distributions import critical_value
 from ..inference.joint import Request
+from ..inference.linearised import Linearised, least_squares
 from ..inference.local import LocalInference
 from ..inference.steps import Steps, beyond_rows
 from ..options import per_covariate
@@ -326,22 +327,15 @@ class Marginal(Curves, Parametric):
         point, levels = self.rows.take(slice(1)), range(len(self.problem.tau))
         return self.problem.sign * np.array([self.evaluate(point, k)[0] for k in levels])
 
-    def covariance(self, chosen: Ints) -> Floats:
-        """Return Greenwood's covariance.
-
-        Notes
-        -----
-        The log curve has independent increments, so the correlation of two quantiles is
-        ``sqrt(v1 / v2)``, where ``v1 <= v2`` are the variances of ``log S`` at them.
-        """
-        errors, variances = np.zeros((2, len(chosen)))
-        for j, k in enumerate(chosen):
-            point = self.rows.take(slice(1))
-            source = self._source(point, point.values, k)
-            evidence = source.evidence(0)
-            assert evidence is not None
-            beyond = self.beyond(point, k, 0.95).any()
-            errors[j] = np.nan if beyond else source.std_error(0, evidence)
-            variances[j] = evidence.greenwood() / (1 - evidence.level) ** 2
-        ratios = np.minimum.outer(variances, variances) / np.maximum.outer(variances, variances)
-        return np.outer(errors, errors) * np.sqrt(ratios)
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        """Return the rows' influences on the curve, scaled to the quantile's standard error."""
+        point, influence = self.rows.take(slice(1)), np.zeros((len(self.rows), 1))
+        source = self._source(point, point.values, k)
+        evidence = source.evidence(0)
+        assert evidence is not None
+        error = np.nan if self.beyond(point, k, 0.95).any() else source.std_error(0, evidence)
+        influence[evidence.rows, 0] = evidence.influence(error)
+        return Linearised(
+            lambda: influence, self.problem.dependence, formula=lambda: np.array([[error**2]]),
+            design=lambda: least_squares(np.ones(influence.shape), self.problem.sample.weights),
+        )  # fmt: skip

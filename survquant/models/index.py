@@ -23,6 +23,7 @@ from ..formula import Design
 from ..inference.correction import corrected
 from ..inference.direction import LinearisedIndex
 from ..inference.joint import Request
+from ..inference.linearised import Linearised
 from ..inference.local import LocalInference
 from ..options import per_covariate
 from ..parallel import distribute
@@ -155,7 +156,7 @@ class IndexQuantiles(Windowed, Parametric):
         return links
 
     @cached_property
-    def _linearised(self) -> tuple[dict[int, LinearisedIndex | None], Floats]:
+    def _turns(self) -> tuple[dict[int, LinearisedIndex | None], Floats]:
         (estimators, back), found = _estimators(self.problem, self.pilot, repeat=False), {}
         for k in () if self.fixed else filter(self.fitted, range(len(self.coefs))):
             vector = np.linalg.solve(back, self.coefs[k])
@@ -164,22 +165,21 @@ class IndexQuantiles(Windowed, Parametric):
             found[k] = LinearisedIndex.of(estimators[k], vector / size, bandwidth)
         return found, back
 
-    def combined(self, loadings: Floats) -> Floats:
+    def _linearise(self, k: int, request: Request) -> Linearised:
         """A link that is too flat to show a direction leaves it NaN."""
-        models, back = self._linearised
-        total = np.zeros((len(self.problem.sample), loadings.shape[2]))
-        for k in () if self.fixed else np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
-            model, coef = models[k], self.coefs[k]
-            if model is None:
-                total[:, loadings[k].any(axis=0)] = np.nan
-                continue
-            across = loadings[k] - np.outer(coef, coef @ loadings[k])
-            total += model.influence(back.T @ across / np.linalg.norm(back @ model.direction))
-        return self.problem.dependence.sandwich(total)
+        (models, back), coef = self._turns, self.coefs[k]
+
+        def influence() -> Floats:
+            if (model := models.get(k)) is None:
+                return np.full((len(self.problem.sample), len(coef)), 0.0 if self.fixed else np.nan)
+            across = np.eye(len(coef)) - np.outer(coef, coef)
+            return model.influence(back.T @ across / np.linalg.norm(back @ model.direction))
+
+        return Linearised(influence, self.problem.dependence)
 
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""
-        coefs, (models, back) = np.full(self.coefs.shape, np.nan), self._linearised
+        coefs, (models, back) = np.full(self.coefs.shape, np.nan), self._turns
         if self.fixed:
             return self.coefs
         for k, model in models.items():

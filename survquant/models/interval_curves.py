@@ -20,6 +20,7 @@ from ..estimators.transformation import Predictors, Transformation
 from ..estimators.visits import Visits
 from ..inference.distributions import critical_value
 from ..inference.joint import Joint, Request
+from ..inference.linearised import Linearised
 from ..inference.resampling import resample
 from ..inference.turnbull import shared_limits, shares_visits
 from .base import Axes
@@ -114,10 +115,13 @@ class IntervalCurves(Curves):
         status[self.widths(query)[1]] = OUTSIDE
         return np.where(status == FOUND, values, np.nan), status
 
-    def _joint(
+    def _errors(
         self, query: Points, estimate: Floats, times: Floats | None, gaps: Floats | None = None
-    ) -> Joint:
-        """Return quantiles, or else probits of ``F`` at `times`, from the smooth fits."""
+    ) -> tuple[Linearised, Floats]:
+        """Return the smooth fits' parameters, and the loadings on them of the estimates.
+
+        Those are quantiles, or else probits of ``F`` at `times`. `gaps` loads on further errors.
+        """
         from scipy.linalg import block_diag
 
         problem, loadings, influence, bias = self.problem, [], [], []
@@ -129,12 +133,18 @@ class IntervalCurves(Curves):
             influence.append(np.zeros((len(problem.sample), own.shape[1])))
             influence[-1][rows] = own
             bias.append(shrunk.T @ shrunk)
-        core = problem.dependence.sandwich(np.hstack(influence)) + block_diag(*bias)
         if gaps is not None:
-            core, loadings = block_diag(core, np.eye(gaps.shape[1])), [*loadings, gaps]
-        return Joint.from_covariance(
-            estimate, np.hstack(loadings), core, problem.dependence.freedom
-        )
+            influence.append(np.zeros((len(problem.sample), gaps.shape[1])))
+            bias.append(np.eye(gaps.shape[1]))
+            loadings.append(gaps)
+        parameters = Linearised(lambda: np.hstack(influence), problem.dependence, block_diag(*bias))
+        return parameters, np.hstack(loadings)
+
+    def _joint(
+        self, query: Points, estimate: Floats, times: Floats | None, gaps: Floats | None = None
+    ) -> Joint:
+        parameters, loadings = self._errors(query, estimate, times, gaps)
+        return parameters.joint(estimate, loadings)
 
     def joint(self, query: Points, k: int, axes: Axes, request: Request) -> Joint:
         """Return the quantiles.
@@ -226,10 +236,12 @@ def _products(values: Floats) -> Floats:
 class IntervalMarginal(IntervalCurves, Marginal):
     """The quantiles of Turnbull's estimate."""
 
-    def covariance(self, chosen: Ints) -> Floats:
-        points = self.rows.take(np.zeros(len(chosen), dtype=np.int64))
-        centres = np.array([self._quantiles(points, k)[0] for k in chosen])
-        gaps = self.coefs[chosen, 0] - centres
-        moves = [np.linalg.norm(self._moves(points.take(slice(1)), k)) for k in chosen]
-        matrix = self._joint(points, centres, None, np.diag(np.hypot(np.nan_to_num(gaps), moves)))
-        return matrix.covariance(np.arange(len(chosen))) + 0 * np.add.outer(gaps, gaps)
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        point = self.rows.take(slice(1))
+        centre = self._quantiles(point, k)
+        parameters, loadings = self._errors(point, centre, None)
+        unseen = (self.coefs[k] - centre) ** 2 + np.sum(self._moves(point, k) ** 2)
+        return Linearised(
+            lambda: parameters.influence() @ loadings.T, parameters.dependence,
+            extra=np.dot(loadings, parameters.bias) @ loadings.T + unseen,
+        )  # fmt: skip

@@ -13,6 +13,7 @@ from ..estimators.linear import Columns
 from ..estimators.penalised import Profile, inverse, profile
 from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
+from ..inference.linearised import Linearised
 from ..inference.spread import SpreadScores, SpreadWorking
 from .additive import Parts
 from .base import Axes
@@ -65,11 +66,12 @@ class IntervalSplines(PenalisedQuantiles):
         freedom = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
         return replace(fit, coef=working.loss().minimise(ridge, fit.coef), freedom=freedom), []
 
-    def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
-        sampling, bias = self._workings[k].covariance(self._ridge(self.fits[k]))
-        bias = bias * (_CAUTIOUS if request.cautious else request.bias_correct)
-        bias[np.ix_(self._free, self._free)] += self._moves[k] @ self._moves[k].T
-        return sampling, bias
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        found = self._workings[k].linearised(self._ridge(self.fits[k]))
+        unseen = np.zeros((len(self.basis.owner),) * 2)
+        unseen[np.ix_(self._free, self._free)] = self._moves[k] @ self._moves[k].T
+        weight = _CAUTIOUS if request.cautious else request.bias_correct
+        return replace(found, bias=0.0, extra=weight * found.bias + unseen)
 
     @cached_property
     def _moves(self) -> dict[int, Floats]:

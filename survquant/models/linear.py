@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,8 +22,9 @@ from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND, LATE, largest_level
 from ..estimators.support import HANDFUL, Support
 from ..formula import Design
-from ..inference.influence import Estimator, Linearised, linearise
+from ..inference.influence import Estimator, linearise
 from ..inference.joint import Joint, Request
+from ..inference.linearised import LinearInfluence, Linearised, least_squares
 from ..responses.limited import UpperLimit
 from . import notices
 from .base import Axes
@@ -33,7 +35,7 @@ from .pilot import Pilot
 from .problem import Problem
 from .process import Process
 
-_SEARCHED_COLUMNS = 50
+_SEARCHED_COLUMNS = 50  # with more, the refits that find the largest level would keep users waiting
 
 
 def linear_estimator(problem: Problem, pilot: Pilot) -> Estimator:
@@ -144,11 +146,28 @@ class LinearQuantiles(Parametric):
         return self.problem.sign * solutions
 
     @cached_property
-    def _linearised(self) -> Linearised:
+    def _influence(self) -> LinearInfluence:
         return linearise(self.estimator, self.problem.levels, self.solutions)
 
-    def combined(self, loadings: Floats) -> Floats:
-        return self._linearised.covariance(loadings, self.problem.dependence)
+    def _at_levels(self, levels: Sequence[int]) -> Linearised:
+        loadings = np.kron(np.eye(len(self.coefs))[:, levels], np.eye(len(self.names)))
+        loadings = loadings.astype(np.float64)
+        return self._influence.sums(
+            loadings.reshape(*self.coefs.shape, -1), self.problem.dependence
+        )
+
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        def design() -> Floats:
+            weights = self.problem.sample.weights * ~self.hidden_rows(k)
+            return least_squares(self.problem.frame.design.linear, weights)
+
+        return replace(self._at_levels([k]), design=design)
+
+    def _stacked(self, levels: Sequence[int]) -> Floats:
+        """A formula for one level's covariance also gives that between the levels."""
+        if len(levels) > 1 and all(self.linearised(k).formula for k in levels):
+            return self._at_levels(list(levels)).covariance
+        return super()._stacked(levels)
 
     @cached_property
     def _lingering(self) -> Lingering | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 from ..censoring.beran import Beran
 from ..errors import SurvquantError
 from ..estimators import location
@@ -15,6 +16,7 @@ from ..estimators.location import Score, Synthetic
 from ..estimators.status import FOUND
 from ..formula import Design
 from ..inference.joint import Joint, Request
+from ..inference.linearised import Linearised, least_squares
 from .base import Axes
 from .notices import Notice
 from .parametric import Parametric
@@ -64,19 +66,14 @@ def _right_side(design: Design, coef: Floats) -> tuple[Floats, Floats]:
 def fit_location(
     problem: Problem, score: Score, description: str, start: dict[str, float], pilot_bandwidth: Any
 ) -> Location:
-    """Fit the parameters, and their sandwich covariance from each row's influence."""
+    """Fit the parameters."""
     design, pilot = problem.frame.design, Pilot.choose(problem, pilot_bandwidth)
     names, first = tuple(start) or design.names, np.array(list(start.values()))
     coef, data = _solve(problem, pilot.estimates[0], score, names, first)
-    fitted, slopes = _right_side(design, coef)
-    influence = location.influence_on_parameters(
-        slopes, problem.sign * fitted, data, problem.sample.weights
-    )
     shares = data.unreached.mean(), np.mean(data.unreached > 1e-9), np.quantile(data.reach, 0.05)
-    return Location(
-        problem, pilot, score=score, description=description, coefs=coef[None],
-        sandwich=problem.dependence.sandwich(influence), unreached=Unreached(*map(float, shares)),
-    )  # fmt: skip
+    model = Location(problem, pilot, score, description, coef[None], Unreached(*map(float, shares)))
+    vars(model)["_synthetic"] = data  # the cached property, which a stored fit works out again
+    return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +83,30 @@ class Location(Parametric):
     score: Score
     description: str
     coefs: Floats
-    sandwich: Floats
     unreached: Unreached
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.problem.frame.encoder.plan.parameters or self.problem.frame.design.names
 
-    def covariance(self, chosen: Ints) -> Floats:
-        return self.sandwich[np.ix_(chosen, chosen)]
+    @cached_property
+    def _synthetic(self) -> Synthetic:
+        return _solve(self.problem, self.pilot.estimates[0], self.score, self.names, self.coefs[0])[
+            1
+        ]
+
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        problem, (fitted, slopes) = (
+            self.problem,
+            _right_side(self.problem.frame.design, self.coefs[0]),
+        )
+        influence = location.influence_on_parameters(
+            slopes, problem.sign * fitted, self._synthetic, problem.sample.weights
+        )
+        return Linearised(
+            lambda: influence, problem.dependence,
+            design=lambda: least_squares(slopes, problem.sample.weights),
+        )  # fmt: skip
 
     def contrast(self, matrix: Floats) -> Joint:
         marks = np.full(len(matrix), bool(self.untested()))
@@ -134,7 +146,7 @@ class Location(Parametric):
         if query.function is None:
             return self.combination(slopes, 0, request)
         if request.method == "wald":
-            return Joint.from_covariance(sign * values, slopes, self.sandwich, dependence.freedom)
+            return self.linearised(0).joint(sign * values, slopes)
         draws = np.array([_right_side(query, coef[0])[0] for coef in self.draws(request.resamples)])
         return Joint.from_draws(sign * values, lambda part: sign * draws[:, part], dependence)
 

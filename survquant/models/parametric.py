@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..caching import cached_property
 from ..estimators.hidden import read, whole
 from ..estimators.support import Support
 from ..inference.joint import Joint, Request
+from ..inference.linearised import Linearised, contrasts, stacked
 from ..inference.resampling import RESAMPLES, resample
 from . import notices
 from .base import Predictor
@@ -27,18 +29,30 @@ class Parametric(Predictor):
         """The coefficients' names."""
         return self.problem.frame.design.names
 
-    def combined(self, loadings: Floats) -> Floats:
-        """Return the covariance (q, q) of ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        """Return the coefficients at a level that has a fit, and then any other parameters.
+
+        Hidden ones are finite too, so that they serve their identified contrasts.
+        """
         raise NotImplementedError
 
-    def covariance(self, chosen: Ints) -> Floats:
-        """Return that of the chosen entries of the flattened `coefs`, at levels that have a fit.
+    @cached_property
+    def _linearisations(self) -> dict[int, Linearised]:
+        return {}
 
-        It is finite for hidden coefficients too, so that it serves their identified contrasts.
-        """
-        loadings = np.zeros((self.coefs.size, len(chosen)))
-        loadings[chosen, np.arange(len(chosen))] = 1
-        return self.combined(loadings.reshape(*self.coefs.shape, -1))
+    def linearised(self, k: int) -> Linearised:
+        """Return the coefficients at one level, to first order; no error if it has no fit."""
+        if k not in self._linearisations:
+            shape = len(self.problem.sample), self.coefs.shape[1]
+            self._linearisations[k] = (
+                self._linearise(k, Request())
+                if np.isfinite(self.solved()[k, 0]).all()
+                else Linearised(lambda: np.zeros(shape), self.problem.dependence)
+            )
+        return self._linearisations[k]
+
+    def _stacked(self, levels: Sequence[int]) -> Floats:
+        return stacked(list(map(self.linearised, levels)), self.coefs.shape[1])
 
     def refit(self, factors: Floats) -> Floats:
         """Return `coefs` with the case weights, the pilot's included, multiplied by `factors`."""
@@ -88,15 +102,9 @@ class Parametric(Predictor):
 
     def block(self, *levels: int) -> Floats:
         """Return that of all the coefficients at these levels; 0 where a level has no fit."""
-        known, p = self._blocks, self.coefs.shape[1]
-        if levels not in known:
-            chosen = (p * np.array(levels, dtype=np.int64)[:, None] + np.arange(p)).ravel()
-            fitted = np.isfinite(self.solved()[list(levels), 0].ravel())
-            matrix = np.zeros((len(chosen), len(chosen)))
-            if fitted.any():
-                matrix[np.ix_(fitted, fitted)] = self.covariance(chosen[fitted])
-            known[levels] = matrix
-        return known[levels]
+        if levels not in self._blocks:
+            self._blocks[levels] = self._stacked(levels) if levels else np.empty((0, 0))
+        return self._blocks[levels]
 
     def full_covariance(self) -> Floats:
         """Return that of the flattened `coefs`."""
@@ -120,9 +128,8 @@ class Parametric(Predictor):
             own = finite(read(self.solved()[k], parts[:, k]))
             estimate += np.where(parts[:, k].any(axis=1), own, 0)
             ends |= self.open_limits(sign * parts[:, k], k)
-        loadings = parts[:, levels].reshape(len(matrix), len(levels) * self.coefs.shape[1])
-        freedom = self.problem.dependence.freedom
-        joint = Joint.from_covariance(estimate, loadings, self.block(*levels.tolist()), freedom)
+        each = list(map(self.linearised, levels.tolist()))
+        joint = contrasts(each, estimate, parts[:, levels], self.block(*levels.tolist()))
         return self._opened(joint, ends, levels.tolist())
 
     def coefficients(self, k: int) -> Joint:
@@ -137,10 +144,12 @@ class Parametric(Predictor):
         dependence, signed = self.problem.dependence, self.problem.sign * matrix
         estimate = finite(read(self.solved()[k], signed))
         if request.method == "wald" or np.isnan(estimate).all():
-            joint = Joint.from_covariance(estimate, signed, self.block(k), dependence.freedom)
+            joint = self.linearised(k).joint(estimate, signed)
         else:
             refits = self._refits(request.resamples)[:, k]
             joint = Joint.from_draws(estimate, lambda part: read(refits, signed[part]), dependence)
+            if dependence.clustered:
+                joint = replace(joint, freedom=self.linearised(k).freedom(signed))
         return self._opened(joint, self.open_limits(matrix, k, quantiles), [] if quantiles else [k])
 
     def _in_data_order(self, values: Bools) -> Bools:

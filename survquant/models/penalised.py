@@ -22,6 +22,7 @@ from ..estimators.splines import SplineBasis, SplineBlock
 from ..estimators.status import CENSORED, FOUND, LATE, OUTSIDE
 from ..estimators.support import Support
 from ..inference.joint import Joint, Request
+from ..inference.linearised import Linearised
 from ..inference.nuisance import Scores, cosine_basis
 from ..inference.penalised import Working
 from ..inference.resampling import resample
@@ -195,7 +196,7 @@ class PenalisedQuantiles(Additive):
             matrix, scores, fitted, basis=self._cosines[rows], seen=seen,
             freedom=len(free) + fit.freedom.sum(),
             unshared=0.5 if correction.pilot.local else 1.0,
-            dependence=self.problem.dependence.take(rows),
+            dependence=self.problem.dependence, rows=rows,
         )  # fmt: skip
 
     @property
@@ -293,30 +294,13 @@ class PenalisedQuantiles(Additive):
             k: self._working(k, fit) for k, fit in enumerate(self.fits) if self.status[k] == FOUND
         }
 
-    def _covariances(self, k: int, request: Request) -> tuple[Floats, Floats]:
-        working, penalties = self._workings[k], self.fits[k].penalties
-        ridge = self._ridge(self.fits[k])
+    def _linearise(self, k: int, request: Request) -> Linearised:
+        working, ridge = self._workings[k], self._ridge(self.fits[k])
         if not request.bias_correct:
-            return working.covariance(ridge)[0], np.zeros((len(ridge),) * 2)
+            return replace(working.linearised(ridge), bias=0.0)
         extra = _CAUTIOUS_EXTRA if request.cautious else _EXTRA
-        looser = working.looser(penalties, self.basis.owner, extra)
-        return working.covariance(np.where(self.basis.owner < 0, ridge, looser))
-
-    def covariance(self, chosen: Ints) -> Floats:
-        """Return the posterior covariance, correlated across levels as the rows' scores are."""
-        p, n = self.basis.linear, len(self._matrix)
-        levels, columns = np.divmod(chosen, max(p, 1))
-        matrix, influence = np.zeros((len(chosen), len(chosen))), np.zeros((n, len(chosen)))
-        for k in np.unique(levels):
-            own, working = levels == k, self._workings[k]
-            block = np.add(*self._covariances(k, Request()))
-            matrix[np.ix_(own, own)] = block[np.ix_(columns[own], columns[own])]
-            bread = inverse(working.information + np.diag(self._ridge(self.fits[k])))
-            rows = np.arange(n)[self._used(self.fits[k])[0]]
-            influence[np.ix_(rows, own)] = working.influence(bread[:, columns[own]])
-        sandwich = self.problem.dependence.sandwich(influence)
-        ratios = np.sqrt(np.diag(matrix) / (np.diag(sandwich) + 1e-300))
-        return np.where(levels[:, None] == levels, matrix, sandwich * np.outer(ratios, ratios))
+        looser = working.looser(self.fits[k].penalties, self.basis.owner, extra)
+        return working.linearised(np.where(self.basis.owner < 0, ridge, looser))
 
     def _refit(self, k: int, factors: Floats) -> Floats:
         fit, loss = (
@@ -393,11 +377,12 @@ class PenalisedQuantiles(Additive):
         values = self.evaluate(query, k, axes)[0]
         if k not in self._workings:
             return Joint.from_loadings(values, values[:, None])
-        sampling, bias = self._covariances(k, request)
+        usual = request.bias_correct and not request.cautious
+        linearised = self.linearised(k) if usual else self._linearise(k, request)
         ends = self.open_limits(matrix[:, self._free], k, query.linear is not None and not axes)
         if request.method != "bootstrap":
-            freedom = problem.dependence.freedom
-            return Joint.from_covariance(values, matrix, sampling + bias, freedom).opened(ends)
+            return linearised.joint(values, matrix).opened(ends)
+        bias = 0 * linearised.covariance + linearised.bias + linearised.extra
         draws = resample(
             lambda factors: self._refit(k, factors), problem.dependence, request.resamples,
             problem.seed, problem.control,

@@ -12,7 +12,8 @@ from ..caching import cached_property
 from ..estimators.hidden import read
 from ..estimators.status import FOUND, largest_level
 from ..estimators.support import Support
-from ..inference.influence import Estimator, Linearised, linearise
+from ..inference.influence import Estimator, linearise
+from ..inference.linearised import LinearInfluence
 from .problem import Problem
 
 _LADDER = (1 - np.cos(np.linspace(0.05, np.pi - 0.6, 60))) / (1 + np.cos(0.6))  # closer at the ends
@@ -104,6 +105,6 @@ class Process:
         return np.where(beyond, np.where(whole, 1.0, top), chance), beyond & ~whole
 
     @cached_property
-    def linearised(self) -> Linearised:
+    def linearised(self) -> LinearInfluence:
         """The coefficients at every level, to first order."""
         return linearise(self.estimator, self.levels, self.solutions)

@@ -86,5 +86,5 @@ def test_many_coefficients_have_the_variance_that_they_show_over_samples(twist):
 
 def test_influences_and_the_risk_sets_give_one_variance():
     fit = sampled(0, "plain", n=5000)._model
-    influence = fit._linearised.influence(np.eye(13)[None])
+    influence = fit.linearised(0).influence()
     np.testing.assert_allclose((influence**2).sum(axis=0), np.diag(fit.block(0)), rtol=0.15)

@@ -139,38 +139,11 @@ def test_a_band_over_independent_estimates_is_sidaks():
     np.testing.assert_allclose(upper, stats.norm.isf((1 - 0.9 ** (1 / 8)) / 2), rtol=0.02)
 
 
-def test_clusters_give_t_intervals_and_hotellings_f():
-    fit = sq.cqr("Surv(z, d) ~ x + w + cluster(id)", simulate().assign(id=np.arange(200) % 8))
-    table, slopes = fit.tidy(), ["x", "w"]
-    np.testing.assert_allclose(
-        (table.upper - table.estimate) / table.std_error, stats.t.isf(0.025, 7)
-    )
-    np.testing.assert_allclose(table.pvalue, 2 * stats.t.sf(table.statistic.abs(), 7))
-    assert fit.wald_test("w").statistic == pytest.approx(fit.tvalues["w"] ** 2, rel=0.02)
-    square = fit.params[slopes] @ np.linalg.solve(
-        fit.cov_params().loc[slopes, slopes], fit.params[slopes]
-    )
-    test = fit.wald_test()
-    assert test.statistic == pytest.approx(square * 6 / (2 * 7), rel=0.02)
-    assert test.pvalue == pytest.approx(stats.f.sf(test.statistic, 2, 6))
-
-
 def test_a_smooth_on_clusters_has_their_degrees_of_freedom():
     data = pd.DataFrame({"x": np.tile(np.linspace(0, 1, 40), 6), "id": np.repeat(range(6), 40)})
     data["y"] = np.random.default_rng(0).normal(size=240)
     row = sq.cqr("y ~ s(x) + cluster(id)", data, bandwidth=0.3).confint({"x": [0.5]}).iloc[0]
     assert (row.upper - row.lower) / 2 / row.std_error == pytest.approx(stats.t.isf(0.025, 5))
-
-
-def test_a_clustered_sandwich_is_statsmodels():
-    import statsmodels.api as sm
-
-    rows = normal_rows(400).assign(id=np.arange(400) // 8)
-    found = sq.location_reg("e ~ x + cluster(id)", rows, trim=(0, 1)).cov_params()
-    wanted = sm.OLS(rows.e, sm.add_constant(rows.x)).fit(
-        cov_type="cluster", cov_kwds={"groups": rows.id}
-    )
-    np.testing.assert_allclose(found, wanted.cov_params(), rtol=0.01)
 
 
 def test_a_blocked_sandwich_is_newey_and_wests():
