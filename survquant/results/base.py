@@ -278,11 +278,12 @@ class Result(ABC):
             - "effect" (term, by, at, level, simultaneous, tails): the quantile against a covariate
               in its own units, the others held at typical values.
             - "compare" (variable, term, at, values, scale, pairs, standardize, level, simultaneous,
-              tails): what `compare` gives, along a covariate.
+              tails): what `compare` gives, along a covariate. Past six values, without a `term`, it
+              is a forest plot.
             - "forest" (variable, by, term, at, values, scale, pairs, standardize, measure, time,
-              level, labels, digits): the coefficients, with their numbers beside them. With a
-              `variable`, what `compare` gives; with `by` too, in each subgroup of one or several
-              variables, standardised unless `at` is given.
+              level, simultaneous, labels, digits): the coefficients, with their numbers beside
+              them. With a `variable`, what `compare` gives; with `by` too, in each subgroup of one
+              or several variables, standardised unless `at` is given.
             - "calibration" (term, groups, level): the share of events before the fitted quantile,
               in groups along the fit or a covariate. It should be tau.
             - "bandwidth": the selector's criterion.

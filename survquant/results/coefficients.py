@@ -232,8 +232,8 @@ class Coefficients(Checking):
 
         contrasts, wanted = self._restrictions(hypothesis, tau, equal_slopes)
         test = contrasts.test(wanted)
-        robust, statistic = test.residual_df < np.inf, test.statistic
-        statistic = statistic if check_flag("scalar", scalar) else np.full((1, 1), statistic)
+        robust = test.residual_df < np.inf
+        statistic = np.full((1, 1), test.statistic)[(0, 0) if check_flag("scalar", scalar) else ()]
         if robust if use_f is None else check_flag("use_f", use_f):
             if robust:
                 return ContrastResults(F=statistic, df_num=test.df, df_denom=test.residual_df)

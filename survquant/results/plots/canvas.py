@@ -28,7 +28,7 @@ _MOST_PANELS = 36
 _HANDLE, _LETTER, _LINE = 0.47, 0.065, 0.17  # inches that a legend's entry takes
 _MARGIN, _FADE, _SHADES = 0.05, 0.15, 8  # shares of the axis, and the steps of a fading band
 _BLANK, _OPEN = "blank: not identified", "fading: no limit"
-_ARROW, _OFF = "arrow: runs on", "triangles: rows off the scale"
+_ARROW, _OFF, _CUT = "arrow: no limit", "triangles: rows off the scale", "widest band cut off"
 # What a legend must explain of each line. Kept by line, since a later plot may share the axes.
 _NOTES: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 _CLIPPED: WeakSet[Any] = WeakSet()
@@ -167,7 +167,7 @@ def _title(ax: Any, level: float | None, marks: str, width: float) -> list[str]:
     notes = {note for drawn in ax.get_lines() for note in _NOTES.get(drawn, ())}
     parts = [] if level is None else [text(f"with {100 * level:g}% {marks}")]
     lines: list[str] = []
-    for part in parts + [note for note in (_BLANK, _OPEN, _ARROW, _OFF) if note in notes]:
+    for part in parts + [note for note in (_BLANK, _OPEN, _ARROW, _OFF, _CUT) if note in notes]:
         if lines and _LETTER * len(joined := f"{lines[-1]}; {part}") <= width:
             lines[-1] = joined
         else:
@@ -204,9 +204,9 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     ends, scale = ax.dataLim.intervaly, ax.yaxis.get_transform()
     if np.isfinite(ends).all():
         low, high = scale.transform(ends)
-        ax.patch.sticky_edges.y[:] = scale.inverted().transform(
-            np.array([low - _MARGIN * (high - low)])
-        )
+        floor = scale.inverted().transform(np.array([low - _MARGIN * (high - low)]))
+        for drawn in (*ax.lines, *ax.collections):
+            drawn.sticky_edges.y[:] = floor
         ax.set_ymargin((1 + 2 * _MARGIN) / (1 - strip) - 1 - _MARGIN)
     for drawn in _CLIPPED & set(ax.get_children()) if ax.get_autoscaley_on() else ():
         drawn.set_clip_box(TransformedBbox(Bbox.from_extents(0, 0, 1, 1 - strip), ax.transAxes))
@@ -409,11 +409,13 @@ def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, An
     if any(len(pair) for pair in finite):
         pairs = np.vstack(finite)
         estimates = np.concatenate([table.estimate for _, table, _ in banded])
-        room = 1.5 * np.median(np.diff(pairs))
+        room = max(1.5 * np.median(np.diff(pairs)), np.nanmax(estimates) - np.nanmin(estimates))
         span = np.clip(
             [pairs.min(), pairs.max()], np.nanmin(estimates) - room, np.nanmax(estimates) + room
         )
         include(ax, span)
+        if pairs.min() < ax.dataLim.y0 or pairs.max() > ax.dataLim.y1:
+            _NOTES[style.current().drawn[-1][0]].add(_CUT)
     low, high = _reach(ax, 10)
     step = (_reach(ax, _FADE)[1] - _reach(ax, 0)[1]) / _SHADES
     with out_of_view(ax):

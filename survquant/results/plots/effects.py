@@ -32,13 +32,15 @@ def _axis(variables: Variables, name: str, tails: bool) -> list[Any]:
     if variables.is_group(name):
         return variables.values(name)
     column = variables.columns[name].dropna()
-    origin, unit = (column.min(), pd.Timedelta(days=1)) if column.dtype.kind == "M" else (0, 1)
-    numbers = ((column - origin) / unit).to_numpy()
-    ends = canvas.asked_range(column.dtype.kind == "M")
-    if ends is not None:
-        start = (origin - pd.Timestamp(0, tz=origin.tz)) / unit if column.dtype.kind == "M" else 0
-        return [origin + unit * value for value in np.linspace(*ends - start, 100)]
-    return [origin + unit * value for value in along(numbers if tails else bulk(numbers), 100)]
+    dates = column.dtype.kind == "M"
+    origin, unit = (pd.Timestamp(0, tz=column.dt.tz), pd.Timedelta(days=1)) if dates else (0, 1)
+    numbers, ends = ((column - origin) / unit).to_numpy(), canvas.asked_range(dates)
+    grid = (
+        along(numbers if tails else bulk(numbers), 100)
+        if ends is None
+        else np.linspace(ends[0], ends[1], 100)
+    )
+    return [origin + unit * value for value in grid]
 
 
 def _others(variables: Variables, grid: pd.DataFrame, shown: Sequence[str]) -> str:

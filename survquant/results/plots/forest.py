@@ -54,13 +54,14 @@ def plot(
     measure: str = "quantile",
     time: float | None = None,
     level: float = 0.95,
+    simultaneous: bool = False,
     labels: Any = None,
     digits: int | None = None,
 ) -> Any:
     """Draw the forest plot of any result that has `tidy` or `compare`."""
     problem, level = fit._problem, check_probability("level", level)
     variables, transform = Variables(problem.frame), style.current().transform
-    comparing = (by, at, values, scale, standardize, time)
+    comparing = (by, at, values, scale, standardize, time, simultaneous or None)
     plain = all(one is None for one in comparing) and (pairs, measure) == ("reference", "quantile")
     slopes = hasattr(fit, "tidy") and list(fit.params.index) != ["Intercept"]
     if variable is None and plain and slopes:
@@ -84,6 +85,7 @@ def plot(
         "scale": scale,
         "pairs": pairs,
         "level": level,
+        "simultaneous": simultaneous,
         "transform": transform,
     }
     asked |= {} if (measure, time) == ("quantile", None) else {"measure": measure, "time": time}
@@ -125,6 +127,7 @@ def plot(
         for one, some in held.items()
         if len(some) == 1
     ]
+    title += ["simultaneous intervals"] * simultaneous
     panel.set_title(canvas.text(", ".join(title)), fontsize="medium")
     return panel
 

@@ -28,7 +28,7 @@ def _slices(
     grids = (
         [along(x if tails else bulk(x), count) for x in columns]
         if ends is None
-        else [np.linspace(*ends, count)] * groups
+        else [np.linspace(ends[0], ends[1], count)] * groups
     )
     target = places.target([places.slice(g, axis, grid) for g, grid in enumerate(grids)])
     frame, bands = table(target), []
