@@ -33,10 +33,11 @@ def _patterns(model: Predictor, rows: Ints, fitted: Floats) -> Iterator[tuple[st
     covariates = Covariates.of(model.problem.frame)
     numeric, groups = (one[rows] for one in covariates.split(model.problem.frame.design))
     trends = {}
-    for name, column in zip(covariates.names, numeric.T, strict=True):
+    names = [f"{n} (covariate)" if n in ("overall", "fitted") else n for n in (*covariates.names, *covariates.group_names)]
+    for name, column in zip(names, numeric.T, strict=False):
         trends[name] = rankdata(column)[:, None] / len(rows) - 0.5
         yield name, _steps(column)
-    for name, codes in zip(covariates.group_names, groups.T, strict=True):
+    for name, codes in zip(names[numeric.shape[1] :], groups.T, strict=True):
         levels = 1.0 * (codes[:, None] == np.unique(codes))
         trends[name] = (levels - levels.mean(axis=0))[:, :6]
         yield name, levels

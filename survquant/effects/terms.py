@@ -18,7 +18,7 @@ from ..models.parametric import Parametric
 from .scores import Working, working_model
 from .spans import Term, spans
 
-_UNTESTED = WaldTest(np.nan, np.nan, np.inf)
+UNTESTED = WaldTest(np.nan, np.nan, np.inf)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def _wald(joint: Joint) -> WaldTest:
     try:
         return joint.test(np.zeros(len(joint.estimate)))
     except SurvquantError:
-        return _UNTESTED
+        return UNTESTED
 
 
 def _unit_index(model: IndexQuantiles, k: int, matrix: Floats) -> Floats:
@@ -48,23 +48,25 @@ def _unit_index(model: IndexQuantiles, k: int, matrix: Floats) -> Floats:
     return matrix - np.outer(matrix @ coefs, moments) / (moments.ravel() @ coefs + 1e-300)
 
 
+def coefficient_test(model: Parametric, k: int, contrasts: Floats) -> WaldTest:
+    """Return Wald's test that `contrasts` (q, p) of one level's coefficients are zero."""
+    matrix = np.kron(np.eye(len(model.coefs))[k], contrasts)
+    joint = model.contrast(matrix)
+    if isinstance(model, IndexQuantiles):
+        joint = replace(model.contrast(_unit_index(model, k, matrix)), estimate=joint.estimate)
+    return _wald(joint)
+
+
 def linear_tests(model: Predictor, k: int) -> list[TermTest]:
     """Return Wald's test of each linear term, or of each variable that marks groups in `beran`."""
     if isinstance(model, Parametric):
-        p, found = len(model.names), []
-        terms = model.problem.frame.design.terms
+        identity, terms = np.eye(len(model.names)), model.problem.frame.design.terms
         if model.problem.frame.kind == "nonlinear":
             terms = {name: (j,) for j, name in enumerate(model.names)}
-        for name, columns in terms.items():
-            matrix = np.zeros((len(columns), model.coefs.size))
-            matrix[np.arange(len(columns)), k * p + np.array(columns)] = 1
-            joint = model.contrast(matrix)
-            if isinstance(model, IndexQuantiles):
-                joint = replace(
-                    model.contrast(_unit_index(model, k, matrix)), estimate=joint.estimate
-                )
-            found.append(TermTest(name, "no effect", _wald(joint)))
-        return found
+        return [
+            TermTest(name, "no effect", coefficient_test(model, k, identity[list(columns)]))
+            for name, columns in terms.items()
+        ]
     if not isinstance(model, Curves) or model.covariates.names:
         return []
     cells, found = model.combinations, []
@@ -74,7 +76,7 @@ def linear_tests(model: Predictor, k: int) -> list[TermTest]:
         alike = strata_of(np.delete(cells, j, axis=1))
         first = np.unique(alike, return_index=True)[1][alike]
         later = np.flatnonzero(first != np.arange(len(cells)))
-        test = _wald(joint.differences(later, first[later])) if len(later) else _UNTESTED
+        test = _wald(joint.differences(later, first[later])) if len(later) else UNTESTED
         found.append(TermTest(name, "no effect", test))
     return found
 
@@ -91,7 +93,7 @@ def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Flo
         yield "equal curves", common, [term.constants, term.each(term.line), *bends]
 
 
-def _directions(working: Working, null: Floats, denied: Sequence[Floats]) -> tuple[Floats, Floats]:
+def directions_from(working: Working, null: Floats, denied: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Return the null model's basis, and directions that leave it; the j-th set weighs 1 / j."""
     kept = basis = working.orthonormal(null)
     found = [np.empty((len(null), 0))]
@@ -103,7 +105,7 @@ def _directions(working: Working, null: Floats, denied: Sequence[Floats]) -> tup
     return kept, np.hstack(found)
 
 
-def _quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest:
+def quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest:
     """Return the test of the sum of squares, as the chi-square that has its first three moments.
 
     Notes
@@ -113,7 +115,7 @@ def _quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTes
     """
     sizes = np.linalg.eigvalsh(covariance).clip(0)
     if not sizes.any():
-        return _UNTESTED
+        return UNTESTED
     first, second, third = (np.sum((sizes / sizes[-1]) ** power) for power in (1, 2, 3))
     df = float(second**3 / third**2)
     statistic = max(df + (sums @ sums / sizes[-1] - first) * np.sqrt(df / second), 0.0)
@@ -128,14 +130,14 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
     working = working_model(model, k)
     if working is None:
         labels = ["link"] if index else [smooth.label for smooth in design.smooths]
-        return [TermTest(label, "linear", _UNTESTED) for label in labels]
+        return [TermTest(label, "linear", UNTESTED) for label in labels]
     linear, terms = spans(model, k, working.rows)
     names, directions = [], []
     for term in terms:
         others = [other.whole for other in terms if other is not term]
         for hypothesis, kept, denied in _hypotheses(term, index):
             names.append((term.label, hypothesis))
-            directions.append(_directions(working, np.hstack([linear, kept, *others]), denied))
+            directions.append(directions_from(working, np.hstack([linear, kept, *others]), denied))
     sums, covariance = working.sums(directions)
     ends, freedom = (
         np.cumsum([0, *(one.shape[1] for _, one in directions)]),
@@ -143,6 +145,6 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
     )
     parts = map(slice, ends[:-1], ends[1:])
     return [
-        TermTest(*name, _quadratic_test(sums[part], covariance[part, part], freedom))
+        TermTest(*name, quadratic_test(sums[part], covariance[part, part], freedom))
         for name, part in zip(names, parts, strict=True)
     ]

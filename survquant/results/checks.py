@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..caching import cached_property
-from ..effects import scoring
+from ..effects import nested, scoring
 from ..effects.calibration import calibration
 from ..effects.lack_of_fit import lack_of_fit
 from ..effects.steps import group_tests
@@ -55,24 +56,34 @@ class Checking(Comparing):
         table = table.drop(columns="tau") if self._problem.scalar else table
         return [("Tests of the smooth terms", table)] if len(table) else []
 
-    def anova(self) -> pd.DataFrame:
-        """Test each term, given all the others.
+    def anova(self, smaller: Any = None) -> pd.DataFrame:
+        """Test each term, given all the others; or all that a `smaller` fit lacks, together.
 
         A linear term has Wald's test of "no effect", as in `wald_test`; beside an interaction, that
         is for the other variable's first level. A smooth term has score tests of "no effect", of
         being "linear" on the response's scale and, with `by=`, of "equal curves". On tied times,
         the groups of `beran` have a likelihood-ratio test of equal quantiles.
 
+        Parameters
+        ----------
+        smaller
+            A fit to the same rows, whose terms this one's include: ``x`` lies within ``ns(x, 3)``
+            and ``s(x)``. Where they differ in linear terms only, the test is Wald's. Otherwise it
+            is a score test. It is made at this fit's `tau`.
+
         Returns
         -------
         A frame indexed by term, with `tau`, `hypothesis`, `statistic`, `df` and `pvalue`. The
         statistic is a chi-square or, with clusters or blocks, an F.
         """
-        self._variables.find(next(iter(self._variables.names), None))
-        tests = [
-            [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
-            for k, own in enumerate(self._smooth_tests)
-        ]
+        if smaller is not None:
+            tests = self._against(smaller)
+        else:
+            self._variables.find(next(iter(self._variables.names), None))
+            tests = [
+                [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
+                for k, own in enumerate(self._smooth_tests)
+            ]
         table = self._test_table(tests)
         lacking = ", ".join(dict.fromkeys(table.index[table.pvalue.isna()]))
         message = (
@@ -80,6 +91,43 @@ class Checking(Comparing):
             "needs, or too few events, values or clusters bear on it."
         )
         return warned(table, [message] if lacking else [])
+
+    def _lacking(self, smaller: Any) -> str:
+        """Name the terms that a fit lacks, or refuse it if the two cannot be compared."""
+        if not isinstance(smaller, Checking):
+            raise SurvquantError("smaller must be another fit, as in full.anova(reduced).")
+        frames = own, other = self._problem.frame, smaller._problem.frame
+        if not own.index.equals(other.index):
+            raise SurvquantError(
+                f"The fits use different rows ({self.nobs:,} and {smaller.nobs:,}). Fit both to "
+                "the same rows, without missing values in the larger model's columns."
+            )
+        samples = (vars(fit._problem.recorded).values() for fit in (self, smaller))
+        if not all(map(np.array_equal, *samples)):
+            raise SurvquantError("The fits differ in their response, link or weights. Use the same.")
+        if "nonlinear" in (own.kind, other.kind):
+            raise SurvquantError("A nonlinear model has no terms to compare. Use wald_test.")
+        mine, theirs = ([*f.design.terms, *(one.label for one in f.design.smooths)] for f in frames)
+        return " + ".join(one for one in mine if one not in theirs) or "the rest"
+
+    def _nested(self, smaller: Any) -> Floats | None:
+        """Return the contrasts (q, p) that a smaller fit sets to zero, if that is all it does."""
+        self._lacking(smaller)
+        return nested.restrictions(self._model, smaller._model)
+
+    def _against(self, smaller: Any) -> list[list[TermTest]]:
+        """Return each level's test of the terms that a smaller fit lacks."""
+        label, linear, found = self._lacking(smaller), self._nested(smaller) is not None, []
+        for k in range(len(self._problem.tau)):
+            if not (linear or nested.contains(self._model, smaller._model, k)):
+                raise SurvquantError(
+                    f"{smaller.formula} is not nested in {self.formula}. Call anova on the larger "
+                    "fit, or compare the two with cross_validate."
+                )
+            if (test := nested.nested_test(self._scored, smaller._model, k)) is None:
+                raise SurvquantError("The two fits have the same terms, so there is nothing to test.")
+            found.append([TermTest(label, "no effect", test)])
+        return found
 
     def check(self) -> pd.DataFrame:
         """Test for a pattern that the model misses. A small p-value is evidence against the model.
@@ -118,10 +166,11 @@ class Checking(Comparing):
         count = usual if groups is None else check_integer("groups", groups, 1, 100)
         name = None if term is None else self._variables.find(term)
         query, tables = model.locate(problem.frame.design), []
+        shown = problem.frame.response.shown
         for k, tau in enumerate(problem.tau):
             fitted = model.evaluate(query, k)[0]
             along = pd.Series(
-                problem.sign * fitted if name is None else self._variables.columns[name].array
+                shown(problem.sign * fitted) if name is None else self._variables.columns[name].array
             )
             along = along[~np.isnan(fitted)].dropna()
             named = name is not None and self._variables.is_group(name)

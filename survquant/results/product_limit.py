@@ -26,12 +26,12 @@ from .coefficients import Coefficients
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
-from .steps import Stepping
 from .text import interval_table
 from .times import check_competing, check_table_size, survival_times
+from .whole_curves import WholeCurves
 
 
-class BeranResult(Stepping, presents=Curves):
+class BeranResult(WholeCurves, presents=Curves):
     """Conditional survival curves and their quantiles, by Beran's (1981) estimate."""
 
     _model: Curves
@@ -159,17 +159,18 @@ class BeranResult(Stepping, presents=Curves):
 
     def _curves(self, newdata: Any, times: Any) -> pd.DataFrame:
         at, target = survival_times(self._problem, times), self._target(newdata)
-        values, messages = self._read_curves(
-            target, partial(self._model.survival, times=at), at.shape
-        )
-        if np.any(self._problem.sign * at > self._problem.sample.time.max()):
+        own = self._problem.frame.response.on_fit_scale(at)
+        read = partial(self._model.survival, times=own)
+        values, messages = self._read_curves(target, read, at.shape)
+        if np.any(self._problem.sign * own > self._problem.sample.time.max()):
             messages += self._past_the_data(target, at)
         return warned(pd.DataFrame(values, target.index, pd.Index(at, name="time")), messages)
 
     def _survival_band(
         self, target: Target, at: Floats, request: Request
     ) -> tuple[pd.DataFrame, list[str]]:
-        read = partial(self._model.survival_band, times=at, request=request)
+        own = self._problem.frame.response.on_fit_scale(at)
+        read = partial(self._model.survival_band, times=own, request=request)
         values, messages = self._read_curves(target, read, (4, len(at)))
         index = target.index.repeat(len(at))
         frame = pd.DataFrame(
@@ -228,15 +229,15 @@ class BeranResult(Stepping, presents=Curves):
 
     def _past_the_data(self, target: Target, times: Floats) -> list[str]:
         """Return the warning for times past the end of a curve that has not come down to zero."""
-        sign = self._problem.sign
+        sign, response = self._problem.sign, self._problem.frame.response
         ends = self._model.open_ends(target.query) if target.complete.any() else np.empty(0)
-        beyond = sign * times[:, None] > ends
+        beyond = sign * response.on_fit_scale(times)[:, None] > ends
         if not beyond.any():
             return []
         return [
             f"The data end {'before' if sign > 0 else 'above'} {beyond.any(axis=1).sum():,} of the "
-            f"times: for some curves, at {sign * np.nanmin(ends):g}. A curve keeps its last value "
-            "past its end, which is only a bound."
+            f"times: for some curves, at {response.shown(sign * np.nanmin(ends)):g}. A curve keeps "
+            "its last value past its end, which is only a bound."
         ]
 
     @property
@@ -308,7 +309,7 @@ class BeranResult(Stepping, presents=Curves):
             point = target.query.take(slice(j, j + 1))
             found = self._model.beran.curve(point, self._model.widths(point)[0][0])
             if found is not None:
-                times = np.sort(sign * found[1].times)
+                times = self._problem.frame.response.shown(np.sort(sign * found[1].times))
                 times = times[np.unique(np.linspace(0, len(times) - 1, 400).astype(int))]
                 one = Target.at(point, pd.RangeIndex(1))
                 band = self._survival_band(one, times, self._request(level or 0.95))[0]
