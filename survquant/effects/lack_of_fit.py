@@ -33,7 +33,10 @@ def _patterns(model: Predictor, rows: Ints, fitted: Floats) -> Iterator[tuple[st
     covariates = Covariates.of(model.problem.frame)
     numeric, groups = (one[rows] for one in covariates.split(model.problem.frame.design))
     trends = {}
-    names = [f"{n} (covariate)" if n in ("overall", "fitted") else n for n in (*covariates.names, *covariates.group_names)]
+    names = [
+        f"{n} (covariate)" if n in ("overall", "fitted") else n
+        for n in (*covariates.names, *covariates.group_names)
+    ]
     for name, column in zip(names, numeric.T, strict=False):
         trends[name] = rankdata(column)[:, None] / len(rows) - 0.5
         yield name, _steps(column)

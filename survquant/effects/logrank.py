@@ -91,4 +91,6 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     if not df or dependence.freedom < len(curves) - 1:
         return WaldTest(np.nan, len(curves) - 1, np.inf)
     statistic = float(np.sum((scores @ vectors[:, kept]) ** 2 / sizes[kept]))
-    return WaldTest(statistic if left == np.inf else statistic * left / (df * (left + df - 1)), df, left)
+    return WaldTest(
+        statistic if left == np.inf else statistic * left / (df * (left + df - 1)), df, left
+    )

@@ -54,8 +54,15 @@ def restrictions(model: Predictor, smaller: Predictor) -> Floats | None:
     from scipy.linalg import null_space
 
     outer, inner = (one.problem.frame.design.linear for one in (model, smaller))
-    curved = isinstance(smaller, Curves) and bool(smaller.covariates.names or smaller.covariates.group_names)
-    if not isinstance(model, Parametric) or isinstance(model, Curves) or curved or _shape(model) != _shape(smaller):
+    curved = isinstance(smaller, Curves) and bool(
+        smaller.covariates.names or smaller.covariates.group_names
+    )
+    if (
+        not isinstance(model, Parametric)
+        or isinstance(model, Curves)
+        or curved
+        or _shape(model) != _shape(smaller)
+    ):
         return None
     sizes, inner = np.linalg.norm(outer, axis=0), inner / np.linalg.norm(inner, axis=0)
     within = np.linalg.lstsq(outer / sizes, inner, rcond=None)[0]
@@ -64,17 +71,23 @@ def restrictions(model: Predictor, smaller: Predictor) -> Floats | None:
     within[np.abs(within) < 1e-9] = 0
     # Coefficients that the smaller model lacks outright stay apart from the rest, which may be hidden.
     lacking = ~within.any(axis=1)
-    mixed = null_space(within[~lacking].T).T @ np.eye(len(sizes))[~lacking] if within.size else within.T
+    mixed = (
+        null_space(within[~lacking].T).T @ np.eye(len(sizes))[~lacking] if within.size else within.T
+    )
     return np.vstack((np.eye(len(sizes))[lacking], mixed * sizes))
 
 
 def contains(model: Predictor, smaller: Predictor, k: int) -> bool:
     """Say whether a model's terms can do all that the smaller one's can."""
     rows = np.arange(len(model.problem.sample))
-    if isinstance(smaller, IndexQuantiles) or (isinstance(model, IndexQuantiles) and np.isnan(model.coefs[k]).any()):
+    if isinstance(smaller, IndexQuantiles) or (
+        isinstance(model, IndexQuantiles) and np.isnan(model.coefs[k]).any()
+    ):
         return False
     outer, inner = _sets(model, k, rows), _sets(smaller, k, rows)
-    return _outside(np.hstack(inner[:2]), np.hstack(outer)) <= (_CLOSE if len(outer) > 1 else _EXACT)
+    return _outside(np.hstack(inner[:2]), np.hstack(outer)) <= (
+        _CLOSE if len(outer) > 1 else _EXACT
+    )
 
 
 def nested_test(model: Predictor, smaller: Predictor, k: int) -> WaldTest | None:

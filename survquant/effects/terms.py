@@ -93,7 +93,9 @@ def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Flo
         yield "equal curves", common, [term.constants, term.each(term.line), *bends]
 
 
-def directions_from(working: Working, null: Floats, denied: Sequence[Floats]) -> tuple[Floats, Floats]:
+def directions_from(
+    working: Working, null: Floats, denied: Sequence[Floats]
+) -> tuple[Floats, Floats]:
     """Return the null model's basis, and directions that leave it; the j-th set weighs 1 / j."""
     kept = basis = working.orthonormal(null)
     found = [np.empty((len(null), 0))]

@@ -104,7 +104,9 @@ class Checking(Comparing):
             )
         samples = (vars(fit._problem.recorded).values() for fit in (self, smaller))
         if not all(map(np.array_equal, *samples)):
-            raise SurvquantError("The fits differ in their response, link or weights. Use the same.")
+            raise SurvquantError(
+                "The fits differ in their response, link or weights. Use the same."
+            )
         if "nonlinear" in (own.kind, other.kind):
             raise SurvquantError("A nonlinear model has no terms to compare. Use wald_test.")
         mine, theirs = ([*f.design.terms, *(one.label for one in f.design.smooths)] for f in frames)
@@ -125,7 +127,9 @@ class Checking(Comparing):
                     "fit, or compare the two with cross_validate."
                 )
             if (test := nested.nested_test(self._scored, smaller._model, k)) is None:
-                raise SurvquantError("The two fits have the same terms, so there is nothing to test.")
+                raise SurvquantError(
+                    "The two fits have the same terms, so there is nothing to test."
+                )
             found.append([TermTest(label, "no effect", test)])
         return found
 
@@ -170,7 +174,9 @@ class Checking(Comparing):
         for k, tau in enumerate(problem.tau):
             fitted = model.evaluate(query, k)[0]
             along = pd.Series(
-                shown(problem.sign * fitted) if name is None else self._variables.columns[name].array
+                shown(problem.sign * fitted)
+                if name is None
+                else self._variables.columns[name].array
             )
             along = along[~np.isnan(fitted)].dropna()
             named = name is not None and self._variables.is_group(name)

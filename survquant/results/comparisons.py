@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from ..models.curves import Curves
 from ..options import check_flag, check_transform
 from .grids import Variables, as_list, in_front
 from .plots import effects as plots
+from .plots import forest
 from .regression import Regression, Target, warned
 from .standardised import Asked, Measure, answers, value_labels
 
@@ -361,6 +363,7 @@ class Comparing(Regression):
         own: dict[str, Callable[..., Any]] = {
             "effect": self._plot_effect,
             "compare": self._plot_compare,
+            "forest": partial(forest.plot, self),
         }
         return (own if self._problem.frame.encoder.columns else {}) | super()._shared_plots()
 

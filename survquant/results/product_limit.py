@@ -20,9 +20,10 @@ from ..models.base import Axes
 from ..models.blended import Blended, fit_beran
 from ..models.curves import Curves, Marginal
 from ..options import check_flag, check_probabilities
-from . import bandwidths, notices
+from . import bandwidths, entries, notices
 from .base import Report
 from .coefficients import Coefficients
+from .entries import Entries
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
@@ -273,6 +274,11 @@ class BeranResult(WholeCurves, presents=Curves):
         elif self._model.beran.local:
             notes += notices.bias_correction(frame)
         return facts, [(caption, interval_table(frame, alpha, labels))], notes
+
+    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
+        request = Request(confidence=level, method=self._usual_interval)
+        frame = warned(*self._intervals(self._places.landmarks(), (), request))
+        return entries.quantiles(frame, self._problem, transform, labels)
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         smoothed = {"curve": self._plot_curve, "bandwidth": self._plot_bandwidth}

@@ -48,7 +48,10 @@ class WholeCurves(Stepping):
         rows, weights, factors = found[0], found[1].sample.weights, None
         if model.beran.local:
             rows, offsets, kernel = model.windows.window(point, width, problem.kernel)
-            design, weights = model.windows.polynomial(width, 2).design(offsets), sample.weights[rows] * kernel
+            design, weights = (
+                model.windows.polynomial(width, 2).design(offsets),
+                sample.weights[rows] * kernel,
+            )
             quadratic = equivalent_weights(design, weights, np.eye(design.shape[1])[0])
             if quadratic is None:
                 return None, None
@@ -69,9 +72,13 @@ class WholeCurves(Stepping):
             curve, factors = self._distribution(point, measure)
             reading = measure.read(problem, curve)
             if curve is None:
-                messages.append("Some answers are NaN: they lie far outside the data, or too few rows are within the bandwidth.")
+                messages.append(
+                    "Some answers are NaN: they lie far outside the data, or too few rows are within the bandwidth."
+                )
             elif len(messages) < _MOST_NOTES or strict:
-                messages += measure.notes(problem, curve, reading, self._where(point, np.ones(1, bool)), strict)
+                messages += measure.notes(
+                    problem, curve, reading, self._where(point, np.ones(1, bool)), strict
+                )
             influence = reading.influence * (1 if factors is None else factors[:, None])
             yield replace(reading, influence=influence), (reading.influence - influence).sum(axis=0)
 
@@ -80,7 +87,9 @@ class WholeCurves(Stepping):
         check_table_size(len(points), len(self._problem.sample))
         readings, biases = zip(*self._readings(points, measure, messages), strict=True)
         found = []
-        for one, bias in zip(joined(readings, self._problem.dependence), np.transpose(biases), strict=True):
+        for one, bias in zip(
+            joined(readings, self._problem.dependence), np.transpose(biases), strict=True
+        ):
             joint = replace(one.joint, estimate=one.values - bias).take(position)
             found.append(Quantiles(one.values[position], joint, one.open_ends[:, position]))
         return found, messages
@@ -122,7 +131,10 @@ class WholeCurves(Stepping):
             centred = replace(one, joint=replace(one.joint, estimate=one.values - bias))
             tables[j] = centred.table(request)[:, 0]
         values = target.filled(tables[position].T[[0, 1, 4, 5]]).T
-        return warned(pd.DataFrame(values, target.index, ["estimate", "std_error", "lower", "upper"]), list(dict.fromkeys(messages)))
+        return warned(
+            pd.DataFrame(values, target.index, ["estimate", "std_error", "lower", "upper"]),
+            list(dict.fromkeys(messages)),
+        )
 
     def logrank(self) -> pd.DataFrame:
         """Test that all the groups have the same curve: the log-rank test, or with `cause` Gray's.
@@ -144,6 +156,10 @@ class WholeCurves(Stepping):
             raise SurvquantError("Intervals have no risk sets for a log-rank test. Use anova().")
         test = logrank(problem.recorded, model.rows.strata, problem.dependence)
         name = "log-rank" if problem.sample.competing is None else "Gray"
-        table = pd.DataFrame({"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}, [name])
-        message = "There is no test: no two groups are at risk at any event, or the clusters are too few."
+        table = pd.DataFrame(
+            {"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}, [name]
+        )
+        message = (
+            "There is no test: no two groups are at risk at any event, or the clusters are too few."
+        )
         return warned(table, [message] if np.isnan(test.statistic) else [])
