@@ -148,7 +148,7 @@ class ScoreInfluence(LinearInfluence):
                 found += self.correction.influence(parts, steady)
         return found
 
-    def extra(self, loadings: Floats) -> Floats:
+    def coins(self, loadings: Floats) -> Floats:
         """Return the variance of a coin for each row on the fit."""
         total = np.zeros((loadings.shape[2],) * 2)
         for k, below, directions in self._parts(loadings):

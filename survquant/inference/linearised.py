@@ -23,6 +23,7 @@ class Linearised:
     ----------
     influence : gives each row's (n, q). It is not kept, as it can be far larger than the data
     bias : (q, q) the expected square of what a penalty shrinks away
+    coins : (q, q) the variance of the rows that lie on the fit, which their influences lack
     extra : (q, q) any other error that no row's influence shows
     formula : gives the sum's covariance, where a model has a steadier one than the sandwich
     design : gives each row's influence (n, q), were its own error of the usual size. Without it,
@@ -32,6 +33,7 @@ class Linearised:
     influence: Callable[[], Floats]
     dependence: Dependence
     bias: Floats | float = 0.0
+    coins: Floats | float = 0.0
     extra: Floats | float = 0.0
     formula: Callable[[], Floats] | None = None
     design: Callable[[], Floats] | None = None
@@ -60,7 +62,10 @@ class Linearised:
     @cached_property
     def covariance(self) -> Floats:
         """That (q, q) of the estimates."""
-        return self._sampling[0] + self.bias + self.extra
+        sampling, leverage = self._sampling
+        # The correction for leverage has made up for the heavy clusters' rows on the fit.
+        share = 1.0 if leverage is None else np.diag(leverage.light).mean()
+        return sampling + share * self.coins + self.bias + self.extra
 
     def terms(self) -> Floats:
         """Return the influences (n, q), corrected for the clusters' leverage."""
@@ -91,13 +96,13 @@ class LinearInfluence(ABC):
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's influence (n, q) on ``sum_k coefs_k @ loadings_k``, for (k, p, q)."""
 
-    @abstractmethod
-    def extra(self, loadings: Floats) -> Floats:
-        """Return the covariance (q, q) of the same sums that the influences leave out."""
+    def coins(self, loadings: Floats) -> Floats | float:
+        """Return the covariance (q, q) that the rows on the fit add to the same sums."""
+        return 0.0
 
     def sums(self, loadings: Floats, dependence: Dependence) -> Linearised:
         """Return those sums."""
-        return Linearised(lambda: self.influence(loadings), dependence, extra=self.extra(loadings))
+        return Linearised(lambda: self.influence(loadings), dependence, coins=self.coins(loadings))
 
     def covariance(self, loadings: Floats, dependence: Dependence) -> Floats:
         """Return their covariance (q, q)."""

@@ -130,7 +130,7 @@ class ProcessInfluence(LinearInfluence):
             found -= (design * (sample.weights * martingale)).T @ direction
         return found[np.argsort(self.estimator.order)]
 
-    def extra(self, loadings: Floats) -> Floats:
+    def coins(self, loadings: Floats) -> Floats:
         """Return the variance of a coin for each event on the fit, which has only half happened."""
         sample, design = self.estimator.sample, self.estimator.columns.design
         total = np.zeros((loadings.shape[2],) * 2)

@@ -98,8 +98,8 @@ class SpreadInfluence(LinearInfluence):
             )[0]
         return found
 
-    def extra(self, loadings: Floats) -> Floats:
-        """Return that of the moves that no visit would show."""
+    def sums(self, loadings: Floats, dependence: Dependence) -> Linearised:
+        """Add the moves that no visit would show."""
         total, columns = np.zeros((loadings.shape[2],) * 2), self.estimator.columns
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             fitted = np.where(self._counted(k), self.fitted[k], np.inf)
@@ -111,7 +111,7 @@ class SpreadInfluence(LinearInfluence):
                 )
             )
             total = total + moves @ moves.T
-        return total
+        return Linearised(lambda: self.influence(loadings), dependence, extra=total)
 
 
 @dataclass(frozen=True)
