@@ -70,7 +70,6 @@ def write(model: Model) -> State:
         estimates |= {
             "names": model.names,
             "score": score | {"description": model.description},
-            "covariance": model.sandwich,
             "unreached": {"mass": lost.mass, "rows": lost.rows, "reach": lost.reach},
         }
     problem = write_problem(model.problem)
@@ -115,7 +114,6 @@ def read(state: State) -> Model:
         fields |= {
             "score": Score(score["levels"], score["integral"]),
             "description": score["description"],
-            "sandwich": stored["covariance"],
             "unreached": Unreached(lost["mass"], lost["rows"], lost["reach"]),
         }
     return kind(problem, pilot, **fields)
