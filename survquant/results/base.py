@@ -198,6 +198,9 @@ class Result(ABC):
 
         facts, tables, notes = self._report(check_probability("alpha", alpha))
         notes = [*self._doubts(), *notes, *notices.worded(self._problem, self._model.remarks())]
+        if self._problem.dependence.clustered:
+            more = {"Standard errors": ", corrected for each cluster's leverage"}
+            facts = [(name, text + more.get(name, "")) for name, text in facts]
         facts = [*self._data_facts(), *facts, *bandwidths.pilot_facts(self._model.pilot)]
         title = self._title if title is None else str(title)
         return Summary(title, facts, tables, list(dict.fromkeys(notes)))

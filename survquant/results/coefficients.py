@@ -263,16 +263,18 @@ class Coefficients(Checking):
         joint, wanted = self._restrictions(hypothesis, tau, False)
         statistic = replace(joint, estimate=joint.estimate - wanted).statistic
         common = {"effect": joint.estimate, "sd": joint.std_error}
-        if joint.freedom < np.inf:
+        if np.isfinite(joint.freedom).all():
             return ContrastResults(t=statistic, df_denom=joint.freedom, **common)
         return ContrastResults(statistic=statistic, distribution="norm", **common)
 
     def _coefficient_tables(
         self, alpha: float, caption: str = "Coefficients"
     ) -> list[tuple[str, pd.DataFrame]]:
-        return coefficient_tables(
-            self._table(alpha), self._problem, alpha, caption, self._problem.dependence.independent
-        )
+        table, dependence = self._table(alpha), self._problem.dependence
+        if dependence.clustered:
+            each = [np.broadcast_to(one.freedom, one.estimate.shape) for one in self._coefficients]
+            table.insert(4, "df", np.where(table.pvalue.isna(), np.nan, np.concatenate(each)))
+        return coefficient_tables(table, self._problem, alpha, caption, dependence.independent)
 
     def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
         return entries.coefficients(self.tidy(1 - level), self._problem, transform, labels)

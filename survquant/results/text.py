@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,15 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    # pdflatex stops at these, which names often hold.
+    "\N{GREATER-THAN OR EQUAL TO}": r"$\geq$",
+    "\N{LESS-THAN OR EQUAL TO}": r"$\leq$",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{GREEK CAPITAL LETTER DELTA}": r"$\Delta$",
+    **{
+        unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('mb', 'm')}"): f"$\\{name}$"
+        for name in ("alpha", "beta", "gamma", "delta", "epsilon", "kappa", "lambda", "mu", "tau")
+    },
 }
 
 

@@ -34,9 +34,9 @@ def _rows(problem: Problem) -> Text:
     n, lost = len(frame.as_given.index), sum(frame.dropped.values())
     reasons = "; ".join(f"{reason}: {count:,}" for reason, count in frame.dropped.items())
     yield (
-        f"Of {n + lost:,} rows, {lost:,} were left out ({reasons}) and {n:,} were analysed."
+        f"We analysed {n:,} of {n + lost:,} rows, and left out {lost:,} ({reasons})."
         if lost
-        else f"All {n:,} rows were analysed."
+        else f"We analysed all {n:,} rows."
     )
     if columns := [f"{name} (n = {count:,})" for name, count in frame.missing.items()]:
         yield f"Values were missing for {listed(columns)}."
@@ -162,6 +162,12 @@ def _dependence(model: Model) -> Text:
             f"Variances allow for dependence within {dependence.cluster.max() + 1:,} clusters "
             f"({frame.cluster_name}), with Student's t."
         )
+        if isinstance(model, Parametric) and not isinstance(model, Curves):
+            yield (
+                "The coefficients' variances were corrected for each cluster's leverage, and each "
+                "contrast had its own degrees of freedom (Bell and McCaffrey 2002)."
+            )
+            yield Own("the use of that correction, made for least squares, on the linearised fit")
 
 
 def _identified(model: Model) -> Text:

@@ -43,10 +43,10 @@ def _axis(variables: Variables, name: str, tails: bool) -> list[Any]:
     return [origin + unit * value for value in grid]
 
 
-def _others(variables: Variables, grid: pd.DataFrame, shown: Sequence[str]) -> str:
+def others(variables: Variables, grid: pd.DataFrame, shown: Sequence[str]) -> str:
     """Say at which values the remaining covariates are held."""
     rest = [name for name in variables.names if name not in shown and grid[name].nunique() == 1]
-    text = ", ".join(f"{name} = {value_label(grid[name].iloc[0])}" for name in rest)
+    text = ", ".join(f"{name} = {value_label(grid[name].iloc[0], 4)}" for name in rest)
     return f"at {text}" if 0 < len(text) <= 60 else "others at typical values" if text else ""
 
 
@@ -107,7 +107,7 @@ def effects(
         grid = variables.grid({**held, name: _axis(variables, name, tails)})
         _draw(panel, variables, name, table(grid), _cases(variables, held))
         canvas.label(panel, name, canvas.response_name(problem.frame.response))
-        panel.set_title(canvas.text(_others(variables, grid, [name])), fontsize="small")
+        panel.set_title(canvas.text(others(variables, grid, [name])), fontsize="small")
     canvas.legend(axes[0], level, "intervals" if variables.is_group(names[0]) else "bands")
     return canvas.returned(axes)
 
@@ -150,9 +150,9 @@ def comparisons(
         else:
             _draw(panel, variables, term, found, [f"{name}: {label}" for label in labels])
     canvas.label(panel, term or name, y)
-    if len(found.columns) > 8:
+    if "method" not in found:  # it is not standardised
         panel.set_title(
-            canvas.text(_others(variables, grid, [name, term or name])), fontsize="small"
+            canvas.text(others(variables, grid, [name, term or name])), fontsize="small"
         )
     marks = "intervals" if term is None or variables.is_group(term) else "bands"
     canvas.legend(

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...errors import SurvquantError, check_choice
-from ...options import check_probability
+from ...options import check_flag, check_probability
 from .. import entries
 from ..entries import Entries, Labels
 from ..grids import Variables, as_list
 from ..text import plain_name, shown_values, transformed_name
 from . import canvas, style
-from .effects import held_at
+from .effects import held_at, others
 
 _ROW, _MARGINS, _LETTER = 0.25, 1.0, 0.075  # inches
 _MOST_ROWS = 150
@@ -41,26 +43,16 @@ def coefficients(
 
 
 def plot(
-    fit: Any,
-    ax: Any,
-    variable: str | None = None,
-    by: Any = None,
-    term: Any = None,
-    at: Mapping[str, Any] | None = None,
-    values: Any = None,
-    scale: str | None = None,
-    pairs: str = "reference",
-    standardize: bool | None = None,
-    measure: str = "quantile",
-    time: float | None = None,
-    level: float = 0.95,
-    simultaneous: bool = False,
-    labels: Any = None,
+    fit: Any, ax: Any, variable: str | None = None, by: Any = None, term: Any = None,
+    at: Mapping[str, Any] | None = None, values: Any = None, scale: str | None = None,
+    pairs: str = "reference", standardize: bool | None = None, measure: str = "quantile",
+    time: Any = None, level: float = 0.95, simultaneous: bool = False, labels: Any = None,
     digits: int | None = None,
-) -> Any:
+) -> Any:  # fmt: skip
     """Draw the forest plot of any result that has `tidy` or `compare`."""
     problem, level = fit._problem, check_probability("level", level)
-    variables, transform = Variables(problem.frame), style.current().transform
+    variables, response = Variables(problem.frame), problem.frame.response
+    transform = style.current().transform
     comparing = (by, at, values, scale, standardize, time, simultaneous or None)
     plain = all(one is None for one in comparing) and (pairs, measure) == ("reference", "quantile")
     slopes = hasattr(fit, "tidy") and list(fit.params.index) != ["Intercept"]
@@ -72,63 +64,45 @@ def plot(
             f"plot(kind='forest', variable={next(iter(variables.names), 'x')!r})."
         )
     name = variables.find(next(iter(variables.names), None) if variable is None else variable)
-    if standardize is None:
-        standardize = at is None and (by is not None or measure != "quantile")
-    if scale is None:
-        scale = (
-            "ratio"
-            if problem.frame.response.link == "log" and measure == "quantile"
-            else "difference"
-        )
-    asked = {
-        "values": values,
-        "scale": scale,
-        "pairs": pairs,
-        "level": level,
-        "simultaneous": simultaneous,
-        "transform": transform,
-    }
-    asked |= {} if (measure, time) == ("quantile", None) else {"measure": measure, "time": time}
+    groups = [] if by is None else [variables.find(one) for one in as_list(by)]
     held, labels = held_at(variables, at), Labels(labels)
-    if standardize and held:
+    if standardize is None:
+        standardize = not held and (bool(groups) or measure != "quantile")
+    if check_flag("standardize", standardize) and held:
         raise SurvquantError("standardize averages over the fitted rows; leave at out.")
-    parts = []
-    for group in (
-        [None] if by is None else [*[None] * bool(standardize), *map(variables.find, as_list(by))]
-    ):
-        if standardize:
-            within = {} if group is None else {"by": group}
-            found = fit.compare(name, standardize=True, **within, **asked)
-        else:
-            grid = {**({} if group is None else {group: variables.values(group)}), **held}
-            found = fit.compare(name, variables.grid(grid), **asked)
-        varied = dict.fromkeys([group, *(one for one in held if len(held[one]) > 1)])
-        parts.append(_named(found, name, list(filter(None, varied)), by is not None, labels))
+    if scale is None:
+        scale = "ratio" if response.link == "log" and measure == "quantile" else "difference"
+    compare = partial(
+        fit.compare, name, values=values, scale=scale, pairs=pairs, transform=transform,
+        level=level, simultaneous=simultaneous,
+        **({} if (measure, time) == ("quantile", None) else {"measure": measure, "time": time}),
+    )  # fmt: skip
+    varied, parts = [one for one in held if len(held[one]) > 1], []
+    if standardize:
+        parts.append(_named(compare(standardize=True), name, [], bool(groups), labels))
+    elif not groups:
+        parts.append(_named(compare(variables.grid(held)), name, varied, False, labels))
+    for group in groups:
+        rows = variables.grid({group: variables.values(group), **held})
+        found = compare(standardize=True, by=group) if standardize else compare(rows)
+        parts.append(_named(found, name, list(dict.fromkeys([group, *varied])), True, labels))
     frame = pd.concat(parts).sort_values("block", kind="stable")
-    of = labels.of(transformed_name(plain_name(problem.frame.response), transform))
-    of = f"{_MEASURES[measure]} by {time:g}" if measure in _MEASURES else f"quantiles of {of}"
-    quantity = f"{'Ratio of' if scale == 'ratio' else 'Difference in'} {of}"
+    of = f"quantiles of {labels.of(transformed_name(plain_name(response), transform))}"
+    of = f"{_MEASURES[measure]} by {frame.time.iloc[0]:g}" if measure in _MEASURES else of
+    quantity = f"Ratio of {of}" if scale == "ratio" else f"Difference in {of}"
+    shown = Entries.of(frame, list(frame.row[frame.block == 0]), quantity, scale == "ratio")
+    tests = frame.test.to_numpy(object).reshape(shown.states.shape)
     panel = draw(
-        ax,
-        Entries.of(frame, list(frame.name[frame.block == 0]), quantity, scale == "ratio"),
-        level,
-        digits,
+        ax, replace(shown, states=np.where(tests == "", shown.states, tests)), level, digits
     )
-    title = [_contrast(name, frame.contrast.iloc[0], labels)] * (
-        by is not None and frame.contrast.nunique() == 1
-    )
-    title += (
-        ["standardised"]
-        if standardize
-        else ["others at typical values"] * (len(variables.names) > 1 + len(held))
-    )
-    title += [
-        f"{labels.of(one)} = {shown_values(some)[0]}"
-        for one, some in held.items()
-        if len(some) == 1
+    title = [
+        _contrast(name, frame.contrast.iloc[0], labels)
+        if groups and frame.contrast.nunique() == 1
+        else "",
+        "standardised" if standardize else others(variables, variables.grid(held), [name, *groups]),
+        "simultaneous intervals" if simultaneous else "",
     ]
-    title += ["simultaneous intervals"] * simultaneous
-    panel.set_title(canvas.text(", ".join(title)), fontsize="medium")
+    panel.set_title(canvas.text("; ".join(filter(None, title))), fontsize="medium")
     return panel
 
 
@@ -142,18 +116,39 @@ def _contrast(name: str, contrast: str, labels: Labels) -> str:
 def _named(
     found: pd.DataFrame, name: str, varied: list[str], subgroups: bool, labels: Labels
 ) -> pd.DataFrame:
-    """Return comparisons with a `name` for each row, and the `block` that its tau has."""
-    columns = [
+    """Return comparisons with each `row` named, and in a `block` for each tau.
+
+    Where they have a test of equal effects, each contrast's subgroups end in a row for that `test`.
+    """
+    cases = [
         [
             labels.level(one, value)
             for value in shown_values(found.get(f"{one} (covariate)", found.get(one)))
         ]
         for one in varied
     ] or [["All"] * len(found)] * subgroups
-    if not subgroups or found.contrast.nunique() > 1:
-        columns.insert(0, [_contrast(name, one, labels) for one in found.contrast])
-    block = pd.factorize(found.tau.fillna(0))[0] if "tau" in found else 0
-    return found.assign(name=[", ".join(row) for row in zip(*columns, strict=True)], block=block)
+    kept = found.filter(["contrast", "estimate", "lower", "upper", "pvalue", "interaction_pvalue"])
+    kept = kept.assign(
+        tau=found.get("tau", np.nan), time=found["time"] if "measure" in found else np.nan, test="",
+        row=[", ".join(case) for case in zip(*cases, strict=True)] or "",
+    ).reset_index(drop=True)  # fmt: skip
+    kept["block"] = pd.factorize(kept.tau.fillna(0))[0]
+    if "interaction_pvalue" in kept:
+        tests = kept.drop_duplicates(["block", "contrast"], keep="last")
+        tests = tests.assign(
+            row=f"{labels.of(varied[0])}: interaction", estimate=np.nan, lower=np.nan, upper=np.nan,
+            test=[
+                "no test" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+                for p in tests.interaction_pvalue
+            ],
+        )  # fmt: skip
+        kept = pd.concat([kept, tests]).sort_index(kind="stable")
+    if subgroups and kept.contrast.nunique() == 1:
+        return kept
+    pairs = zip(kept.contrast, kept.row, strict=True)
+    return kept.assign(
+        row=[", ".join(filter(None, [_contrast(name, one, labels), row])) for one, row in pairs]
+    )
 
 
 def draw(ax: Any, shown: Entries, level: float, digits: int | None = None) -> Any:

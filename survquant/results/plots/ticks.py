@@ -16,10 +16,10 @@ class PlainLogLocator(Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))
-        if high < 5 * low:
+        if high < 3 * low:
             ticks: Any = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
             return ticks[ticks > 0]
-        subs = (1, 2, 5) if high < 500 * low else (1,)
+        subs = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 500 * low else (1,)
         return LogLocator(subs=subs, numticks=8).tick_values(low, high)
 
     def nonsingular(self, v0: float, v1: float) -> Any:
