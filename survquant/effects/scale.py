@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
+from ..censoring.product_limit import product_limit
 from ..errors import SurvquantError
 from ..inference.distributions import critical_value
 from ..models.base import Predictor
@@ -12,7 +13,7 @@ from ..models.fitting import fit_again
 from .scores import working_model
 from .spans import spans
 
-_CONFIDENCE = 0.995  # vignettes/replications/links.py counts the notes that this gives
+_CONFIDENCE = 0.98  # so at most 1% of true models get the note; see replications/links.py
 _MOST_ROWS, _MOST_COLUMNS = 3000, 60  # which bound the cost
 _STEPS = 25
 
@@ -32,6 +33,30 @@ def _multiplied(columns: Floats, fitted: Floats, weights: Floats) -> Floats:
         if np.abs(step).max() < 1e-4:
             break
     return np.exp(logs)
+
+
+def _worth_testing(model: Predictor, k: int) -> bool:
+    """Say whether rough scores lean towards logs by a standard error, as 1 in 6 do by chance.
+
+    They take the residuals to be alike in all rows, which spares the search for a pilot.
+    """
+    problem, sample, level = model.problem, model.problem.sample, model.problem.levels[k]
+    if sample.entry is not None or sample.bounds is not None or sample.competing is not None:
+        return True
+    fitted = model.evaluate(model.locate(problem.frame.design), k)[0]
+    rows = np.flatnonzero(~np.isnan(fitted))
+    fitted, residual = problem.sign * fitted[rows], sample.take(rows).minus(fitted[rows])
+    if not residual.event.any() or fitted.mean() <= 0:
+        return False
+    passed = np.minimum(1 - product_limit(residual).at(residual.time), level)
+    below = (residual.time <= 0) * np.where(residual.event, 1, (level - passed) / (1 - passed))
+    linear, terms = spans(model, k, rows)
+    columns = np.hstack([linear, *(term.whole for term in terms)])
+    basis, sizes, _ = np.linalg.svd(columns / (np.abs(columns).max(axis=0) + 1e-300), False)
+    basis = basis[:, sizes > 1e-8 * sizes[0]]
+    gap = _multiplied(basis, fitted, np.ones(len(rows)))
+    scores = problem.sign * (gap - basis @ (basis.T @ gap)) * (level - below) * residual.weights
+    return bool(scores.sum() > np.linalg.norm(scores))
 
 
 def prefers_logs(model: Predictor) -> bool:
@@ -58,7 +83,7 @@ def prefers_logs(model: Predictor) -> bool:
         if rows > 2 * _MOST_ROWS:
             part = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
             model = fit_again(model, frame.take(np.sort(part)))
-        working = working_model(model, k)
+        working = working_model(model, k) if _worth_testing(model, k) else None
     except (SurvquantError, np.linalg.LinAlgError):
         return False
     if working is None or np.average(sign * working.fitted, weights=working.slope) <= 0:

@@ -72,11 +72,15 @@ def _unknown_function(node: Node) -> SurvquantError:
             f"{node.label} must be the whole left side. Transform the time inside it, as in "
             "Surv(log(time), status)."
         )
+    if node.value == "Cens":
+        return SurvquantError(
+            f"{node.label} must be the whole left side. For its logarithm, add link='log'."
+        )
     if node.value in SPECIALS:
         return SurvquantError(f"{node.label} must be a term of its own on the right side.")
     if node.value in _INSTEAD:
         return SurvquantError(f"{node.label} is not supported. {_INSTEAD[node.value]}")
-    nearest = suggestion(node.value, [*FUNCTIONS, *SPECIALS, "Surv"])
+    nearest = suggestion(node.value, [*FUNCTIONS, *SPECIALS, "Surv", "Curv", "Cens"])
     return SurvquantError(
         f"{node.label}: formulas have no function {node.value!r}.{nearest} For anything else, "
         "compute the values first and add them to the data as a column."

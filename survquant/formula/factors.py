@@ -38,7 +38,7 @@ def factor(call: Call) -> Value:
             )
     else:
         levels = call.learn(lambda: list(value.present_levels()))
-        for level in set(value.present_levels()).difference(levels):
+        for level in {spelt_as(one, levels) for one in value.present_levels()}.difference(levels):
             raise call.error(
                 f"the level {level!r} was not in the data of the fit. The levels are "
                 f"{listing(map(repr, levels))}."

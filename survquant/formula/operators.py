@@ -12,7 +12,16 @@ from survquant.errors import SurvquantError, suggestion
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node
 from survquant.formula.text import listing, refuse_disguised
-from survquant.formula.values import CATEGORICAL, NUMERIC, Value, ValueKind, alphabetical, as_factor
+from survquant.formula.values import (
+    CATEGORICAL,
+    NUMERIC,
+    Value,
+    ValueKind,
+    alphabetical,
+    as_factor,
+    composed,
+    spelt_once,
+)
 
 MAX_SEQUENCE = 10_000
 
@@ -191,7 +200,7 @@ def _common_scale(
             _note_absent(node, right, left, sides[0][1], scope)
     else:
         levels = left.levels if left.kind == "ordered" else right.levels
-        if "ordered" not in kinds or not set(left.levels + right.levels) <= set(levels):
+        if "ordered" not in kinds or len(spelt_once(left.levels + right.levels)) > len(levels):
             raise SurvquantError(
                 f"{node.label}: {symbol} compares numbers, dates, or levels of one ordered "
                 "Categorical. For other categories use == or %in%."
@@ -208,7 +217,7 @@ def _note_absent(node: Node, column: Value, wanted: Value, typed: Value, scope: 
     if column.data.ndim == 0 or (typed.data.ndim and not typed.listed):
         return
     for level in wanted.present_levels():
-        if level not in column.levels:
+        if composed(level) not in map(composed, column.levels):
             scope.notes.append(
                 f"In {node.label}, the value {level!r} never occurs."
                 f"{suggestion(level, column.levels)} The values are "

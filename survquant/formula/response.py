@@ -11,12 +11,13 @@ import numpy as np
 from survquant.errors import SurvquantError, check_choice
 from survquant.formula.evaluate import evaluate, evaluate_column
 from survquant.formula.intervals import read_ends, typical_times
+from survquant.formula.laboratory import read_results
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.status import decode_causes, decode_status, doubts_about_status
 from survquant.formula.syntax import Node, match_arguments, name_node
 from survquant.formula.text import count_rows
-from survquant.formula.values import Value
+from survquant.formula.values import CATEGORICAL, Value
 from survquant.options import LinkName
 from survquant.responses.base import Response
 from survquant.responses.competing import CompetingRisks
@@ -56,6 +57,8 @@ class LeftSide:
         The rows that each complaint is about, should they be used.
     link, zero
         As in `Response`. The arrays are on the fit's scale, and the `parts` are not.
+    as_typed : bool
+        Whether the rows that are used decide the kind, as for ``Cens(...)``.
     """
 
     time: np.ndarray
@@ -68,6 +71,7 @@ class LeftSide:
     faults: dict[str, np.ndarray] = field(default_factory=dict)
     link: str = "identity"
     zero: float = -np.inf
+    as_typed: bool = False
 
     def on_fit_scale(self, time: float | None) -> float | None:
         """Return a time that the user gave, on the scale of the arrays."""
@@ -86,10 +90,11 @@ class LeftSide:
                 "as they are. Check the order of the dates."
             )
         extra = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in self.extra.items()}
-        return self.kind(
+        found = self.kind(
             label=node.label, coding=self.coding, unit="days" if dated else None, link=self.link,
             zero=self.zero, logged=self.link == "log" or is_logged(node.label), **settled, **extra,
         )  # fmt: skip
+        return _simplest(found) if self.as_typed and isinstance(found, IntervalCensored) else found
 
 
 def read_response(left: Node, scope: Scope, cause: Any = None, link: Any = "identity") -> LeftSide:
@@ -115,7 +120,9 @@ def _in_logs(side: LeftSide) -> LeftSide:
         negative |= np.isfinite(lower) & (lower < 0)
         lower = np.where((lower <= 0) & (lower < ends[0]), -np.inf, to_logs(lower, zero))
         extra, time = {"lower": lower, "upper": upper}, typical_times(lower, upper)
-        value.data[np.isnan(time) & ~np.isnan(side.time) & ~negative] = np.nan
+        blank = np.isnan(time) & ~np.isnan(side.time) & ~negative  # from zero on says nothing
+        if blank.any():
+            value.data[blank] = np.nan  # the ends' own array, and not the caller's
     else:
         time = to_logs(side.time, zero)
         extra |= {"limit": to_logs(extra["limit"], zero)} if "limit" in extra else {}
@@ -136,6 +143,8 @@ def _as_written(left: Node, scope: Scope, cause: Any) -> LeftSide:
             "cause is for Surv(time, status) and Surv(entry, time, status), whose status says "
             "which event came."
         )
+    if left.calls("Cens"):
+        return _read_results(given, scope)
     if kind is IntervalCensored:
         return _read_intervals(given, scope)
     if kind in (UpperLimit, LowerLimit):
@@ -155,6 +164,10 @@ def _as_written(left: Node, scope: Scope, cause: Any) -> LeftSide:
         entry = _for_each_row(entry_node, scope, len(times))
         entries = numbers_of(entry_node.label, entry)
         parts.append((entry_node, entry))
+    extra: dict[str, Any] = {}
+    for role in roles.keys() - {"entry", "time", "event"}:
+        parts.append((roles[role], _for_each_row(roles[role], scope, len(times))))
+        extra[role] = numbers_of(roles[role].label, parts[-1][1])
     if status_node is not None:
         status = _for_each_row(status_node, scope, len(times))
         parts.append((status_node, status))
@@ -163,8 +176,8 @@ def _as_written(left: Node, scope: Scope, cause: Any) -> LeftSide:
             extra = {"competing": competing, "cause": name}
             return LeftSide(times, event, entries, CompetingRisks, coding, parts, extra)
         event, coding = decode_status(status_node, status)
-        scope.notes += doubts_about_status(status_node, status)
-    return LeftSide(times, event, entries, kind, coding, parts)
+        scope.notes += doubts_about_status(time_node, times, status_node, status, event, kind.sign)
+    return LeftSide(times, event, entries, kind, coding, parts, extra)
 
 
 def _read_intervals(given: list[Node], scope: Scope) -> LeftSide:
@@ -186,6 +199,46 @@ def _read_intervals(given: list[Node], scope: Scope) -> LeftSide:
     return LeftSide(
         times, 1.0 * (upper < np.inf), None, IntervalCensored, "", [(node, whole)], extra, faults
     )
+
+
+def _read_results(given: list[Node], scope: Scope) -> LeftSide:
+    node, results, limit = given[0], evaluate_column(given[0], scope), None
+    if len(given) > 1:
+        limit = numbers_of(given[1].label, _for_each_row(given[1], scope, len(results.data), True))
+    if results.kind in CATEGORICAL:
+        lower, upper, faults = read_results(node.label, results, limit)
+        times = typical_times(lower, upper)
+        results = Value("number", np.where(np.any(list(faults.values()), axis=0), 0, times))
+        node = name_node(node.label)
+        scope.columns[node.value] = results
+    else:
+        lower = upper = times = numbers_of(node.label, results)
+        faults = {}
+        if limit is not None and np.any(times <= limit):
+            bound = given[1].label
+            scope.notes.append(
+                f"{node.label} holds only numbers, so none is censored: limit is for text such as "
+                f"ND. To censor those at or below it, write Curv(pmax({node.label}, {bound}), "
+                f"{bound})."
+            )
+    parts, extra = [(node, results)], {"lower": lower, "upper": upper}
+    return LeftSide(times, None, None, IntervalCensored, "", parts, extra, faults, as_typed=True)
+
+
+def _simplest(response: IntervalCensored) -> Response:
+    """Return results as the simplest kind of response that holds them all."""
+    exact = response.lower == response.upper
+    below, above = np.isinf(response.lower), np.isinf(response.upper)
+    if below.all() or above.all():
+        raise SurvquantError(
+            f"{response.label} is {'below' if below.all() else 'above'} a limit in all the "
+            f"{count_rows(len(exact))} used, so no quantile can be estimated."
+        )
+    fields = {name: v for name, v in vars(response).items() if name not in ("lower", "upper")}
+    for kind, censored in ((Complete, False), (LeftCensored, below), (RightCensored, above)):
+        if np.all(exact | censored):
+            return kind(**fields | {"event": exact})
+    return replace(response, event=~above)
 
 
 def _read_limits(kind: type[Response], given: list[Node], scope: Scope) -> LeftSide:
@@ -231,8 +284,18 @@ def _word(call: Node, arguments: dict[str, Node], name: str, default: str, scope
 
 def _recognise(left: Node, scope: Scope, cause: Any) -> tuple[type[Response], list[Node]]:
     """Return the kind of response, and the expression of each of its columns."""
+    if left.calls("Cens"):
+        arguments = match_arguments(left, ["result", "limit"], 1)
+        return IntervalCensored, [arguments[key] for key in ("result", "limit") if key in arguments]
     if left.calls("Curv"):
         arguments = match_arguments(left, ["y", "yc", "ctype"], 2)
+        if "ctype" in arguments and evaluate(arguments["ctype"], scope).kind == "number":
+            y, low, high = (arguments[name].label for name in ("y", "yc", "ctype"))
+            raise SurvquantError(
+                f"{left.label}: Curv takes one limit, and its side as ctype='left' or 'right'. For "
+                f"a floor and a ceiling, write Surv(ifelse({y} > {low}, {y}, NA), "
+                f"ifelse({y} < {high}, {y}, NA), type='interval2')."
+            )
         side = check_choice(
             "ctype", _word(left, arguments, "ctype", "left", scope), ("left", "right")
         )

@@ -10,11 +10,21 @@ import numpy as np
 from survquant.errors import SurvquantError, suggestion
 from survquant.formula.operators import numbers_of
 from survquant.formula.syntax import Node
-from survquant.formula.text import listing, refuse_disguised
-from survquant.formula.values import CATEGORICAL, Value, as_factor, level_label
+from survquant.formula.text import listing, refuse_disguised, spelt_as
+from survquant.formula.values import CATEGORICAL, Value, alphabetical, as_factor, level_label
 
-_CENSORING_WORDS = ("0", "cens", "alive", "none")
-_CENSORED = re.compile(r"(?<![a-z])(?<!not[_.])(?<!non[_.])(?:is)?(?:cnsr|censor)")
+_NO_EVENT = re.compile(
+    r"0\b|(\d+\W+)?((right|administratively|admin)\W+)?(cens|zensiert)|(\d+\W+)?(still )?"
+    r"(alive|living|surviv)|none|no( \w+)?$|(\w+[- ])free$|(no|without) (event|failure)"
+)
+_EVENT = re.compile(r"dea[dt]|\bdie|deceas|relaps|recurr|progress|fail|event|^yes")
+_NEGATED = re.compile(r"\b(no|without|free)\b")
+_LEFT_STUDY = re.compile(r"lost\b|withdr|drop")
+_CENSORED = re.compile(r"(?<![a-z])(?<!not[_.])(?<!non[_.])(?:is)?(?:cnsr|censor|alive|top_?cod)")
+_UNDETECTED = re.compile(
+    r"(non|not|un)[_.]?detect|(?<![a-z])(below|nd|b(l?lo?[dq]|[dq]l)|l?lo[dq]|lt)(?![a-z])"
+)
+_SHORT_FOR_CENSORED = re.compile(r"(?<!un)(?<!not[_.])(?<!non[_.])cens?(?![a-z])")
 _MOST_CAUSES = 20
 
 
@@ -24,8 +34,8 @@ def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
     if status.kind in CATEGORICAL:
         refuse_disguised(label, status)
         levels = status.present_levels()
-        likely = [level for level in levels if level.lower().startswith(("dea", "die", "ev", "y"))]
-        example = (likely or levels or ["dead"])[-1]
+        others = [level for level in levels if not _means_no_event(level)]
+        example = ([*filter(_means_event, others)] or others or levels or ["dead"])[-1]
         raise SurvquantError(
             f"The status {label} holds {listing(map(repr, levels))}. Say which is the event, as "
             f"in Surv(time, {label} == {example!r}); or for competing risks add cause={example!r}."
@@ -52,19 +62,96 @@ def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
     )
 
 
-def doubts_about_status(node: Node, status: Value) -> list[str]:
-    """Return a warning if a column whose name speaks of censoring is taken to mark the events.
+def _means_event(level: str) -> bool:
+    return bool(_EVENT.search(level.lower())) and not _NEGATED.search(level.lower())
 
-    "cens" is the usual name of an event indicator in R's data sets, so it passes.
+
+def _means_no_event(level: str) -> bool:
+    text = level.strip().lower().replace("_", " ")
+    return bool(_NO_EVENT.match(text)) and not _means_event(text)
+
+
+def _at_limits(limits: np.ndarray, measured: np.ndarray, sign: float) -> bool:
+    """Say whether some values look like limits: a few, repeated, and beyond varied others.
+
+    Times of visits also repeat, so on the right the limits must lie past all the others.
     """
+    distinct = len(np.unique(limits))
+    if not 0 < 3 * distinct <= min(len(limits), len(np.unique(measured))):
+        return False
+    return bool(
+        limits.min() >= measured.max() if sign > 0 else np.median(limits) < np.median(measured)
+    )
+
+
+def doubts_about_status(
+    time: Node, times: np.ndarray, node: Node, status: Value, event: np.ndarray, sign: float
+) -> list[str]:
+    """Return a warning if the status, by its name or by the values, marks the censored rows.
+
+    "cens" is the usual name of an event indicator in R's data sets on lifetimes, so it passes
+    there. In data on concentrations it marks the results below the limit.
+    """
+    label, known = node.label, ~np.isnan(times)
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(node.value)).lower()
-    if node.kind != "name" or not _CENSORED.search(words) or np.nanmax(status.data, initial=0) > 1:
+    code = 2 if np.nanmax(status.data, initial=0) > 1 else 1
+    named = node.kind == "name" and code == 1
+    low = named and _UNDETECTED.search(words) and not re.search(r"above|over|gt|ge_", words)
+    named = low or (
+        named and (_CENSORED.search(words) or (sign < 0 and _SHORT_FOR_CENSORED.search(words)))
+    )
+    events, others = times[known & (event == 1)], times[known & (event == 0)]
+    piled = _at_limits(events, others, sign)
+    if low and sign > 0:  # type="left" may have been left out too
+        named = piled = _at_limits(events, others, -1)
+        sign = -1 if piled else sign
+    if not (piled or (named and not (sign < 0 and _at_limits(others, events, sign)))):
         return []
-    return [
-        f"Does {node.label} = 1 mean censored? As in R, it is taken as the event. If it marks "
-        f"censoring, write Surv(time, {node.label} == 0); if it marks the event, {node.label} == 1 "
-        "says so."
-    ]
+    flag = label if node.kind == "name" else f"({label})"
+    call = f"Surv({time.label}, {flag} == {code - 1}{', type=' + repr('left') if sign < 0 else ''})"
+    doubt = (
+        f"Does {flag} = {code} mean {'censored' if sign > 0 else 'below the limit'}? As in R, it "
+        f"is taken as {'the event' if sign > 0 else 'a measured value'}"
+    )
+    if piled:
+        values = listing(map(level_label, np.unique(events)), 4)
+        return [
+            f"{doubt}, yet those rows are all at {values}. If it marks censoring, write {call}."
+        ]
+    return [f"{doubt}. If it marks censoring, write {call}; if not, {label} == 1 says so."]
+
+
+def _censoring_level(label: str, status: Value, notes: list[str]) -> str:
+    """Return the level that marks censoring: the one whose name says so, else R's first.
+
+    Files from SPSS, and ``astype("category")``, sort the levels, so their order says nothing.
+    """
+    levels = status.levels
+    named, first = [*filter(_means_no_event, levels)], levels[0]
+    chosen = status.kind != "text" and levels not in (alphabetical(levels), (*sorted(levels),))
+    change = "replace" if status.kind == "text" else "cat.rename_categories"
+    remedy = f"name that level 'censored', as in data[{label!r}].{change}({{...: 'censored'}})."
+    if len(named) == 1:
+        found = named[0]
+    elif status.kind != "text" and (first in named or not (named or _means_event(first))):
+        found = first
+    else:
+        raise SurvquantError(
+            f"The status {label} holds {listing(map(repr, levels))}. Which level is censoring? "
+            f"Make it the only one that says so: {remedy}"
+        )
+    if (not named and not chosen and status.kind != "ordered") or (chosen and found != first):
+        why = "by its name" if named else "only because it comes first"
+        notes.append(
+            f"{found!r} is taken as censoring in {label}, {why}. If it is another level, {remedy}"
+        )
+    for level in status.present_levels():
+        if level != found and (level in named or _LEFT_STUDY.match(level.lower())):
+            notes.append(
+                f"{level!r} is taken as a competing event in {label}, and only {found!r} as "
+                "censoring. If both are censoring, give them one name."
+            )
+    return found
 
 
 def decode_causes(
@@ -78,14 +165,10 @@ def decode_causes(
             f"The status {label} has {len(levels):,} values, too many for causes. The order is "
             "Surv(time, status), or Surv(entry, time, status)."
         )
-    if status.kind == "text":  # it has no order of its own
-        likely = [level for level in levels if level.lower().startswith(_CENSORING_WORDS)]
-        if len(likely) != 1:
-            raise SurvquantError(
-                f"The status {label} holds {listing(map(repr, levels))}. Make it a Categorical "
-                "whose first level is censoring."
-            )
-        censored = likely[0]
+    if not factor.present_levels():
+        raise SurvquantError(f"The status {label} is missing in every row. Check how it was read.")
+    if status.kind in CATEGORICAL:
+        censored = _censoring_level(label, status, notes)
     else:
         censored = "0" if status.kind in ("number", "duration") else levels[0]
     if censored not in levels:
@@ -94,6 +177,12 @@ def decode_causes(
             "competing event. If one of them means censoring, recode it as 0."
         )
     causes, name = [level for level in levels if level != censored], level_label(cause)
+    name = spelt_as(name, levels)
+    if not causes:
+        raise SurvquantError(
+            f"The status {label} is {censored} in every row, which marks censoring, so there are "
+            "no events. Check its coding."
+        )
     if name not in causes:
         why = "it marks censoring" if name == censored else "no row has it"
         raise SurvquantError(

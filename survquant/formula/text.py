@@ -6,12 +6,19 @@ import re
 from collections.abc import Iterable, Sequence
 
 from survquant.errors import SurvquantError
-from survquant.formula.values import Value
+from survquant.formula.values import Value, composed
 
 _PLACEHOLDERS = {"", ".", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"}
 _DIGITS = r"[-+\u2212]?[$€£]?\s?(?:\d[\d,.'\s]*|[.,]\d+)(?:[eE][-+]?\d+)?\s?[%€]?"
 _NUMBER = re.compile(_DIGITS)
 _BOUND = re.compile(rf"(?:[<>]=?|[≤≥])\s*{_DIGITS}")
+_LIMIT = r"(?:l?lo[dq]|[lm]?[dq]l|m?rl|pql)"
+BELOW_LIMIT = re.compile(
+    r"n[./]? ?d\.?|(?:not|non|un)[- ]?detect(?:s|ed|able)?|b(?:l?lo?[dq]|[dq]l)"
+    rf"|(?:<=?|below) ?{_LIMIT}",
+    re.IGNORECASE,
+)
+"""A laboratory's words for a result below a limit that they do not give."""
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?")
 
 
@@ -33,7 +40,7 @@ def spelt_as(level: str, levels: Sequence[str]) -> str:
     def plain(text: str) -> str:
         if interval := re.fullmatch(r"([(\[])([-+.\w]+), ?([-+.\w]+)([)\]])", text):
             return "".join(part.removesuffix(".0").lower() + " " for part in interval.groups())
-        return {"TRUE": "True", "FALSE": "False"}.get(text, text)
+        return {"TRUE": "True", "FALSE": "False"}.get(text, composed(text))
 
     return (
         level
@@ -42,7 +49,8 @@ def spelt_as(level: str, levels: Sequence[str]) -> str:
     )
 
 
-def _is_placeholder(level: str) -> bool:
+def is_placeholder(level: str) -> bool:
+    """Say whether text stands for a missing value."""
     return level.strip().casefold() in _PLACEHOLDERS
 
 
@@ -50,7 +58,7 @@ def refuse_disguised(label: str, value: Value) -> None:
     """Raise if text that is about to be used as categories looks like numbers or dates."""
     if value.kind != "text" or value.data.ndim == 0 or value.listed:
         return
-    filled = [level for level in value.levels if not _is_placeholder(level)]
+    filled = [level for level in value.levels if not is_placeholder(level)]
     dates = [level for level in filled if _DATE.fullmatch(level.strip())]
     if 2 * len(dates) > len(filled):
         raise SurvquantError(
@@ -58,7 +66,8 @@ def refuse_disguised(label: str, value: Value) -> None:
             "pd.to_datetime."
         )
     numbers = [level for level in filled if _NUMBER.fullmatch(level.strip())]
-    bounds = [level for level in filled if _BOUND.fullmatch(level.strip())]
+    words = [level for level in filled if BELOW_LIMIT.fullmatch(level.strip())]
+    bounds = words + [level for level in filled if _BOUND.fullmatch(level.strip())]
     if not numbers or 2 * (len(numbers) + len(bounds)) < len(filled):
         return
     numeric = set(numbers)
@@ -67,8 +76,10 @@ def refuse_disguised(label: str, value: Value) -> None:
     if bounds:
         shown = bounds[0]
         advice = (
-            "Keep the limit as a number and mark such rows in another column; for a response "
-            "below a detection limit, write Surv(y, detected, type = 'left')."
+            f"Those are censored, not missing. For the response, write Cens({label}"
+            f"{', limit=...' if words else ''}) as the whole left side, with link='log' for its "
+            "logarithm. For a covariate, keep the limit as a number and mark such rows in another "
+            "column."
         )
     elif commas:
         shown, advice = commas[0], "Read the file with decimal=',' or thousands=','."
@@ -97,7 +108,7 @@ def doubts_about_levels(name: str, value: Value) -> list[str]:
             f"Column {name!r} has levels that differ only in case or outer spaces: "
             f"{listing(twins)}. They are kept apart; merge them with .str.strip().str.lower()."
         )
-    blanks = [level for level in levels if _is_placeholder(level)]
+    blanks = [level for level in levels if is_placeholder(level)]
     if blanks and value.kind == "text":
         doubts.append(
             f"Column {name!r} holds {listing(map(repr, blanks))}, taken as a level. If that "

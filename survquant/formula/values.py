@@ -64,9 +64,24 @@ class Value:
 
     def codes_in(self, levels: Sequence[str]) -> np.ndarray:
         """Return each row's position in `levels`, or -1 if it is missing or not among them."""
-        position = {level: code for code, level in enumerate(levels)}
-        lookup = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int64)
-        return np.asarray(lookup[self.data])
+        position = {composed(level): code for code, level in enumerate(levels)}
+        position |= {level: code for code, level in enumerate(levels)}
+        codes = (position.get(level, position.get(composed(level), -1)) for level in self.levels)
+        return np.asarray(np.array([*codes, -1], np.int64)[self.data])
+
+
+def composed(text: str) -> str:
+    """Return Unicode's one spelling of text that can be stored in several ways, as "é" can."""
+    return unicodedata.normalize("NFC", text)
+
+
+def spelt_once(labels: Iterable[str]) -> tuple[str, ...]:
+    """Return the distinct labels in order. One that is stored in two ways comes `composed`."""
+    spellings: dict[str, str] = {}
+    for label in labels:
+        key = composed(label)
+        spellings[key] = label if spellings.get(key, label) == label else key
+    return tuple(spellings.values())
 
 
 def local_dates(value: Value) -> np.ndarray:
@@ -108,7 +123,7 @@ def alphabetical(levels: Iterable[str]) -> tuple[str, ...]:
             letters = "".join(part for part in parts if not unicodedata.combining(part))
         return letters, folded, level.swapcase()
 
-    return tuple(sorted(set(levels), key=key))
+    return tuple(sorted(spelt_once(levels), key=key))
 
 
 def as_factor(value: Value) -> Value:
@@ -128,7 +143,7 @@ def as_factor(value: Value) -> Value:
 
 def labelled(kind: ValueKind, codes: np.ndarray, labels: Sequence[str]) -> Value:
     """Make a categorical value, merging equal labels. Text is put in alphabetical order."""
-    levels = alphabetical(labels) if kind == "text" else tuple(dict.fromkeys(labels))
+    levels = alphabetical(labels) if kind == "text" else spelt_once(labels)
     return Value(kind, Value(kind, codes.astype(np.int64), tuple(labels)).codes_in(levels), levels)
 
 

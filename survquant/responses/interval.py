@@ -1,5 +1,6 @@
 """Interval censoring."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,6 +11,13 @@ from ..censoring.sample import Sample
 from ..errors import SurvquantError
 from .base import Response
 from .spreading import Clock
+
+_LAST_BOUND = {
+    "censoring": "the censoring",
+    "edge": "the data end",
+    "scarce": "too few rows are known to lie beyond it",
+    "unreached": "the data do not reach the quantile",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +53,11 @@ class IntervalCensored(Response):
     def has_risk_sets(self) -> bool:
         """False: within its interval, a row may or may not have had its event."""
         return False
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """How messages speak of the end of what can be seen, which may be a visit or a limit."""
+        return _LAST_BOUND
 
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""

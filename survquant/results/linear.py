@@ -18,6 +18,7 @@ from ..options import check_probability
 from . import notices
 from .base import Report
 from .coefficients import Coefficients
+from .entries import multiplies
 from .plots import coefficients as plots
 from .regression import warned
 from .times import check_competing, check_table_size, scale_mistaken, survival_times
@@ -131,4 +132,4 @@ class LinearResult(Coefficients, presents=LinearQuantiles):
         last = levels[drawn[:, chosen].any(axis=1)].max(initial=self._problem.levels.max())
         shown &= levels[:, None] <= last
         panels = {names[k]: table.iloc[k::p][shown[:, k]] for k in chosen}
-        return plots.against_tau(ax, panels, level, self._problem.tau)
+        return plots.against_tau(ax, panels, level, self._problem.tau, multiplies(self._problem))

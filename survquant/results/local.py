@@ -19,11 +19,12 @@ from ..models.base import Axes
 from ..models.blended import Blended
 from ..models.local import LocalQuantiles, smooth_points
 from ..options import check_integer, check_numbers, check_probability
-from . import bandwidths, notices
+from . import bandwidths, entries, notices
 from .base import Report
+from .entries import Entries
 from .places import Places
 from .plots import diagnostics, smooths
-from .regression import Target
+from .regression import Target, warned
 from .text import interval_table
 from .windowed import Windowed
 
@@ -168,6 +169,10 @@ class LocalResult(Windowed, presents=LocalQuantiles):
         widths = bandwidths.in_words(self._widths, names, problem.tau)
         notes += notices.bias_correction(frame)
         return bandwidths.smoothing_facts(problem, self._model.searches, widths), tables, notes
+
+    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
+        frame = warned(*self._intervals(self._places.landmarks(), (), self._request(level)))
+        return entries.quantiles(frame, self._problem, transform, labels)
 
     def _plots(self) -> dict[str, Callable[..., Any]]:
         surface = {"surface": self._plot_surface} if len(self._model.smoothed_names) == 2 else {}
