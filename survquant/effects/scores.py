@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..blend.scales import Scale
 from ..caching import cached_property
 from ..censoring.sample import residuals, share_below
 from ..censoring.weights import RULES, Correction, usual_rule
@@ -36,6 +37,7 @@ class Working:
     slope : the derivative of a row's expected score by its quantile, case weight included
     precision : the weight that makes the scores of rows with unequal spreads alike
     dependence : that among the rows of the `source`'s influence
+    scale : that of `fitted`, on which the null models are linear
     """
 
     rows: Ints
@@ -44,6 +46,19 @@ class Working:
     precision: Floats
     source: WeightedScores | SpreadScores
     dependence: Dependence
+    scale: Scale = field(default_factory=Scale)
+
+    def on(self, scale: Scale) -> Working:
+        """Return the same fit as a regression on another scale."""
+        fitted = scale.forward(self.fitted)
+        rise = scale.slope(fitted)
+        return replace(
+            self,
+            fitted=fitted,
+            slope=self.slope * rise,
+            precision=self.precision * rise,
+            scale=scale,
+        )
 
     @property
     def root(self) -> Floats:
@@ -67,11 +82,11 @@ class Working:
         angles to that. The scores are taken one Newton step from the fit into the null model.
         """
         root, ends = self.root[:, 0], np.cumsum([0, *(one.shape[1] for _, one in tests)])
-        response = root * (self.fitted + self.source.at(self.fitted) / self.slope)
+        response = root * (self.fitted + self.source.at(self.scale.back(self.fitted)) / self.slope)
         sums, parts = [], []
         for (basis, directions), start, stop in zip(tests, ends[:-1], ends[1:], strict=True):
             fitted, weights = (
-                basis @ (basis.T @ response) / root,
+                self.scale.back(basis @ (basis.T @ response) / root),
                 directions * (self.precision / root)[:, None],
             )
             sums.append(self.source.at(fitted) @ weights)

@@ -42,6 +42,16 @@ class WaldTest:
     df: float
     residual_df: float
 
+    @classmethod
+    def with_pvalue(cls, pvalue: float, df: float, residual_df: float) -> WaldTest:
+        """Return the test on these degrees of freedom that has a given p-value."""
+        from scipy.special import betaincinv, chdtri
+
+        if residual_df == np.inf:
+            return cls(float(chdtri(df, pvalue)), df, residual_df)
+        share = max(float(betaincinv(residual_df / 2, df / 2, pvalue)), 1e-300)
+        return cls(residual_df / df * (1 / share - 1), df, residual_df)
+
     @property
     def pvalue(self) -> float:
         """The chance of a larger statistic."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..blend.intervals import BlendInference
+from ..blend.scales import Scale
 from ..caching import cached_property
 from ..censoring.weights import RULES
 from ..censoring.windows import Points
@@ -90,6 +91,10 @@ class Predictor(Model, ABC):
     def highest_derivative(self) -> int:
         """The highest order of derivative that the fit supports."""
         return self.problem.degree
+
+    def fit_scale(self, k: int) -> Scale:
+        """Return the scale that the model chose to fit its curves on."""
+        return Scale()
 
     def outrun(self, k: int) -> Bools:
         """Say whether the quantile may well lie below all the rows, and above them: (2,)."""

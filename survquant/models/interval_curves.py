@@ -137,7 +137,9 @@ class IntervalCurves(Curves):
             influence.append(np.zeros((len(problem.sample), gaps.shape[1])))
             bias.append(np.eye(gaps.shape[1]))
             loadings.append(gaps)
-        parameters = Linearised(lambda: np.hstack(influence), problem.dependence, bias=block_diag(*bias))
+        parameters = Linearised(
+            lambda: np.hstack(influence), problem.dependence, bias=block_diag(*bias)
+        )
         return parameters, np.hstack(loadings)
 
     def _joint(
