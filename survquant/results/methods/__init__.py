@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...estimators.process import ProcessLinear
 from ...models.additive import AdditiveQuantiles
 from ...models.base import Model
 from ...models.blended import Blended
@@ -110,11 +109,8 @@ def _errors(model: Model) -> Text:
         yield (
             "Wald intervals used the posterior covariance (Nychka 1988), with each row's influence."
         )
-    elif (
-        isinstance(model, LinearQuantiles)
-        and isinstance(model.estimator, ProcessLinear)
-        and problem.dependence.independent
-        and not problem.frame.weighted
+    elif isinstance(model, LinearQuantiles) and any(
+        model.linearised(k).formula for k in range(len(problem.tau))
     ):
         yield (
             "Standard errors for Wald intervals and tests came from the risk sets and the "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -162,11 +163,11 @@ def asked_range(dates: bool) -> Floats | None:
     return np.sort(date2num(pd.to_datetime(list(ends))) if dated else np.asarray(ends, dtype=float))
 
 
-def _title(ax: Any, level: float | None, marks: str, width: float) -> list[str]:
+def _title(ax: Any, level: float | None, marks: str, width: float, lead: str) -> list[str]:
     """Return a legend's title, in lines of `width` inches: the level, and what is missing."""
     notes = {note for drawn in ax.get_lines() for note in _NOTES.get(drawn, ())}
     parts = [] if level is None else [text(f"with {100 * level:g}% {marks}")]
-    lines: list[str] = []
+    lines, parts = list[str](), [lead] * bool(lead) + parts
     for part in parts + [note for note in (_BLANK, _OPEN, _ARROW, _OFF, _CUT) if note in notes]:
         if lines and _LETTER * len(joined := f"{lines[-1]}; {part}") <= width:
             lines[-1] = joined
@@ -188,10 +189,13 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
         if handles[j].get_gid() == style.TAG or one not in labels[:j]
     ]
     handles, labels = [handles[j] for j in once], [labels[j] for j in once]
+    levels = {one.rpartition(", ")[2] for one in labels if "tau = " in one}
+    lead = levels.pop() if len(levels) == 1 and sum(", tau = " in one for one in labels) > 1 else ""
+    labels = [one.removesuffix(f", {lead}") for one in labels]  # a shared tau is said once
     width, height = ax.bbox.size / ax.figure.dpi
     sizes = np.cumsum(sorted((_HANDLE + _LETTER * len(one) for one in labels), reverse=True))
     columns = max(int(np.sum(sizes <= width)), 1)
-    title = _title(ax, level, marks, width)
+    title = _title(ax, level, marks, width, lead)
     box = ax.legend(
         handles, labels, title="\n".join(title), fontsize="small", title_fontsize="small",
         loc="upper center", ncols=columns, borderaxespad=0.2, columnspacing=1.2, labelspacing=0.3,
@@ -253,7 +257,12 @@ def points(
 ) -> None:
     """Draw the rows: events as dots, censored rows as crosses."""
     rows = shown(len(x))
-    x, y, event, alpha = x[rows], moved(y[rows]), event[rows], 0.6 if len(x) <= 600 else 0.3
+    x, y, event, alpha = (
+        x[rows],
+        moved(y[rows]),
+        event[rows],
+        np.clip(360 / max(len(x), 1), 0.16, 0.6),
+    )
     for chosen, marker, size, name in ((event, "o", 11, "event"), (~event, "+", 24, "censored")):
         if chosen.any():
             ax.scatter(
@@ -416,28 +425,26 @@ def draw_bands(ax: Any, bands: Sequence[tuple[Floats, pd.DataFrame, dict[str, An
         include(ax, span)
         if pairs.min() < ax.dataLim.y0 or pairs.max() > ax.dataLim.y1:
             _NOTES[style.current().drawn[-1][0]].add(_CUT)
-    low, high = _reach(ax, 10)
-    step = (_reach(ax, _FADE)[1] - _reach(ax, 0)[1]) / _SHADES
-    with out_of_view(ax):
-        for x, table, look in banded:
-            middle, paint = (
-                table.estimate.to_numpy(),
-                {"color": look["color"], "linewidth": 0, "zorder": 2},
-            )
-            ends = table[["lower", "upper"]].where(table.estimate.notna(), axis=0).to_numpy().T
-            ax.fill_between(
-                x, *np.where(np.isinf(ends), middle, ends.clip(low, high)), alpha=0.18, **paint
-            )
-            for end in filter(lambda end: np.isinf(end).any(), ends):
-                open_ = np.convolve(np.isinf(end), np.ones(3))[1:-1] > 0  # and its neighbours
-                for j in range(1, _SHADES + 1):
-                    far = middle + j * step * np.sign(end[np.isinf(end)][0])
-                    base = np.where(np.isinf(end), middle, end)
-                    ax.fill_between(
-                        x,
-                        base,
-                        np.where(np.isinf(end), far, base),
-                        where=open_,
-                        alpha=0.18 / _SHADES,
-                        **paint,
-                    )
+    wide, view = _reach(ax, 10), _reach(ax, 0)
+    fade = _reach(ax, _FADE)[1] - view[1]
+    for x, table, look in banded:
+        paint = {"color": look["color"], "linewidth": 0, "zorder": 2}
+        ends = table[["lower", "upper"]].where(table.estimate.notna(), axis=0).to_numpy().T
+        starts = np.array([_fading_from(end, table.estimate.to_numpy()) for end in ends])
+        solid = np.where(np.isinf(ends), starts.clip(*view), ends.clip(*wide))
+        moves = fade * np.sign(ends) * np.isinf(ends)
+        include(ax, (solid + 0.7 * moves)[np.isinf(ends)])
+        with out_of_view(ax):
+            ax.fill_between(x, *solid, alpha=0.18, **paint)
+            for side, j in product(np.flatnonzero(np.isinf(ends).any(axis=1)), range(_SHADES)):
+                far = solid[side] + moves[side] * (j + 1) / _SHADES
+                ax.fill_between(x, solid[side], far, alpha=0.18 / _SHADES, **paint)
+
+
+def _fading_from(limits: Floats, estimates: Floats) -> Floats:
+    """Return where a band would start to fade: as far out as the nearest finite limits lie.
+
+    An open stretch would otherwise look more certain than its neighbours.
+    """
+    known, arms = np.flatnonzero(np.isfinite(limits)), limits - estimates
+    return estimates + (np.interp(np.arange(len(limits)), known, arms[known]) if len(known) else 0)

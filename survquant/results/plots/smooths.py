@@ -222,19 +222,11 @@ def location(
 
 def against_directions(ax: Any, problem: Problem, reduced: pd.DataFrame) -> Any:
     """Draw the response against each reduced covariate."""
-    response, axes = problem.frame.response, canvas.panels(ax, reduced.shape[1])
+    response, axes = problem.frame.as_given.response, canvas.panels(ax, reduced.shape[1])
     for panel, name in zip(axes, reduced, strict=False):
-        for chosen, k in ((response.event, 0), (~response.event, 1)):
-            x, shown = reduced[name].to_numpy(), np.flatnonzero(chosen)
-            canvas.points(
-                panel,
-                x[shown],
-                response.time[shown],
-                response.event[shown],
-                canvas.colour(k),
-                False,
-            )
+        canvas.observations(
+            panel, reduced[name].to_numpy(), response, np.ones(len(reduced), bool), canvas.colour(0)
+        )
         canvas.label(panel, name, canvas.response_name(response))
-    if not response.event.all():
-        axes[0].legend(axes[0].collections[-2:], ["event", "censored"], fontsize="small")
+    canvas.legend(axes[0])
     return canvas.returned(axes)
