@@ -263,7 +263,7 @@ class Coefficients(Checking):
         joint, wanted = self._restrictions(hypothesis, tau, False)
         statistic = replace(joint, estimate=joint.estimate - wanted).statistic
         common = {"effect": joint.estimate, "sd": joint.std_error}
-        if np.isfinite(joint.freedom).all():
+        if np.isfinite(joint.freedom).any():
             return ContrastResults(t=statistic, df_denom=joint.freedom, **common)
         return ContrastResults(statistic=statistic, distribution="norm", **common)
 

@@ -143,7 +143,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
                 row.append(one_line(value))
             elif str(name).startswith("P>"):
                 row.append("<0.001" if value < 0.001 else _number(value, 3))
-            elif name in ("z", "t", "chi2", "F", "df"):
+            elif name in ("z", "t", "chi2", "F", "df", "fmi"):
                 row.append(_number(value, 2))
             elif re.fullmatch(r"estimate|std err|\[0[\d.]*|[\d.]+\]", str(name)):
                 row.append(_number(value, decimals))

@@ -14,7 +14,7 @@ from ...errors import SurvquantError, check_choice
 from ...options import check_flag, check_probability
 from .. import entries
 from ..entries import Entries, Labels
-from ..grids import Variables, as_list
+from ..grids import as_list
 from ..text import plain_name, shown_values, transformed_name
 from . import canvas, style
 from .effects import held_at, others
@@ -51,7 +51,7 @@ def plot(
 ) -> Any:  # fmt: skip
     """Draw the forest plot of any result that has `tidy` or `compare`."""
     problem, level = fit._problem, check_probability("level", level)
-    variables, response = Variables(problem.frame), problem.frame.response
+    variables, response = fit._variables, problem.frame.response
     transform = style.current().transform
     comparing = (by, at, values, scale, standardize, time, simultaneous or None)
     plain = all(one is None for one in comparing) and (pairs, measure) == ("reference", "quantile")
