@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Grid:
 
     @classmethod
     def of(cls, sample: Sample) -> Grid:
-        """Return all the event times or, if they are many, cells that change the risk set little."""
+        """Return all the event times or, if they are many, cells that thin the risk set evenly."""
         times, counts = np.unique(sample.time[sample.any_cause.event], return_counts=True)
         if len(times) > _TIMES:
             left = len(sample) - np.searchsorted(np.sort(sample.time), times)
@@ -126,12 +127,9 @@ class DoublyRobust:
         sample, steps, sizes = self.sample, self._steps, np.array(list(map(len, self._grids)))
         ended = sample.any_cause.event
         censored = ~ended & (steps < sizes[self.arm] - 1)  # nothing comes after the last step
-        return [
-            Hazard.of(
-                self.columns, self.arm, steps - gone, event, sample.weights, self.groups, sizes.max()
-            ) if event.any() else None
-            for event, gone in ((sample.event, 0), (ended & ~sample.event, sample.event), (censored, ended))
-        ]  # fmt: skip
+        fit = partial(Hazard.of, self.columns, self.arm, sample.weights, self.groups, sizes.max())
+        turns = (sample.event, 0), (ended & ~sample.event, sample.event), (censored, ended)
+        return [fit(steps - gone, event) if event.any() else None for event, gone in turns]
 
     @cached_property
     def _chances(self) -> Floats:
@@ -193,8 +191,11 @@ class DoublyRobust:
         inverse = 1 / np.maximum(self._chances[:, a], least)
         weights = shares * inverse * (self.arm == a)
         weights /= weights.sum(axis=1, keepdims=True)
-        mean = sum(shares[at] @ self._outcome(a, columns, at, False)[0] for at in blocks(everyone))
-        mean += sum(weights[0, at] @ self._residuals(a, at, False, most) for at in blocks(own))
+        mean = np.zeros(len(grid))
+        for at in blocks(everyone):
+            mean += shares[at] @ self._outcome(a, columns, at, False)[0]
+        for at in blocks(own):
+            mean += weights[0, at] @ self._residuals(a, at, False, most)
         times, read = grid.refined()
 
         def influence(loadings: Floats) -> Floats:

@@ -24,7 +24,7 @@ def _untied(events: Floats, at_risk: Floats) -> Floats:
 
 
 def _gray_covariance(curves: list[Incidence]) -> Floats:
-    """Return the scores' covariance under equal incidences: Gray's (2.10), with his weight of 1.
+    """Return the scores' covariance under equal incidences: Gray's, with his weight of 1.
 
     Notes
     -----
@@ -35,15 +35,15 @@ def _gray_covariance(curves: list[Incidence]) -> Floats:
     free = np.array([curve.any_cause.survival for curve in curves])
     before = np.column_stack((np.ones(len(free)), free[:, :-1]))
     scaled = _ratio(np.array([curve.any_cause.at_risk for curve in curves]), before)
-    events, total = sum(curve.events for curve in curves), scaled.sum(axis=0)
-    jumps = _ratio(events, total)  # type: ignore[arg-type]
+    events, total = np.sum([curve.events for curve in curves], axis=0), scaled.sum(axis=0)
+    jumps = _ratio(events, total)
     spared, found = 1 - np.cumsum(jumps), np.zeros((len(curves), len(curves)))
     for r, curve in enumerate(curves):
         direct = scaled * ((np.arange(len(curves)) == r)[:, None] - _ratio(scaled[r], total))
         exposure = np.cumsum(direct * _ratio(jumps, spared + jumps), axis=1)
         later, growth = exposure[:, -1:] - exposure, _ratio(spared, free[r])
         others = curve.any_cause.events - curve.events
-        own = _ratio(jumps, scaled[r]) * _untied(events, total * before[r])  # type: ignore[arg-type]
+        own = _ratio(jumps, scaled[r]) * _untied(events, total * before[r])
         rest = _ratio(others, scaled[r] ** 2) * _untied(others, curve.any_cause.at_risk)
         for slopes, variance in ((direct + (1 - growth) * later, own), (growth * later, rest)):
             found += (slopes * variance) @ slopes.T

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..censoring.curve import LEVEL_TOLERANCE
 from ..censoring.product_limit import product_limit
 from ..censoring.sample import Sample
 from ..inference.dependence import Dependence
 from ..inference.distributions import critical_value
 from ..inference.evidence import effective_rows
-from ..inference.joint import Joint
+from ..inference.linearised import Linearised
 from ..inference.steps import beyond_rows
 from .contrasts import Quantiles, Transform
 
@@ -103,7 +103,7 @@ class Reading:
     values: Floats
     influence: Floats
     added: Floats
-    open_ends: np.ndarray
+    open_ends: Bools
 
     @classmethod
     def blank(cls, n: int, q: int) -> Reading:
@@ -134,7 +134,7 @@ def quantiles(curve: Distribution, levels: Floats, dependence: Dependence) -> Re
     width = np.maximum(np.diff(ends, axis=0)[0], 1e-12)
     limits = np.interp(ends, risen - np.diff(risen, prepend=0) / 2, times)
     sparsity = np.diff(limits, axis=0)[0] / width * (1 + 1 / np.maximum(width * curve.size, 1))
-    open_ends = beyond_rows(levels, curve.effective) <= critical**2  # type: ignore[arg-type]
+    open_ends = np.transpose([beyond_rows(one, curve.effective) <= critical**2 for one in levels])
     open_ends[0] |= (limits[0] < curve.start) | (levels < error)
     open_ends[1] |= curve.reach - levels < error  # the curve must pass it by a standard error
     return Reading(values, -influence * sparsity, added * sparsity**2, open_ends)
@@ -175,8 +175,7 @@ def joined(readings: Sequence[Reading], dependence: Dependence) -> list[Quantile
     for k in range(len(readings[0].values)):
         values, added = np.transpose([(one.values[k], one.added[k]) for one in readings])
         influence = np.column_stack([one.influence[:, k] for one in readings])
-        core = dependence.sandwich(influence) + np.diag(added)
-        joint = Joint.from_covariance(values, np.eye(len(values)), core, dependence.freedom)
+        joint = replace(Linearised.of(influence, dependence), extra=np.diag(added)).joint(values)
         joint = replace(joint, std_error=np.where(np.isnan(values), np.nan, joint.std_error))
         found.append(Quantiles(values, joint, np.transpose([r.open_ends[:, k] for r in readings])))
     return found

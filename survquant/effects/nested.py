@@ -69,7 +69,7 @@ def restrictions(model: Predictor, smaller: Predictor) -> Floats | None:
     if np.sum((outer / sizes @ within - inner) ** 2) > _EXACT or _outside(inner, outer) > _EXACT:
         return None
     within[np.abs(within) < 1e-9] = 0
-    # Coefficients that the smaller model lacks outright stay apart from the rest, which may be hidden.
+    # Those that the smaller model lacks outright stay apart from the rest, which may be hidden.
     lacking = ~within.any(axis=1)
     mixed = (
         null_space(within[~lacking].T).T @ np.eye(len(sizes))[~lacking] if within.size else within.T
@@ -91,7 +91,7 @@ def contains(model: Predictor, smaller: Predictor, k: int) -> bool:
 
 
 def nested_test(model: Predictor, smaller: Predictor, k: int) -> WaldTest | None:
-    """Return Wald's test of the `restrictions`, or else a score test; None if nothing is lacking."""
+    """Return Wald's test of the `restrictions`, or else a score test; None if nothing lacks."""
     if (matrix := restrictions(model, smaller)) is not None:
         assert isinstance(model, Parametric)
         return coefficient_test(model, k, matrix) if len(matrix) else None

@@ -34,7 +34,7 @@ def _some(n: int, most: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Regressed:
-    """A `sample`, which is the problem's `rows`, with `columns` (n, q) and an `arm` (n,) for each."""
+    """A `sample`, which is the problem's `rows`, with their `columns` (n, q) and `arm` (n,)."""
 
     sample: Sample
     rows: Ints
@@ -156,7 +156,7 @@ class RegressedIntervals:
             found[chosen] += shares[:, None] * (fitted - shares @ fitted)
             return found
 
-        open_below, open_above = np.isinf(own.bounds).any(axis=0)
+        open_below, open_above = (np.isinf(ends).any() for ends in own.bounds.T)
         return Distribution(
             times=read @ knots, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
             start=seen.min() if open_below else -np.inf, end=seen.max() if open_above else np.inf,

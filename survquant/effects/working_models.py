@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 
 Likelihood = Callable[[Floats], tuple[float, Floats, Floats]]
-"""Takes coefficients (q,); gives the log-likelihood, each row's score (n, q) and the information."""
+"""Takes coefficients (q,); gives the log-likelihood, the scores (n, q) and the information."""
 _VARIANCES = np.geomspace(1e-6, 4, 60)  # the prior variances that are tried
 _FAR = 15.0  # a linear predictor is cut here, so that an outlying row cannot overflow
 
@@ -83,8 +83,8 @@ class Hazard:
 
     @classmethod
     def of(
-        cls, columns: Floats, arm: Ints, step: Ints, event: Bools, weights: Floats,
-        groups: Ints | None, size: int,
+        cls, columns: Floats, arm: Ints, weights: Floats, groups: Ints | None, size: int,
+        step: Ints, event: Bools,
     ) -> Hazard:  # fmt: skip
         """Fit rows that are at risk up to their `step`, of `size` steps, with Breslow's ties."""
         arms, observed = int(arm.max()) + 1, weights * event
@@ -117,7 +117,7 @@ class Hazard:
         return cls(coef, moves, np.cumsum(steps[:, :, 0], axis=1))
 
     def cumulative(self, columns: Floats, rows: Ints, arm: int, unseen: bool) -> Floats:
-        """Return the hazards (m, steps) of `rows` in an arm; if `unseen`, each fitted without it."""
+        """Return the hazards (m, steps) of `rows` in an arm; if `unseen`, each left out."""
         index = columns @ self.coef
         if unseen:
             index -= np.einsum("ij,ij->i", columns, self.moves[rows])

@@ -28,6 +28,7 @@ from .standardised import Asked, Measure, answers, value_labels
 
 _COLUMNS = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper")
 MeasureName = Literal["quantile", "risk", "rmst", "time_lost"]
+_MOST_BANDS = 6  # that can be told apart where they overlap
 
 
 class Comparing(Regression):
@@ -162,8 +163,8 @@ class Comparing(Regression):
         Returns
         -------
         A frame with the variable, `tau` or `measure` and `time`, `estimate`, `std_error`, `lower`,
-        `upper` and `method`. With `by`, it has the subgroup, and `interaction_pvalue` tests that the
-        differences between the values are the same in every subgroup.
+        `upper` and `method`. With `by`, it has the subgroup, and `interaction_pvalue` tests that
+        the differences between the values are the same in every subgroup.
 
         Examples
         --------
@@ -250,10 +251,10 @@ class Comparing(Regression):
 
         Returns
         -------
-        A frame with `contrast`, the other covariates or the subgroup, `tau` or `measure` and `time`,
-        `estimate`, `std_error`, `statistic`, `pvalue`, `lower` and `upper`. A standardised one names
-        its `method`. With `by`, `interaction_pvalue` tests that the contrast, on its `scale`, is
-        the same in every subgroup.
+        A frame with `contrast`, the other covariates or the subgroup, `tau` or `measure` and
+        `time`, `estimate`, `std_error`, `statistic`, `pvalue`, `lower` and `upper`. A standardised
+        one names its `method`. With `by`, `interaction_pvalue` tests that the contrast, on its
+        `scale`, is the same in every subgroup.
         """
         request = self._request(level, simultaneous=simultaneous)
         return warned(
@@ -340,7 +341,8 @@ class Comparing(Regression):
         target, messages = self._target(stacked), list[str]()
         second, first = (np.add.outer(m * side, np.arange(m)).ravel() for side in couples.T)
         known = target.complete[first] & target.complete[second]
-        pair = (np.cumsum(target.complete) - 1)[np.array([first[known], second[known]])]
+        position = np.cumsum(target.complete) - 1
+        pair = position[first[known]], position[second[known]]
         blocks = self._problem.tau if measure.times is None else measure.times
         tables = np.full((len(blocks), len(_COLUMNS), len(first)), np.nan)
         exponential = measure.scale == response.shown or _is_exp(measure.scale)
@@ -399,6 +401,14 @@ class Comparing(Regression):
             plots.held_at(variables, at),
         )
         name = variables.find((groups or variables.names)[0] if variable is None else variable)
+        if (
+            term is None
+            and len(as_list(variables.values(name) if values is None else values)) > _MOST_BANDS
+        ):
+            return forest.plot(
+                self, ax, name, at=at, values=values, scale=scale, pairs=pairs,
+                standardize=standardize, level=level, simultaneous=simultaneous,
+            )  # fmt: skip
         numbers = [one for one in variables.names if one not in (*groups, name, *held)]
         along = variables.find(term) if term is not None else next(iter(numbers), None)
         if along == name or along in held or (standardize and (term is not None or held)):

@@ -356,7 +356,8 @@ class MarginalResult(BeranResult, Coefficients, presents=Marginal):
         inverted = [self._model.inverts(target.query, k, 1 - alpha)[0] for k in range(len(table))]
         if any(inverted):
             own = self._intervals(target, (), Request(confidence=1 - alpha))[0]
-            table.loc[inverted, ["lower", "upper"]] = own[inverted][["lower", "upper"]].to_numpy()
+            limits = self._problem.frame.response.on_fit_scale(own[["lower", "upper"]].to_numpy())
+            table.loc[inverted, ["lower", "upper"]] = limits[inverted]
         return table
 
     def _with_caveats(self, answer: Any) -> Any:

@@ -30,8 +30,8 @@ _TERMS = "on the formula's terms. It is not the fitted quantile model."
 METHODS = {
     "doubly robust": "Read off a doubly robust standardised curve: Cox models of the event and of "
     f"censoring, and a logistic propensity, {_TERMS}",
-    "hazard regression": "Read off the mean of the rows' curves. It is not doubly robust, and rests "
-    f"on a flexible hazard regression {_TERMS}",
+    "hazard regression": "Read off the mean of the rows' curves. It is not doubly robust, and "
+    f"rests on a flexible hazard regression {_TERMS}",
     "interval regression": "Read off the mean of the rows' curves. It is not doubly robust, and "
     f"rests on a smooth regression for the intervals {_TERMS}",
     "product-limit": "Read off each group's product-limit curve, as there is nothing to adjust "
@@ -127,10 +127,11 @@ class Measure:
             )
             if problem.levels[hidden].max(initial=0) <= curve.reach:
                 advice = "It lies before the first visit, or below every limit."
+            instead = "measure='rmst' or 'risk'" if problem.sign > 0 else "measure='risk'"
             return [
                 f"Censoring hides the standardised quantile at tau = {_listed(problem.tau[hidden])}"
-                f"{place}: it is not identified, so it is NaN. {advice} measure='risk' with time= "
-                f"needs no quantile{', nor does measure=' + repr('rmst') if problem.sign > 0 else ''}."
+                f"{place}: it is not identified, so it is NaN. {advice} Or ask for {instead}, with "
+                "time=."
             ] * bool(hidden.any())
         found, bounded = [], reading.open_ends.any(axis=0) & ~hidden
         if hidden.any():

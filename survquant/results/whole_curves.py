@@ -38,9 +38,9 @@ class WholeCurves(Stepping):
                     "With intervals, a smoothed curve has no such measure. Use standardize(...), "
                     "with measure= and time=."
                 )
-            rows, design = np.flatnonzero(model.rows.strata == point.strata), problem.frame.design
-            population, arm = Population(problem, sample, rows, False), 0 * model.rows.strata
-            curves = population.curves("interval regression", arm, [0], [design])
+            rows, arm = np.flatnonzero(model.rows.strata == point.strata), 0 * model.rows.strata
+            population = Population(problem, sample, rows, False)
+            curves = population.curves("interval regression", arm, [0], [problem.frame.design])
             return next(curves) if len(rows) else None, None
         (width,), (outside,) = model.widths(point)
         if outside or (found := model.beran.curve(point, width)) is None:
@@ -73,7 +73,8 @@ class WholeCurves(Stepping):
             reading = measure.read(problem, curve)
             if curve is None:
                 messages.append(
-                    "Some answers are NaN: they lie far outside the data, or too few rows are within the bandwidth."
+                    "Some answers are NaN: they lie far outside the data, or too few rows are "
+                    "within the bandwidth."
                 )
             elif len(messages) < _MOST_NOTES or strict:
                 messages += measure.notes(
