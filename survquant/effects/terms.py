@@ -23,11 +23,12 @@ UNTESTED = WaldTest(np.nan, np.nan, np.inf)
 
 @dataclass(frozen=True)
 class TermTest:
-    """The `test` of a `hypothesis` about a `term`."""
+    """The `test` of a `hypothesis` about a `term`; `logged` if the fit chose the log scale."""
 
     term: str
     hypothesis: str
     test: WaldTest
+    logged: bool = False
 
 
 def _wald(joint: Joint) -> WaldTest:
@@ -57,16 +58,21 @@ def coefficient_test(model: Parametric, k: int, contrasts: Floats) -> WaldTest:
     return _wald(joint)
 
 
+def coefficient_tests(model: Parametric, k: int) -> list[TermTest]:
+    """Return Wald's test of each linear term."""
+    identity, terms = np.eye(len(model.names)), model.problem.frame.design.terms
+    if model.problem.frame.kind == "nonlinear":
+        terms = {name: (j,) for j, name in enumerate(model.names)}
+    return [
+        TermTest(name, "no effect", coefficient_test(model, k, identity[list(columns)]))
+        for name, columns in terms.items()
+    ]
+
+
 def linear_tests(model: Predictor, k: int) -> list[TermTest]:
     """Return Wald's test of each linear term, or of each variable that marks groups in `beran`."""
     if isinstance(model, Parametric):
-        identity, terms = np.eye(len(model.names)), model.problem.frame.design.terms
-        if model.problem.frame.kind == "nonlinear":
-            terms = {name: (j,) for j, name in enumerate(model.names)}
-        return [
-            TermTest(name, "no effect", coefficient_test(model, k, identity[list(columns)]))
-            for name, columns in terms.items()
-        ]
+        return coefficient_tests(model, k)
     if not isinstance(model, Curves) or model.covariates.names:
         return []
     cells, found = model.combinations, []
@@ -85,7 +91,7 @@ def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Flo
     """Yield each hypothesis, the term's columns under it, and the sets that it denies."""
     bends = [term.each(columns) for columns in term.bends]
     if not index:
-        yield "no effect", term.constants, [term.each(term.line), *bends]
+        yield "no effect", term.constants, [term.each(term.line)]
     if bends:
         yield "linear", np.hstack((term.constants, term.each(term.line))), bends
     if term.codes.max() > 0:
@@ -124,6 +130,26 @@ def quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest
     return WaldTest(statistic if freedom == np.inf else statistic / df, df, freedom)
 
 
+def _agreeing(line: WaldTest, bends: WaldTest) -> tuple[WaldTest, WaldTest]:
+    """Return the tests of "no effect" and of "linear", from those of the line and of the bends.
+
+    Notes
+    -----
+    The first has Simes's p-value for the two. A term without an effect is linear, so the second is
+    never more significant than that. Each is shown as the statistic that has its p-value.
+    """
+    if np.isnan(line.pvalue + bends.pvalue):
+        return (bends if np.isnan(line.pvalue) else line), bends
+    low, high = sorted((line.pvalue, bends.pvalue))
+    both, df = min(2 * low, high), line.df + bends.df
+    whole = WaldTest.with_pvalue(both, df, line.residual_df)
+    if np.isinf(whole.statistic):  # the p-value is below what a float holds
+        whole = replace(whole, statistic=line.statistic + bends.statistic)
+    return whole, bends if bends.pvalue >= both else WaldTest.with_pvalue(
+        both, bends.df, bends.residual_df
+    )
+
+
 def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
     """Return score tests of each smooth term, which do not depend on its fitted smoothness."""
     design, index = model.problem.frame.design, isinstance(model, IndexQuantiles)
@@ -133,6 +159,7 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
     if working is None:
         labels = ["link"] if index else [smooth.label for smooth in design.smooths]
         return [TermTest(label, "linear", UNTESTED) for label in labels]
+    working = working.on(model.fit_scale(k))
     linear, terms = spans(model, k, working.rows)
     names, directions = [], []
     for term in terms:
@@ -146,7 +173,13 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
         working.dependence.freedom,
     )
     parts = map(slice, ends[:-1], ends[1:])
-    return [
-        TermTest(*name, quadratic_test(sums[part], covariance[part, part], freedom))
+    tests = {
+        name: quadratic_test(sums[part], covariance[part, part], freedom)
         for name, part in zip(names, parts, strict=True)
-    ]
+    }
+    for label in (term.label for term in terms):
+        none, straight = (label, "no effect"), (label, "linear")
+        if none in tests and straight in tests:
+            tests[none], tests[straight] = _agreeing(tests[none], tests[straight])
+    logged = working.scale.name == "log"
+    return [TermTest(*name, test, logged) for name, test in tests.items()]

@@ -40,12 +40,17 @@ class Checking(Comparing):
 
     def _test_table(self, tests: Sequence[Sequence[TermTest]]) -> pd.DataFrame:
         levels = self._long(pd.RangeIndex(1)).tau
+        response = self._problem.frame.response
+        scales = [response.label, f"log({response.label})"]
         rows = [
-            (one.term, tau, one.hypothesis, one.test.statistic, one.test.df, one.test.pvalue)
+            (
+                one.term, tau, one.hypothesis, one.test.statistic, one.test.df, one.test.pvalue,
+                scales[one.logged or response.link == "log"],
+            )
             for tau, own in zip(levels, tests, strict=True)
             for one in own
-        ]
-        columns = ["term", "tau", "hypothesis", "statistic", "df", "pvalue"]
+        ]  # fmt: skip
+        columns = ["term", "tau", "hypothesis", "statistic", "df", "pvalue", "scale"]
         return pd.DataFrame(rows, columns=columns).astype({"df": float}).set_index("term")
 
     def _smooth_tables(self) -> list[tuple[str, pd.DataFrame]]:
@@ -61,8 +66,8 @@ class Checking(Comparing):
 
         A linear term has Wald's test of "no effect", as in `wald_test`; beside an interaction, that
         is for the other variable's first level. A smooth term has score tests of "no effect", of
-        being "linear" on the response's scale and, with `by=`, of "equal curves". On tied times,
-        the groups of `beran` have a likelihood-ratio test of equal quantiles.
+        being "linear" and, with `by=`, of "equal curves", on the scale that its curve was fitted
+        on. On tied times, the groups of `beran` have a likelihood-ratio test of equal quantiles.
 
         Parameters
         ----------
@@ -73,24 +78,25 @@ class Checking(Comparing):
 
         Returns
         -------
-        A frame indexed by term, with `tau`, `hypothesis`, `statistic`, `df` and `pvalue`. The
-        statistic is a chi-square or, with clusters or blocks, an F.
+        A frame indexed by term, with `tau`, `hypothesis`, `statistic`, `df`, `pvalue` and that
+        `scale`. The statistic is a chi-square or, with clusters, blocks or imputations, an F.
         """
-        if smaller is not None:
-            tests = self._against(smaller)
-        else:
+        if smaller is None:
             self._variables.find(next(iter(self._variables.names), None))
-            tests = [
-                [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
-                for k, own in enumerate(self._smooth_tests)
-            ]
-        table = self._test_table(tests)
+        table = self._test_table(self._term_tests() if smaller is None else self._against(smaller))
         lacking = ", ".join(dict.fromkeys(table.index[table.pvalue.isna()]))
         message = (
             f"There is no test for {lacking} at some tau: censoring hides a quantile that it "
             "needs, or too few events, values or clusters bear on it."
         )
         return warned(table, [message] if lacking else [])
+
+    def _term_tests(self) -> list[list[TermTest]]:
+        """Return each level's test of each term."""
+        return [
+            [*(group_tests(self._model, k) or linear_tests(self._model, k)), *own]
+            for k, own in enumerate(self._smooth_tests)
+        ]
 
     def _lacking(self, smaller: Any) -> str:
         """Name the terms that a fit lacks, or refuse it if the two cannot be compared."""

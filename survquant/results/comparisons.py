@@ -16,7 +16,7 @@ from ..effects.contrasts import Quantiles, Transform, compare, exponentiated
 from ..errors import SurvquantError, check_choice
 from ..formula.table import Table
 from ..formula.values import to_column
-from ..inference.joint import Request
+from ..inference.joint import Joint, Request
 from ..models.base import Windowed
 from ..models.curves import Curves
 from ..options import check_flag, check_transform
@@ -63,14 +63,17 @@ class Comparing(Regression):
         options
             Those of `confint`.
         """
-        function, frame = check_transform(transform), self._problem.frame
+        function = check_transform(transform)
         if function is not None and options.get("deriv", 0) != 0:
             raise SurvquantError("transform is for quantiles, not their derivatives.")
-        rows = frame.as_given.columns() if newdata is None else self._variables.read(newdata)
+        rows = self._rows_used() if newdata is None else self._variables.read(newdata)
         table = self.confint(rows if newdata is None else newdata, **options)
         if isinstance(after := options.get("after"), str):
             rows = rows.assign(**{after: to_column(Table(newdata).column(after))})
         return in_front(rows, table if function is None else transformed(table, function))
+
+    def _rows_used(self) -> pd.DataFrame:
+        return self._problem.frame.as_given.columns()
 
     def _quantiles(
         self, target: Target, request: Request, shift: bool = False
@@ -89,6 +92,9 @@ class Comparing(Regression):
             found.append(Quantiles(sign * own, joint, np.isinf(limits[1:])).signed(sign))
         return found, messages
 
+    def _shift(self, target: Target, first: Ints, second: Ints, k: int) -> Joint | None:
+        return self._model.shifts(target.query, first, second, k)
+
     def _shifts(
         self, target: Target, first: Ints, second: Ints, ratio: bool, request: Request
     ) -> tuple[Floats, list[str]] | None:
@@ -96,9 +102,9 @@ class Comparing(Regression):
 
         Those can be identified where the rows themselves are not. A `ratio` is their exponential.
         """
-        model, tables = self._model, []
+        tables = []
         for k in range(len(self._problem.tau)):
-            if (joint := model.shifts(target.query, first, second, k)) is None:
+            if (joint := self._shift(target, first, second, k)) is None:
                 return None
             shifts = Quantiles(joint.estimate, joint, np.zeros((2, len(first)), dtype=bool))
             table = shifts.signed(self._problem.sign).table(request)
