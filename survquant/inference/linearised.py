@@ -25,6 +25,7 @@ class Linearised:
     bias : (q, q) the expected square of what a penalty shrinks away
     coins : (q, q) the variance of the rows that lie on the fit, which their influences lack
     extra : (q, q) any other error that no row's influence shows
+    factor : multiplies the whole error
     formula : gives the sum's covariance, where a model has a steadier one than the sandwich
     design : gives each row's influence (n, q), were its own error of the usual size. Without it,
         the clusters' leverages come from the influences, and are noisier
@@ -35,6 +36,7 @@ class Linearised:
     bias: Floats | float = 0.0
     coins: Floats | float = 0.0
     extra: Floats | float = 0.0
+    factor: float = 1.0
     formula: Callable[[], Floats] | None = None
     design: Callable[[], Floats] | None = None
 
@@ -65,12 +67,18 @@ class Linearised:
         sampling, leverage = self._sampling
         # The correction for leverage has made up for the heavy clusters' rows on the fit.
         share = 1.0 if leverage is None else np.diag(leverage.light).mean()
-        return sampling + share * self.coins + self.bias + self.extra
+        return (sampling + share * self.coins + self.bias + self.extra) * self.factor**2
 
     def terms(self) -> Floats:
         """Return the influences (n, q), corrected for the clusters' leverage."""
-        leverage = self._sampling[1]
-        return self.influence() if leverage is None else leverage.corrected(self.influence())
+        leverage, influence = self._sampling[1], self.factor * self.influence()
+        return influence if leverage is None else leverage.corrected(influence)
+
+    def scaled(self, factor: float) -> Linearised:
+        """Return the estimates with their error multiplied."""
+        found = replace(self, factor=self.factor * factor)
+        vars(found)["_sampling"] = self._sampling
+        return found
 
     def _padded(self, loadings: Floats) -> Floats:
         rest = len(self.covariance) - loadings.shape[1]

@@ -22,6 +22,7 @@ from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.status import CENSORED, FOUND, LATE, largest_level
 from ..estimators.support import HANDFUL, Support
 from ..formula import Design
+from ..inference.heaps import shortfall
 from ..inference.influence import Estimator, linearise
 from ..inference.joint import Joint, Request
 from ..inference.linearised import LinearInfluence, Linearised, least_squares
@@ -161,12 +162,19 @@ class LinearQuantiles(Parametric):
             weights = self.problem.sample.weights * ~self.hidden_rows(k)
             return least_squares(self.problem.frame.design.linear, weights)
 
-        return replace(self._at_levels([k]), design=design)
+        found, problem = replace(self._at_levels([k]), design=design), self.problem
+        if not problem.tied.stepped or (problem.method == "naive" and not problem.sample.complete):
+            return found
+        matrix, level = problem.frame.design.linear, float(problem.levels[k])
+        mean = np.average(matrix, axis=0, weights=problem.sample.weights)
+        error, fitted = np.sqrt(mean @ found.covariance @ mean), read(self.solutions[k], matrix)
+        return found.scaled(shortfall(problem.sample, fitted, level, error, problem.dependence))
 
     def _stacked(self, levels: Sequence[int]) -> Floats:
         """A formula for one level's covariance also gives that between the levels."""
         if len(levels) > 1 and all(self.linearised(k).formula for k in levels):
-            return self._at_levels(list(levels)).covariance
+            factors = np.repeat([self.linearised(k).factor for k in levels], len(self.names))
+            return self._at_levels(list(levels)).covariance * np.outer(factors, factors)
         return super()._stacked(levels)
 
     @cached_property

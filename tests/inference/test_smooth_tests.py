@@ -1,0 +1,44 @@
+"""The tests of a smooth term, and the variance of its average slope."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import survquant as sq
+
+pytestmark = pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+
+
+def lifetimes(seed, curve, n=400):
+    rng = np.random.default_rng(seed)
+    x, end = rng.uniform(size=n), rng.exponential(30, n)
+    time = np.exp(curve(x) + 0.5 * rng.normal(size=n))
+    return {"x": x, "t": np.minimum(time, end), "d": time <= end}
+
+
+def test_a_curve_that_is_straight_on_the_log_scale_of_its_fit_is_linear_there():
+    tables = [sq.cqr("Surv(t, d) ~ s(x)", lifetimes(s, lambda x: 3 * x)).anova() for s in range(6)]
+    rows = [table[table.hypothesis == "linear"].iloc[0] for table in tables]
+    assert {row.scale for row in rows} == {"log(t)"}
+    assert sum(row.pvalue < 0.05 for row in rows) <= 1
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.integers(0, 1000), st.floats(0, 0.3))
+def test_linear_is_never_more_significant_than_no_effect(seed, height):
+    rows = lifetimes(seed, lambda x: height * np.cos(4 * np.pi * x), n=200)
+    table = sq.cqr("Surv(t, d) ~ s(x)", rows).anova().set_index("hypothesis")
+    assert table.pvalue["linear"] >= table.pvalue["no effect"] * (1 - 1e-9)
+    np.testing.assert_allclose(table.pvalue, stats.chi2.sf(table.statistic, table.df))
+
+
+def test_the_default_average_slope_has_the_variance_that_it_shows_over_samples():
+    def average(seed):
+        rng = np.random.default_rng(seed)
+        rows = {"x": rng.uniform(size=150), "y": rng.normal(size=150)}
+        return sq.cqr("y ~ s(x)", rows).average_derivative().iloc[0][["estimate", "std_error"]]
+
+    estimates, errors = np.array([average(seed) for seed in range(200)], dtype=float).T
+    assert 1 / 1.25 < np.mean(errors**2) / np.mean(estimates**2) < 1.25
