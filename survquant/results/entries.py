@@ -146,7 +146,8 @@ class Entries:
 def _decimals(values: Floats, ratio: bool) -> int:
     """Return the decimals that show two digits of the narrowest interval, or three of a value.
 
-    A ratio has at least two, unless it is large, and no limit of one is rounded to zero.
+    A ratio has at least two, unless it is large, and no limit of one is rounded to zero. A
+    negative number means that the units are not needed either.
     """
     with np.errstate(invalid="ignore"):
         widths, sizes = values[:, 2] - values[:, 1], np.abs(values[np.isfinite(values)])
@@ -156,15 +157,19 @@ def _decimals(values: Floats, ratio: bool) -> int:
     widths = widths[np.isfinite(widths) & (widths > 1e-9 * sizes.max())]
     scale = widths.min() if len(widths) else sizes.max() / 10
     scale = min(scale, sizes.min(), 0.5) if ratio and sizes.min() < 10 else scale
-    return max(1 - math.floor(math.log10(scale)), 0)
+    return 1 - math.floor(math.log10(scale))
 
 
 def _number(value: float, decimals: int, brief: bool) -> str:
-    if math.isinf(value):
-        return "infinity" if value > 0 else "-infinity"
+    if not math.isfinite(value):
+        return str(value).replace("inf", "infinity")
     if brief and (decimals > _MOST_DECIMALS or abs(value) >= 1e9):
-        return f"{value:.3g}"
-    return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
+        return (
+            f"{value:.{max(decimals + math.floor(math.log10(abs(value) or 1)), 0)}e}"
+            if value
+            else "0"
+        )
+    return f"{round(float(value), max(decimals, 0)) + 0.0:.{max(decimals, 0)}f}"
 
 
 def _variable(node: Node) -> str:

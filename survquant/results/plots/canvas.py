@@ -121,16 +121,17 @@ def show_dates(axis: Any) -> None:
     axis.set_major_formatter(ConciseDateFormatter(locator))
 
 
-def log_scale(ax: Any) -> None:
-    """Make the horizontal axis logarithmic, with plain numbers at its ticks."""
+def log_scale(ax: Any, name: str = "x") -> None:
+    """Make one axis logarithmic, with plain numbers at its ticks."""
     from matplotlib.ticker import NullLocator
 
     from .ticks import PlainLogLocator
 
-    ax.set_xscale("log")
-    ax.xaxis.set_major_locator(PlainLogLocator())
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_locator(NullLocator())
+    ax.set(**{f"{name}scale": "log"})
+    axis = getattr(ax, f"{name}axis")
+    axis.set_major_locator(PlainLogLocator())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def include(ax: Any, values: Any) -> None:
@@ -206,6 +207,7 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
     strip = min(_LINE * (lines + 0.7) / height, 0.6)
     # As a margin, the strip survives a change of scale. A sticky edge takes it off the bottom.
     ends, scale = ax.dataLim.intervaly, ax.yaxis.get_transform()
+    ends = ends.clip(min=ax.dataLim.minposy) if ax.get_yscale() == "log" else ends
     if np.isfinite(ends).all():
         low, high = scale.transform(ends)
         floor = scale.inverted().transform(np.array([low - _MARGIN * (high - low)]))

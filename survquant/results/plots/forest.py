@@ -136,7 +136,7 @@ def _named(
     if "interaction_pvalue" in kept:
         tests = kept.drop_duplicates(["block", "contrast"], keep="last")
         tests = tests.assign(
-            row=f"{labels.of(varied[0])}: interaction", estimate=np.nan, lower=np.nan, upper=np.nan,
+            row="test of interaction", estimate=np.nan, lower=np.nan, upper=np.nan,
             test=[
                 "no test" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
                 for p in tests.interaction_pvalue

@@ -169,6 +169,8 @@ def components(
         with style.as_ratios(problem.frame.response.link == "log"):
             panel.axhline(canvas.moved(0.0), color=canvas.GREY, linewidth=0.8, zorder=1)
             _slices(panel, problem, places, axis, table, tails)
+        if problem.frame.response.link == "log" and style.current().transform is None:
+            canvas.log_scale(panel, "y")
         if panel is axes[0] or len(places.groups) > 1:
             canvas.legend(panel, level)
     return canvas.returned(axes)
