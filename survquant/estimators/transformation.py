@@ -8,6 +8,7 @@ It is fitted by penalised likelihood.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -15,12 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..caching import cached_property
+from ..caching import cached_property, carried
 from .penalised import inverse, profile, ridge_of
 
-_KNOTS = np.array(
-    [-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3]
-)  # of log h', which is 0 at the middle one
+_KNOTS = np.array([-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3])  # of log h', which is 0 at the middle
 _OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
 _FAR, SHAPE = 60.0, _OUTWARD.shape[1]  # the largest residual, and the parameters of one shape
 _FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s
@@ -38,6 +37,14 @@ def _hats() -> tuple[Any, Any, Any]:
     integrals = hats.antiderivative()
     integrals.c[-1] -= integrals(0.0)
     return integrals, hats, hats.derivative()
+
+
+def _integrals(residual: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    """Return the part (m, 9) of ``h`` from each knot's slope in `heights`, and ``h'`` (m,)."""
+    integrals, hats, _ = _hats()
+    if len(heights) == 1:
+        return integrals(residual) * heights, np.interp(residual, _KNOTS, heights[0])
+    return integrals(residual) * heights, np.einsum("ij,ij->i", hats(residual), heights)
 
 
 def _density(h: Floats) -> Floats:
@@ -64,7 +71,7 @@ class Predictors:
 
 @dataclass(frozen=True)
 class _Score:
-    """``h`` at m times, and its derivatives (m, 11) by ``m``, ``log s``, its height and shape."""
+    """``h`` at m times, and its derivatives (11, m) by ``m``, ``log s``, its height and shape."""
 
     value: Floats
     slope: Floats
@@ -99,10 +106,8 @@ class Transformation:
     ) -> Transformation:
         """Return the fit on whichever scale has the better penalised likelihood."""
         owner, fits = np.append(owner, np.full(SHAPE, owner.max() + 1)), []
-        positive = (
-            may_log and bounds[:, 1].min() > 0 and not np.any((bounds < 0) & np.isfinite(bounds))
-        )
-        for logged in (False, True)[: 1 + positive]:
+        positive = bounds[:, 1].min() > 0 and not np.any((bounds < 0) & np.isfinite(bounds))
+        for logged in (False, True)[: 1 + (may_log and positive)]:
             blank = cls(
                 bounds, weights / weights.mean(), predictors, owner, logged, 0.0, 1.0,
                 np.zeros(len(owner)), np.full(owner.max() + 1, 1e3),
@@ -114,7 +119,7 @@ class Transformation:
             centre = np.average(middles, weights=weight)
             unit = np.sqrt(np.average((middles - centre) ** 2, weights=weight))
             fits.append(replace(blank, centre=centre, unit=unit or 1.0)._with_penalties())
-        return max(fits, key=lambda fit: fit._likelihood()[0] - fit.freedom.sum()).fitted()
+        return max(fits, key=lambda fit: fit._likelihood[0] - fit.freedom.sum()).fitted()
 
     def _scaled(self, times: Floats) -> Floats:
         if self.logged:
@@ -138,57 +143,46 @@ class Transformation:
     def _first_shape(self) -> int:
         return len(self.theta) - SHAPE * (1 + self.predictors.shape.shape[1])
 
-    def _score(self, times: Floats, at: Predictors) -> _Score:
-        (location, spread, heights), (integrals, hats, _) = self._parts(at), _hats()
-        scaled = self._scaled(times)
+    def _score(self, times: Floats, at: Predictors, parts: Sequence[Floats] = ()) -> _Score:
+        (location, spread, heights), scaled = parts or self._parts(at), self._scaled(times)
         residual = np.clip((scaled - location) / spread, -_FAR, _FAR)
-        areas, slope = integrals(residual) * heights, (hats(residual) * heights).sum(axis=1)
-        gradient = np.column_stack(
-            (-slope / spread, -slope * residual, np.ones(len(slope)), areas @ _OUTWARD)
-        )
-        value = np.where(
-            np.isinf(scaled),
-            np.sign(scaled) * _FAR,
-            areas.sum(axis=1) + at.height @ self._split(at)[2],
-        )
+        areas, slope = _integrals(residual, heights)
+        gradient = np.empty((3 + SHAPE, len(slope)))
+        gradient[0], gradient[1], gradient[2] = -slope / spread, -slope * residual, 1
+        np.matmul(_OUTWARD.T, areas.T, out=gradient[3:])
+        value = areas @ np.ones(9) + at.height @ self._split(at)[2]
+        value = np.where(np.isinf(scaled), np.sign(scaled) * _FAR, value)
         return _Score(value, slope, gradient, residual, spread)
 
     @staticmethod
-    def _expanded(gradient: Floats, at: Predictors) -> Floats:
-        """Return derivatives (m, 11) as those by every parameter, (m, q)."""
-        shape = gradient[:, 3:]
-        return np.hstack([
-            gradient[:, :1] * at.location, gradient[:, 1:2] * at.spread,
-            gradient[:, 2:3] * at.height, *(one[:, None] * shape for one in at.shape.T), shape,
-        ])  # fmt: skip
+    def _factors(gradient: Floats, at: Predictors) -> list[tuple[Floats, Floats]]:
+        """Return pairs, (m,) and (c, m), whose products turn `gradient` into that by `theta`."""
+        pairs = zip(gradient[:3], (at.location.T, at.spread.T, at.height.T), strict=True)
+        return [*pairs, *((one, gradient[3:]) for one in (*at.shape.T, np.ones(len(at.shape))))]
 
+    def _expanded(self, gradient: Floats, at: Predictors) -> Floats:
+        """Return derivatives (11, m) as those by every parameter, (m, q)."""
+        return np.vstack([one * other for one, other in self._factors(gradient, at)]).T
+
+    @cached_property
     def _likelihood(self) -> tuple[float, Floats]:
-        """Return the log-likelihood, and each row's derivatives (n, 11)."""
+        """The log-likelihood, and each row's derivatives (11, n)."""
         from scipy.special import ndtr
 
-        low, high = (self._score(end, self.predictors) for end in self.bounds.T)
+        parts = self._parts(self.predictors)
+        low, high = (self._score(end, self.predictors, parts) for end in self.bounds.T)
         side = np.where(low.value > 0, -1, 1)  # the nearer tail keeps its precision
         chance = np.maximum(side * (ndtr(side * high.value) - ndtr(side * low.value)), 1e-100)
         logs, exact = np.log(chance), np.flatnonzero(self.bounds[:, 0] == self.bounds[:, 1])
-        gradient = (
-            _density(high.value)[:, None] * high.gradient
-            - _density(low.value)[:, None] * low.gradient
-        )
-        gradient /= chance[:, None]
-        h, slope, residual, spread = (
-            v[exact] for v in (high.value, high.slope, high.residual, high.spread)
-        )
+        gradient = _density(high.value) / chance * high.gradient
+        gradient -= _density(low.value) / chance * low.gradient
+        h, slope = high.value[exact], high.slope[exact]
+        residual, spread = high.residual[exact], high.spread[exact]
         heights, (_, hats, slopes) = self._parts(self.predictors.take(exact))[2], _hats()
         bend = (slopes(residual) * heights).sum(axis=1) / slope
-        own = np.column_stack(
-            (
-                -bend / spread,
-                -bend * residual - 1,
-                np.zeros(len(exact)),
-                hats(residual) * heights @ _OUTWARD / slope[:, None],
-            )
-        )
-        gradient[exact] = own - h[:, None] * high.gradient[exact]
+        shape = (hats(residual) * heights @ _OUTWARD).T / slope
+        own = np.vstack((-bend / spread, -bend * residual - 1, np.zeros(len(exact)), shape))
+        gradient[:, exact] = own - h * high.gradient[:, exact]
         logs[exact] = -(h**2) / 2 + np.log(slope / spread / self.unit)
         logs[exact] -= np.log(self.bounds[exact, 0]) if self.logged else 0
         return float(self.weights @ logs), gradient
@@ -196,7 +190,7 @@ class Transformation:
     @cached_property
     def scores(self) -> Floats:
         """Each row's derivatives (n, q) of its log-likelihood, without its case weight."""
-        return self._expanded(self._likelihood()[1], self.predictors)
+        return self._expanded(self._likelihood[1], self.predictors)
 
     @cached_property
     def information(self) -> Floats:
@@ -224,46 +218,47 @@ class Transformation:
         leverage = np.einsum("ij,ji->i", self.bread, self.information)
         return np.bincount(self.owner % (len(self.penalties) + 1), leverage).astype(np.float64)
 
-    def _climb(
-        self, step: Floats, pull: Floats, value: float
-    ) -> tuple[Transformation, float, Floats]:
-        """Return the model some way along `step`, with its likelihood and the rows' scores."""
-        ridge = self.ridge
-        before = value - ridge @ self.theta**2 / 2
+    @property
+    def _objective(self) -> float:
+        return self._likelihood[0] - self.ridge @ self.theta**2 / 2
+
+    @property
+    def _pull(self) -> Floats:
+        """The gradient (q,) of the penalised log-likelihood."""
+        pairs = self._factors(self._likelihood[1], self.predictors)
+        total = np.hstack([other @ (self.weights * one) for one, other in pairs])
+        return total - self.ridge * self.theta
+
+    def _climb(self, step: Floats, pull: Floats) -> Transformation:
+        """Return the model some way along `step`, by Armijo's rule."""
         for size in 0.4 ** np.arange(12):
             trial = replace(self, theta=self.theta + size * step)
-            value, gradient = trial._likelihood()
-            if value - ridge @ trial.theta**2 / 2 >= before + 0.2 * size * pull @ step:
+            if trial._objective >= self._objective + 0.2 * size * pull @ step:
                 break
-        return trial, value, self._expanded(gradient, self.predictors)
+        return trial
 
     def _with_penalties(self) -> Transformation:
         """Return the model after some scoring steps, each of which chooses the penalties anew."""
-        fit, value, scores = self, self._likelihood()[0], self.scores
+        fit = self
         for count in range(_WARMING + _CHOOSING):
-            information, total = (scores.T * self.weights) @ scores, self.weights @ scores
+            target = fit.information @ fit.theta + self.weights @ fit.scores
             for k in range(len(fit.penalties)) if count >= _WARMING else ():
-                own = profile(
-                    information, information @ fit.theta + total, fit.ridge, fit.owner == k
-                )
+                own = profile(fit.information, target, fit.ridge, fit.owner == k)
                 penalties = fit.penalties.copy()
                 penalties[k] = own.at(own.mean_freedom)
-                fit = replace(fit, penalties=penalties)
-            pull = total - fit.ridge * fit.theta
-            fit, value, scores = fit._climb(
-                inverse(information + np.diag(fit.ridge)) @ pull, pull, value
-            )
+                fit = carried(fit, replace(fit, penalties=penalties))  # `bread` is not yet cached
+            pull = fit._pull
+            fit = fit._climb(fit.bread @ pull, pull)
         return fit
 
     def fitted(self) -> Transformation:
         """Return the model at the penalised maximum, by BFGS from `theta` and the information."""
-        fit, value, ridge, bread = self, self._likelihood()[0], self.ridge, self.bread
-        pull = self.weights @ self.scores - ridge * self.theta
+        fit, bread, pull = self, self.bread, self._pull
         for _ in range(_STEPS):
             if pull @ bread @ pull < 1e-6:
                 break
-            trial, value, scores = fit._climb(bread @ pull, pull, value)
-            move, fall = trial.theta - fit.theta, pull - self.weights @ scores + ridge * trial.theta
+            trial = fit._climb(bread @ pull, pull)
+            move, fall = trial.theta - fit.theta, pull - trial._pull
             if not move @ fall > 0:
                 break
             turn = np.eye(len(move)) - np.outer(move, fall) / (move @ fall)
@@ -293,12 +288,8 @@ class Transformation:
     def probit(self, times: Floats, at: Predictors) -> tuple[Floats, Floats, Floats]:
         """Return ``h`` (m,), its slope by the time, and its gradient (m, q) by `theta`."""
         score = self._score(times, at)
-        slope = (
-            score.slope
-            / score.spread
-            / self.unit
-            / (np.maximum(times, 1e-100) if self.logged else 1)
-        )
+        unit = self.unit * (np.maximum(times, 1e-100) if self.logged else 1)
+        slope = score.slope / score.spread / unit
         return score.value, slope, self._expanded(score.gradient, at)
 
     def quantiles(self, levels: Floats, at: Predictors) -> Floats:
@@ -307,10 +298,8 @@ class Transformation:
 
         location, spread, heights = self._parts(at)
         grid = np.concatenate(([-_FAR], np.linspace(-3, 3, 601), [_FAR]))
-        residual, areas = (
-            ndtri(levels) - (at.height @ self._split(at)[2])[:, None],
-            _hats()[0](grid),
-        )
+        residual = ndtri(levels) - (at.height @ self._split(at)[2])[:, None]
+        areas = _hats()[0](grid)
         _, firsts, kinds = np.unique(at.shape, axis=0, return_index=True, return_inverse=True)
         for kind, first in enumerate(firsts):
             rows = kinds.ravel() == kind
@@ -327,6 +316,5 @@ class Transformation:
     def influence(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Return each row's influence (n, c) on ``theta @ slopes``, and its bias's loadings."""
         solved, prior = self.bread @ slopes, np.sqrt(self.ridge * (self.owner >= 0))[:, None]
-        return self.weights[:, None] * self.leverage_factors * (
-            self.scores @ solved
-        ), prior * solved
+        rows = self.weights[:, None] * self.leverage_factors * (self.scores @ solved)
+        return rows, prior * solved
