@@ -10,10 +10,10 @@ from ..censoring.subsets import canonical_order, thinned
 from ..censoring.windows import Points
 from ..compiled.kernels import Kernel
 from .cells import mean_regression_search
-from .search import Search
+from .search import Search, averaged
 
-_MOST_ROWS = 5000
-_FEWEST_ROWS = 20
+_MOST_ROWS = 5000  # that are searched; the usual rate carries the answer to more
+_FEWEST_ROWS = 20  # to which a sparse window is widened
 
 
 def undersmoothing(n: int, d: int) -> float:
@@ -47,9 +47,9 @@ def beran_bandwidth(
         rows.take(chosen), np.hstack(targets).astype(np.float64), part.weights, linear=False,
         clusters=None if clusters is None else clusters[chosen],
     )  # fmt: skip
-    votes = np.exp(-(criterion - criterion.min()) * len(chosen) / (criterion.min() + 1e-12))
+    excess = (criterion - criterion.min()) / (criterion.min() + 1e-12)
     factor = kernel.equivalent * (len(chosen) / n) ** (1 / (d + 4))
-    bandwidth = factor * np.exp(votes @ np.log(candidates) / votes.sum())
+    bandwidth = factor * averaged(candidates, -len(chosen) * excess)
     if undersmooth:
         bandwidth = bandwidth * undersmoothing(n, d)
     return Search(bandwidth, "auto", _FEWEST_ROWS, factor * candidates, criterion)

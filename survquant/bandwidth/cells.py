@@ -10,10 +10,9 @@ from ..arrays import Floats, Ints
 from ..censoring.cells import cell_means, extent, partition
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
-from .search import ladder, walk
+from .search import FOLDS, ladder, walk
 
 _EPANECHNIKOV = KERNELS["epanechnikov"]
-_FOLDS = 10
 
 
 def _smoother(offsets: Floats, shares: Floats, mass: Floats, linear: bool) -> tuple[Floats, Floats]:
@@ -69,8 +68,8 @@ def mean_regression_search(
 
     folds = []
     if clusters is not None and np.bincount(clusters).max() > 1:
-        for fold in range(_FOLDS):
-            out = clusters % _FOLDS == fold
+        for fold in range(FOLDS):
+            out = clusters % FOLDS == fold
             kept = weights * ~out + 1e-200
             folds.append((out & inner, np.bincount(cell, kept), cell_means(cell, targets, kept)))
 

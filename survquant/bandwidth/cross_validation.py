@@ -13,14 +13,13 @@ from ..censoring.subsets import canonical_order, dense_rows, thinned
 from ..censoring.windows import Points, Windows
 from ..estimators.local import LeaveOut, LocalModel, fit_local
 from ..parallel import distribute
-from .search import STEP, Search, ladder, least, walk
+from .search import FOLDS, STEP, Search, averaged, ladder, least, walk
 
-_FOLDS = 10
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates
 _SPARSEST = 0.15  # with several covariates, this share of the rows is too lonely to judge by
 _TEMPERATURE, _TILT = 2.0, 0.25
 _LOWER_LEVEL = 0.6  # as a share of one that is hard to judge
-_HIDDEN = 0.1  # the share of predictions past the horizon at which a level is hard to judge
+_PAST_HORIZON = 0.1  # a level is hard to judge if this share of its predictions lie there
 
 
 class CrossValidation:
@@ -41,7 +40,7 @@ class CrossValidation:
         self.smoothing = replace(model.smoothing, fewest=model.fewest_events)
         self.loss = model.correction.loss(model.level).take(chosen)
         self.check_loss = model.correction.check_loss(model.level, chosen)
-        self.folds = (np.arange(len(chosen)) if groups is None else groups[chosen]) % _FOLDS
+        self.folds = (np.arange(len(chosen)) if groups is None else groups[chosen]) % FOLDS
         self.scored = dense_rows(self.rows, _SPARSEST * (d > 1))
         self.predictions: list[Floats] = []
 
@@ -49,9 +48,9 @@ class CrossValidation:
         """Return each row's prediction from the other folds; close rows share one fit."""
         smoothing = replace(self.smoothing, bandwidth=bandwidth)
         size = np.minimum(bandwidth / smoothing.kernel.equivalent, 0.5 * self.extent)
-        held = Points(self.rows.values, self.rows.strata * _FOLDS + self.folds)
+        held = Points(self.rows.values, self.rows.strata * FOLDS + self.folds)
         anchors, cell = held.pooled(size / (3 if smoothing.degree else 8))
-        strata, fold = np.divmod(anchors.strata, _FOLDS)
+        strata, fold = np.divmod(anchors.strata, FOLDS)
         fit = fit_local(
             self.windows, self.sample, self.loss, Points(anchors.values, strata),
             smoothing, self.control, LeaveOut(self.folds, fold, fold),
@@ -88,13 +87,9 @@ def _blend(model: LocalModel, groups: Ints | None) -> tuple[Search, float]:
         return search, hidden
     unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
     freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
-    scores = (
-        len(validation.scored) * search.criterion / dispersion + _TILT * freedom / len(unit) ** 1.5
-    )
-    votes = np.exp((scores.min() - scores) / _TEMPERATURE)
-    return replace(
-        search, bandwidth=np.exp(votes @ np.log(search.candidates) / votes.sum())
-    ), hidden
+    deviance = len(validation.scored) * search.criterion / dispersion
+    scores = deviance + _TILT * freedom / len(unit) ** 1.5
+    return replace(search, bandwidth=averaged(search.candidates, -scores / _TEMPERATURE)), hidden
 
 
 def blended(model: LocalModel, groups: Ints | None) -> Search:
@@ -108,7 +103,7 @@ def blended(model: LocalModel, groups: Ints | None) -> Search:
     is common, the bandwidth may not much exceed that of a lower, better observed level.
     """
     search, hidden = _blend(model, groups)
-    if hidden <= _HIDDEN or model.correction.sample.event.all():
+    if hidden <= _PAST_HORIZON or model.correction.sample.event.all():
         return search
     lower = _blend(replace(model, level=_LOWER_LEVEL * model.level), groups)[0]
     capped = np.minimum(search.bandwidth, STEP * lower.bandwidth)

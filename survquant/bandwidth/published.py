@@ -45,9 +45,8 @@ def yu_jones(model: LocalModel, groups: Ints | None) -> Search:
     )  # fmt: skip
     ratio = level * (1 - level) / normal.pdf(normal.inv_cdf(level)) ** 2
     candidates = candidates * ratio**0.2 * model.smoothing.kernel.equivalent
-    return Search(
-        least(candidates, criterion), "yu-jones", model.fewest_events, candidates, criterion
-    )
+    chosen = least(candidates, criterion)
+    return Search(chosen, "yu-jones", model.fewest_events, candidates, criterion)
 
 
 def median_error(model: LocalModel, groups: Ints | None) -> float:
@@ -97,12 +96,8 @@ def local_cv(
     nearest = np.argsort(np.abs(x - (np.median(x) if rule.x0 is None else rule.x0)), kind="stable")
     predicted = thinned(nearest[: max(int(len(x) * rule.k), 1)], _MOST_PREDICTED)
     smoothing = replace(model.smoothing, bandwidth=widths[:1], fewest=0)
-    corrections = [
-        Correction(
-            model.correction.method, Beran(sample, rows, np.array([h]), kernel, model.control)
-        )
-        for h in pilots
-    ]
+    estimates = (Beran(sample, rows, np.array([h]), kernel, model.control) for h in pilots)
+    corrections = [Correction(model.correction.method, one) for one in estimates]
 
     def errors(row: int) -> Floats:
         kept = np.ones(len(x)) if clusters is None else 1.0 * (clusters != clusters[row])

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
+from ..estimators.fields import softmax
 
+FOLDS = 10
 STEP = 1.3  # the ratio of neighbouring candidates
 
 
@@ -70,6 +72,11 @@ def walk(
                 tried.append(moved)
         criterion = score(tried)
     return np.array(tried), criterion
+
+
+def averaged(candidates: Floats, log_weights: Floats) -> Floats:
+    """Return the geometric mean of the candidates (k, d), under Akaike-type weights."""
+    return np.exp(softmax(log_weights) @ np.log(candidates))
 
 
 def least(candidates: Floats, criterion: Floats) -> Floats:

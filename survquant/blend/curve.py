@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def place_anchors(windows: Field, cells: Cells, bandwidth: Floats) -> Layer:
 
 @dataclass(frozen=True)
 class BlendedCurve:
-    """One level's quantile in one stratum: the mean of `layers` under `votes`, on `scale`.
+    """One level's quantile in one stratum: a weighted mean of `layers`, on `scale`.
 
     It has no layers if the quantile is nowhere determined. Lengths are in `unit`s from `origin`.
 
@@ -120,7 +120,7 @@ class BlendedCurve:
     reach: Field
     end: float
     layers: Sequence[Layer]
-    votes: Floats
+    akaike_weights: Floats
     freedom: float
 
     @property
@@ -131,7 +131,11 @@ class BlendedCurve:
     @property
     def bandwidth(self) -> Floats:
         """The geometric mean (d,) of the layers' bandwidths."""
-        return np.exp(self.votes @ np.log([layer.bandwidth for layer in self.layers]))
+        return np.exp(self.akaike_weights @ np.log([layer.bandwidth for layer in self.layers]))
+
+    def alone(self, layer: Layer) -> BlendedCurve:
+        """Return the curve with one other layer in place of its own."""
+        return replace(self, layers=[layer], akaike_weights=np.ones(1))
 
     def standardised(self, values: Floats) -> Floats:
         """Return covariates in the curve's own units."""
@@ -148,7 +152,7 @@ class BlendedCurve:
 
     def at(self, x: Floats) -> Floats:
         """Return the curve (m,), on its own scale."""
-        return in_parts(lambda part: self.each_layer(part) @ self.votes[:, None], x)[:, 0]
+        return in_parts(lambda part: self.each_layer(part) @ self.akaike_weights[:, None], x)[:, 0]
 
     def differences(
         self, function: Callable[[Floats], Floats], x: Floats, axes: tuple[int, ...]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
+from ..censoring.windows import CLEARANCE
 from ..estimators.fields import Cells, Field, holding, node_distances, place_nodes
 
 _CROWD = 0.3  # a window grows with the root of the distance that holds this share of the rows
 _EVENTS_PER_TERM = 6
-_CLEARANCE = 1.25  # a window reaches this far past the distinct values it needs
 _GAPS, _BRIDGE = 30, 1.5  # so many of the widest gaps are spanned so many times
 _FIELD_WIDTH = 0.25  # of the distance that holds the crowd: how far a node's value carries
 
@@ -38,7 +38,7 @@ def design_windows(
     more, and enough distinct values to determine them.
     """
     nodes, d = place_nodes(values, cells), values.shape[1]
-    distances, rows = node_distances(nodes, cells), cells.sums(np.ones(len(values)))
+    distances, rows = node_distances(nodes, cells), cells.sizes
     events = max(terms, 2) * max(_EVENTS_PER_TERM, 1 / min(level, 1 - level))
     floor = np.tile(holding(distances, cells.sums(event), events)[:, None], d)
     if d > 1:
@@ -48,18 +48,13 @@ def design_windows(
         if d == 1 or len(distinct) < len(rows):
             gaps = np.abs(nodes[:, axis, None] - distinct)
             needed = holding(gaps, np.ones(len(distinct)), max(degree, 1) + 2)
-            floor[:, axis] = np.maximum(floor[:, axis], _CLEARANCE * needed)
-        floor[:, axis] = np.maximum(
-            floor[:, axis], _bridges(nodes[:, axis], values[:, axis], events)
-        )
+            floor[:, axis] = np.maximum(floor[:, axis], CLEARANCE * needed)
+        bridges = _bridges(nodes[:, axis], values[:, axis], events)
+        floor[:, axis] = np.maximum(floor[:, axis], bridges)
     floor = np.maximum(floor, 1e-6)
     crowd = np.maximum(holding(distances, rows, _CROWD * len(values)), floor.min(axis=1))
-    typical = np.median(
-        np.repeat(
-            crowd[distances.argmin(axis=0)],
-            np.ceil(rows * min(1, 2000 / len(values))).astype(np.int64),
-        )
-    )
+    counts = np.ceil(rows * min(1, 2000 / len(values))).astype(np.int64)
+    typical = np.median(np.repeat(crowd[distances.argmin(axis=0)], counts))
     logs = np.log(np.column_stack((np.sqrt(crowd / typical), floor)))
     return Field(nodes, _FIELD_WIDTH * np.sqrt(d) * crowd, logs)
 

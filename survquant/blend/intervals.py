@@ -44,9 +44,8 @@ class BlendInference:
         """Apply a method of each point's scale to values (..., m). A derivative has no scale."""
         mapped = np.empty(values.shape)
         for _, chosen, curve, _ in self.smoother.each(self.points):
-            mapped[..., chosen] = function(
-                Scale() if self.axes else curve.scale, values[..., chosen]
-            )
+            scale = Scale() if self.axes else curve.scale
+            mapped[..., chosen] = function(scale, values[..., chosen])
         return mapped
 
     def _added(self) -> Floats:
@@ -72,16 +71,13 @@ class BlendInference:
 
     def _on_scale(self, request: Request) -> Joint:
         """Return the estimates on their curves' scales."""
-        found, known = (
-            np.full((len(self.points), 2), np.nan),
-            np.flatnonzero(~np.isnan(self.centres)),
-        )
+        found = np.full((len(self.points), 2), np.nan)
+        known = np.flatnonzero(~np.isnan(self.centres))
         for stratum, chosen, _, x in self.smoother.each(self.points.take(known)):
 
             def errors(part: Floats, stratum: int = stratum) -> Floats:
-                loadings, freedom = self.smoother.variances[stratum].loadings(
-                    part, self.axes, request
-                )
+                variance = self.smoother.variances[stratum]
+                loadings, freedom = variance.loadings(part, self.axes, request)
                 return np.column_stack((np.linalg.norm(loadings, axis=1), 1 / freedom))
 
             found[known[chosen]] = in_parts(errors, x)
@@ -118,18 +114,15 @@ class BlendInference:
         for stratum, chosen, curve, x in smoother.each(self.points.take(known)):
             variance = smoother.variances[stratum]
             layer = place_anchors(curve.windows, variance.rows.cells, curve.bandwidth)
-            parts.append(
-                (known[chosen], x, variance, replace(curve, layers=[layer], votes=np.ones(1)))
-            )
+            parts.append((known[chosen], x, variance, curve, layer))
 
         def refit(factors: Floats) -> Floats:
             loss = smoother.correction.reweighted(factors).steady_loss(smoother.level)
             values = np.full(len(self.points), np.nan)
-            for chosen, x, variance, curve in parts:
-                rows, own = variance.rows, loss.take(variance.rows.positions)
-                layers = [rows.fit(one, variance.scores, curve.reach, own) for one in curve.layers]
-                if all(len(layer.anchors) for layer in layers):
-                    drawn = replace(curve, layers=layers)
+            for chosen, x, variance, curve, layer in parts:
+                own = loss.take(variance.rows.positions)
+                drawn = curve.alone(variance.rows.fit(layer, variance.scores, curve.reach, own))
+                if len(drawn.layers[0].anchors):
                     values[chosen] = drawn.derivative(x, self.axes) if self.axes else drawn.at(x)
             return values
 
@@ -146,9 +139,8 @@ class BlendInference:
     def _profiles(self, joint: Joint, points: Ints) -> Iterator[tuple[int, Profile]]:
         smoother, freedom = self.smoother, np.broadcast_to(joint.freedom, len(self.points))
         points = points[smoother.predict(self.points.take(points))[1] != OUTSIDE]
-        for j in with_progress(
-            points.tolist(), len(points), "Intervals", smoother.settings.control
-        ):
+        control = smoother.settings.control
+        for j in with_progress(points.tolist(), len(points), "Intervals", control):
             variance = smoother.variances[self.points.strata[j]]
             x = variance.curve.standardised(self.points.values[j : j + 1])
             if profile := variance.profile(x, joint.estimate[j], joint.std_error[j], freedom[j]):
@@ -164,13 +156,11 @@ class BlendInference:
         if request.method == "bootstrap":
             joint = self._bootstrap(joint, request)
         if request.simultaneous:
-            confidence = joint.take(np.arange(0, m, m // _MOST_IN_BAND + 1)).band_confidence(
-                confidence
-            )
+            spread = joint.take(np.arange(0, m, m // _MOST_IN_BAND + 1))
+            confidence = spread.band_confidence(confidence)
         percentile = request.method == "bootstrap" and not request.simultaneous
-        limits = self._mapped(
-            Scale.back, (joint.percentiles if percentile else joint.wald)(confidence)
-        )
+        limits = joint.percentiles(confidence) if percentile else joint.wald(confidence)
+        limits = self._mapped(Scale.back, limits)
         if request.method == "el":
             for j, profile in self._profiles(joint, np.arange(m)):
                 limits[:, j] = profile.limits(confidence)

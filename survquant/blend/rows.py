@@ -76,7 +76,7 @@ class Stratum:
     def nuisance(self, scores: Scores, fitted: Floats, seen: np.ndarray) -> Nuisance:
         """Return the nuisance functions, from the rows of the cells that are `seen`."""
         cells = self.cells
-        basis = cosine_basis(cells.centres, cells.sums(np.ones(len(fitted))))
+        basis = cosine_basis(cells.centres, cells.sizes)
         return estimate_nuisance(scores, fitted, cells.of_row, basis, seen[cells.of_row])
 
     def score_covariance(self, influence: Floats) -> Floats:

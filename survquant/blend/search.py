@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _STEP, _WIDEST = 1.4, 3.0  # the ratio of neighbouring bandwidths, and the last,
 # Empirical, from the tuning models of replications/lifetimes.py.
 _PENALTY = 2.3  # for each degree of freedom; Akaike's 2 lets noise through
 _LOG_BONUS = 2.0  # by which the linear scale must beat the logarithm
-_LEAST_VOTE = 1e-3
+_LEAST_WEIGHT = 1e-3  # a layer with less is dropped, for speed
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,8 @@ class _Contest:
     def __init__(self, rows: Stratum, curve: BlendedCurve) -> None:
         self.rows, self.curve, self.scores = rows, curve, rows.on(curve.scale)
         cells = rows.cells
-        self.logs, self.mass = (
-            curve.windows.at(cells.centres),
-            cells.sums(self.scores.sample.weights),
-        )
+        self.logs = curve.windows.at(cells.centres)
+        self.mass = cells.sums(self.scores.sample.weights)
         self.seen = curve.reach.at(cells.centres)[:, 0] >= rows.scores.level - 1e-9
         self.trials: list[_Trial | None] = []
         self.temperature = 1.0
@@ -60,10 +59,8 @@ class _Contest:
         x, cells, curve = self.rows.x, self.rows.cells, self.curve
         if x.shape[1] == 1 and len(centres) > 1:
             offsets = x[:, 0] - cells.centres[cells.of_row, 0]
-            return (
-                centres[cells.of_row]
-                + offsets * np.gradient(centres, cells.centres[:, 0])[cells.of_row]
-            )
+            slopes = np.gradient(centres, cells.centres[:, 0])
+            return centres[cells.of_row] + offsets * slopes[cells.of_row]
         both = np.hstack((x, self._row_logs))
         d, polynomial = x.shape[1], curve.polynomial
         return in_parts(lambda at: layer.at(at[:, :d], at[:, d:], polynomial)[:, None], both)[:, 0]
@@ -97,10 +94,8 @@ class _Contest:
         losses, freedom = np.full((2, len(self.trials)), np.inf)
         for k, trial in enumerate(self.trials):
             if trial is not None:
-                losses[k], freedom[k] = (
-                    scores.check_loss(trial.fitted) @ counted,
-                    self.freedom(trial),
-                )
+                losses[k] = scores.check_loss(trial.fitted) @ counted
+                freedom[k] = self.freedom(trial)
         if np.isinf(losses).all():
             return losses
         check = CheckLoss(scores.sample.time, scores.loss, np.array(np.inf))
@@ -121,9 +116,8 @@ class _Contest:
         self.precision = (self.seen / dispersion)[rows.cells.of_row]
         self.robust = None
         if not rows.settings.dependence.independent:
-            scaled = (
-                nuisance.influence / (nuisance.slope * np.sqrt(nuisance.known))[rows.cells.of_row]
-            )
+            sizes = nuisance.slope * np.sqrt(nuisance.known)
+            scaled = nuisance.influence / sizes[rows.cells.of_row]
             self.robust = rows.score_covariance(scaled)[np.ix_(self.seen, self.seen)]
             self.plain = rows.cells.sums(scaled**2)[self.seen]
         self.temperature = self._inflation(best)
@@ -148,8 +142,8 @@ class _Contest:
         loss = 2 * self.scores.check_loss(trial.fitted) @ self.precision
         return float(loss + penalty) / self.temperature
 
-    def votes(self, trials: Sequence[_Trial], criterion: Floats) -> Floats:
-        """Return Akaike's weights. Trials whose windows are mostly the floor share one vote."""
+    def akaike_weights(self, trials: Sequence[_Trial], criterion: Floats) -> Floats:
+        """Return Akaike's weights. Trials whose windows are mostly the floor count as one."""
         floor = np.exp(np.median(self.logs[:, 1:]))
         sizes = np.array([trial.layer.bandwidth.mean() for trial in trials])
         return softmax(-criterion / 2 - np.log1p((floor / sizes) ** 2))
@@ -162,8 +156,8 @@ def _frame(rows: Stratum, origin: Floats, unit: Floats, scale: Scale) -> Blended
     windows = design_windows(rows.x, rows.cells, sample.event, level, degree, len(polynomial))
     return BlendedCurve(
         origin=origin, unit=unit, recipe=polynomial.recipe, scale=scale, windows=windows,
-        reach=reach_field(sample, rows.cells, windows, level), layers=[], votes=np.empty(0),
-        end=sample.end, freedom=np.nan,
+        reach=reach_field(sample, rows.cells, windows, level), layers=[],
+        akaike_weights=np.empty(0), end=sample.end, freedom=np.nan,
     )  # fmt: skip
 
 
@@ -172,9 +166,8 @@ def _search(
 ) -> tuple[BlendedCurve, Search]:
     contest, d = _Contest(rows, curve), len(curve.unit)
     lowest = max(float(np.exp(np.median(contest.logs[:, 1:]))) / 2, 0.012)
-    rungs = np.append(
-        _STEP ** np.arange(min(np.ceil(np.log(lowest) / np.log(_STEP)), -1), 2), _WIDEST
-    )
+    first = min(np.ceil(np.log(lowest) / np.log(_STEP)), -1)
+    rungs = np.append(_STEP ** np.arange(first, 2), _WIDEST)
     rough = walk(contest.rough, np.ones(d), rungs)[1]
     best, trials = contest.trials[int(np.argmin(rough))], list(filter(None, contest.trials))
     if best is None:
@@ -199,12 +192,12 @@ def _search(
             trials, criterion = others, rival
             tried = np.array([trial.layer.bandwidth for trial in trials])
             search = replace(search, candidates=tried * curve.unit, criterion=criterion)
-    votes = contest.votes(trials, criterion)
-    trials = [trial for trial, vote in zip(trials, votes, strict=True) if vote > _LEAST_VOTE]
-    votes = votes[votes > _LEAST_VOTE] / votes[votes > _LEAST_VOTE].sum()
+    weights = contest.akaike_weights(trials, criterion)
+    kept = weights > _LEAST_WEIGHT
+    trials, weights = list(compress(trials, kept)), weights[kept] / weights[kept].sum()
     return replace(
-        curve, scale=trials[0].scale, layers=[trial.layer for trial in trials], votes=votes,
-        freedom=float(votes @ [contest.freedom(trial) for trial in trials]),
+        curve, scale=trials[0].scale, layers=[trial.layer for trial in trials],
+        akaike_weights=weights, freedom=float(weights @ list(map(contest.freedom, trials))),
     ), search  # fmt: skip
 
 
@@ -214,8 +207,8 @@ def fit_curve(
     """Return one stratum's curve, and its search.
 
     The search uses the exact solver and, on very many rows, an even subset of them. The layers
-    that win votes are then refitted, at bandwidths that shrink as ``n^(-1 / (d + 6))``: between
-    the rates for a local line and for a blend away from the edges.
+    that keep any weight are then refitted, at bandwidths that shrink as ``n^(-1 / (d + 6))``:
+    between the rates for a local line and for a blend away from the edges.
     """
     (n, d), origin, unit = values.shape, values.min(axis=0), extent(values)
     rows = Stratum((values - origin) / unit, scores, positions, settings)
@@ -235,10 +228,9 @@ def fit_curve(
         kept = np.array([len(layer.anchors) > 0 for layer in layers])
         curve = replace(
             full, layers=[layer for layer in layers if len(layer.anchors)],
-            votes=curve.votes[kept] / curve.votes[kept].sum(),
+            akaike_weights=curve.akaike_weights[kept] / curve.akaike_weights[kept].sum(),
             freedom=len(curve.recipe) + (curve.freedom - len(curve.recipe)) / factor**d,
         )  # fmt: skip
         search = replace(search, candidates=factor * search.candidates)
-    return curve, replace(
-        search, candidates=search.candidates * KERNELS[settings.kernel].equivalent
-    )
+    equivalent = KERNELS[settings.kernel].equivalent
+    return curve, replace(search, candidates=search.candidates * equivalent)

@@ -107,12 +107,9 @@ class Smoother:
         """The inference for each stratum."""
         scores, pilot, found = Scores.of(self.correction, self.level), self.correction.pilot, []
         for _, chosen, curve, x in self.each(self.rows):
-            alike = pilot.local and len(pilot.bandwidth) == len(curve.unit)
-            widths = (
-                pilot.bandwidth_as(KERNELS[self.settings.kernel]) / curve.unit
-                if alike
-                else np.full(len(curve.unit), np.inf)
-            )
+            widths = np.full(len(curve.unit), np.inf)
+            if pilot.local and len(pilot.bandwidth) == len(curve.unit):
+                widths = pilot.bandwidth_as(KERNELS[self.settings.kernel]) / curve.unit
             rows = Stratum(x, scores.take(chosen), chosen, self.settings)
             found.append(CurveVariance(curve, rows, widths))
         return found

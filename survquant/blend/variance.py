@@ -50,9 +50,13 @@ class CurveVariance:
     @cached_property
     def _seen(self) -> np.ndarray:
         curve, centres = self.curve, self.rows.cells.centres
-        return ~curve.reach_at(centres).hides(
-            self.scores.level, curve.scale.back(curve.at(centres))
-        )
+        times = curve.scale.back(curve.at(centres))
+        return ~curve.reach_at(centres).hides(self.scores.level, times)
+
+    @cached_property
+    def _information(self) -> Floats:
+        """How much a row in each cell counts."""
+        return np.where(self._seen, 1, _HIDDEN)
 
     @cached_property
     def nuisance(self) -> Nuisance:
@@ -61,8 +65,8 @@ class CurveVariance:
 
     @cached_property
     def _mass(self) -> Floats:
-        share = np.where(self._seen, 1, _HIDDEN)
-        return self.rows.cells.sums(self.scores.sample.weights) * self.nuisance.slope * share
+        case = self.rows.cells.sums(self.scores.sample.weights)
+        return case * self.nuisance.slope * self._information
 
     def _narrower(self, cap: float) -> Layer:
         """Return the anchors of a blend with less bias than the curve has."""
@@ -75,19 +79,11 @@ class CurveVariance:
     def _rival(self) -> BlendedCurve:
         """That blend, fitted."""
         layer = self.rows.fit(self._narrower(_CAP), self.scores, self.curve.reach)
-        rival = replace(self.curve, layers=[layer], votes=np.ones(1))
-        return rival if len(layer.anchors) else self.curve
-
-    @cached_property
-    def _counts(self) -> Floats:
-        cells = self.rows.cells
-        return cells.sums(np.ones(len(cells.of_row))) * np.where(self._seen, 1, _HIDDEN)
+        return self.curve.alone(layer) if len(layer.anchors) else self.curve
 
     def _responses(self, layer: Layer) -> Floats:
-        rows = self.rows
-        return layer.responses(
-            rows.cells.centres, self._mass, self.curve.polynomial, rows.settings.kernel
-        )
+        centres, kernel = self.rows.cells.centres, self.rows.settings.kernel
+        return layer.responses(centres, self._mass, self.curve.polynomial, kernel)
 
     @cached_property
     def _own_responses(self) -> list[Floats]:
@@ -114,13 +110,14 @@ class CurveVariance:
                 layer.readers(centres, logs, curve.polynomial) @ response
                 for layer, response in zip(blend.layers, responses, strict=True)
             ]
-            return np.tensordot(blend.votes, each, 1)
+            return np.tensordot(blend.akaike_weights, each, 1)
 
         own = equivalent(curve, self._own_responses)
         rival = equivalent(self._rival, self._rival_responses)
         squares = (self._rival.at(centres) - curve.at(centres)) ** 2
         noise = (rival - own) ** 2 @ errors**2 * self._robust(own)[0]
-        weights = self._counts / (own**2 @ errors**2 + 1e-250)
+        counts = self.rows.cells.sizes * self._information
+        weights = counts / (own**2 @ errors**2 + 1e-250)
         share = weights @ squares / (weights @ (squares + noise) + 1e-300)
         return float(_GAP * share**2 / max(curve.freedom ** (1 / len(curve.unit)), 2))
 
@@ -133,7 +130,7 @@ class CurveVariance:
             return ((rival.at(at) - value) * (curve.scale.slope(value) if axes else 1))[:, None]
 
         offsets = (x[:, None, :] - cells.centres) / (_GAP_WIDTH * rival.widths(x)[:, None, :])
-        weights = softmax(np.log(self._counts) - (offsets**2).sum(axis=2) / 2)
+        weights = softmax(np.log(cells.sizes * self._information) - (offsets**2).sum(axis=2) / 2)
         return weights @ curve.differences(gap, cells.centres, axes)[:, 0] ** 2
 
     def _unit_errors(self, bandwidth: Floats) -> Floats:
@@ -141,7 +138,7 @@ class CurveVariance:
         sample, nuisance, kernel = self.scores.sample, self.nuisance, self.rows.settings.kernel
         ratios = self.pilot / np.minimum(bandwidth, 1) / KERNELS[kernel].equivalent
         shared, own = pilot_overlaps(KERNELS[kernel], 2, ratios)
-        variance = nuisance.variance(1 - 2 * shared + own) * np.where(self._seen, 1, _HIDDEN)
+        variance = nuisance.variance(1 - 2 * shared + own) * self._information
         return nuisance.slope * np.sqrt(variance * self.rows.cells.sums(sample.weights**2))
 
     def loadings(
@@ -160,7 +157,7 @@ class CurveVariance:
         correlation of that gap. A cautious interval counts it at least once, and also adds the
         excess variance of a still narrower blend.
         """
-        curve, c = self.curve, len(self.rows.cells.centres)
+        curve, shares, c = self.curve, self.curve.akaike_weights, len(self.rows.cells.centres)
         layers, responses, count = list(curve.layers), list(self._own_responses), len(curve.layers)
         if request.bias_correct:
             layers.append(self._rival.layers[0])
@@ -172,23 +169,17 @@ class CurveVariance:
         def weights(at: Floats) -> Floats:
             logs = curve.windows.at(at)
             readers = [layer.readers(at, logs, curve.polynomial) for layer in layers]
-            each = np.column_stack(
-                [r @ one.coefs.ravel() for r, one in zip(readers, curve.layers, strict=False)]
-            )
+            pairs = zip(readers, curve.layers, strict=False)
+            each = np.column_stack([reader @ layer.coefs.ravel() for reader, layer in pairs])
             equivalent = [r @ response for r, response in zip(readers, responses, strict=True)]
-            own, value = (
-                np.tensordot(curve.votes, equivalent[:count], 1),
-                each @ curve.votes[:, None],
-            )
-            found = np.hstack((own, *equivalent[count:], (each - value) * np.sqrt(curve.votes)))
+            own, value = np.tensordot(shares, equivalent[:count], 1), each @ shares[:, None]
+            found = np.hstack((own, *equivalent[count:], (each - value) * np.sqrt(shares)))
             return found * (curve.scale.slope(value) if axes else 1)
 
         found = curve.differences(weights, x, axes)
         found = found if mean is None else mean[None] @ found
         inflation, freedom = self._robust(found[:, :c])
-        *blends, between = np.split(
-            found, np.arange(c, c * (len(layers) - count + 1) + 1, c), axis=1
-        )
+        *blends, between = np.split(found, c * np.arange(1, len(layers) - count + 2), axis=1)
         errors = self._unit_errors(curve.bandwidth) * np.sqrt(inflation)[:, None]
         own, *rivals = (blend * errors for blend in blends)
         if not request.bias_correct:
@@ -244,6 +235,7 @@ class CurveVariance:
         is NaN, it is the ratio for the nearby times themselves.
         """
         curve, rows, level = self.curve, self.rows, self.scores.level
+        dependence = rows.settings.dependence
         width = np.repeat(reach_windows(rows.cells, x, level), x.shape[1])
         if not np.isnan(centre):
             width = np.maximum(width, np.minimum(curve.widths(x)[0], 1))
@@ -252,21 +244,17 @@ class CurveVariance:
             return None
         if np.isnan(centre):
             pooled = product_limit(rows.scores.sample.take(near).times_weights(kernel), True)
-            return curve_evidence(
-                rows.positions[near], pooled, level, rows.settings.dependence
-            ).censored_profile()
+            evidence = curve_evidence(rows.positions[near], pooled, level, dependence)
+            return evidence.censored_profile()
         nuisance, here = self.nuisance, np.argmin(((rows.cells.centres - x) ** 2).sum(axis=1))
         residual = self.scores.sample.take(near).minus(self.fitted[near])
         ratio = nuisance.sparsity[here] / nuisance.sparsity[rows.cells.of_row[near]]
         entry = None if residual.entry is None else ratio * residual.entry
         weights = residual.weights * kernel
-        pooled = product_limit(
-            replace(residual, time=ratio * residual.time, entry=entry, weights=weights), True
-        )
+        rescaled = replace(residual, time=ratio * residual.time, entry=entry, weights=weights)
+        pooled = product_limit(rescaled, bridge_gaps=True)
         scale = weights.sum() * (error / nuisance.sparsity[here]) ** 2
-        scale /= max(
-            curve_evidence(near, pooled, level, rows.settings.dependence).greenwood(), 1e-12
-        )
+        scale /= max(curve_evidence(near, pooled, level, dependence).greenwood(), 1e-12)
         profile = censored_profile(pooled, level, max(scale, 1e-300), freedom)
         times = profile.times - np.nan_to_num(pooled.quantile(level)) + centre
         return replace(profile, times=curve.scale.back(times))

@@ -75,6 +75,7 @@ class Beran:
         self._used = np.isfinite(bandwidth)
         self.bandwidth = bandwidth[self._used] if self.local else np.ones(1)
         self.rows, self.exact = self._reduced(rows), len(sample) <= EXACT_ROWS
+        self._coarse = False
 
     def bandwidth_as(self, kernel: Kernel) -> Floats:
         """Return the bandwidth at which another kernel would smooth as much."""
@@ -88,6 +89,12 @@ class Beran:
         """Return the estimate under other case weights, sharing the sorting already done."""
         other = copy.copy(self)
         other.sample = self.sample.times_weights(factors)
+        return other
+
+    def coarse(self) -> Beran:
+        """Return the estimate with two anchors to a bandwidth, for uses that average its values."""
+        other = copy.copy(self)
+        other._coarse = True
         return other
 
     def on(self, sample: Sample, rows: Points | None = None) -> Beran:
@@ -158,16 +165,15 @@ class Beran:
                 return distinct, exact
         reach = self.bandwidth / self.kernel.equivalent
         share = np.prod(np.minimum(reach / (1.7 * probe.std(axis=0) + 1e-300), 1.0))
-        spacing = reach / max(4.0, 0.7 * (share * len(self.sample)) ** 0.25)
+        spacing = reach / (2 if self._coarse else max(4, 0.7 * (share * len(self.sample)) ** 0.25))
         cells = np.floor(values / spacing)
         low = cells.min(axis=0)
         shape = cells.max(axis=0) - low + 2
         if np.prod(shape) <= 1e6:
             shape = shape.astype(np.int64)
             flat = np.ravel_multi_index(tuple((cells - low).astype(np.int64).T), shape)
-            cells = (
-                np.column_stack(np.unravel_index(np.flatnonzero(np.bincount(flat)), shape)) + low
-            )
+            occupied = np.flatnonzero(np.bincount(flat))
+            cells = np.column_stack(np.unravel_index(occupied, shape)) + low
         corners = np.array(list(product((0.0, 1.0), repeat=d)))
         lattice = Points.of((cells[:, None, :] + corners).reshape(-1, d)).distinct()[0].values
         if len(lattice) >= len(values):
@@ -206,10 +212,8 @@ class Beran:
     def influence(self, readings: Sequence[Reading], risks: Sequence[Reading] = ()) -> Floats:
         """Return each row's influence (n, q) on the `readings`; `risks` read ``log R`` instead."""
         found, cell = np.zeros(readings[0].slopes.shape), self._cells
-        centres, every = (
-            cell_means(cell, self.rows.values, self.sample.weights),
-            self.sample.any_cause,
-        )
+        centres = cell_means(cell, self.rows.values, self.sample.weights)
+        every = self.sample.any_cause
         members = np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1])
         for centre, own in zip(centres, members, strict=True):
             parts = [reading.take(own) for reading in readings]
@@ -237,10 +241,8 @@ class Beran:
                 gaps += len(curve.gaps)
         else:
             for rows, kind, found, bridged in self.sweeps(needed, read_at_own_times, 3):
-                exits, gaps = (
-                    slice(None) if self.sample.entry is None else kind != ENTRY,
-                    gaps + bridged,
-                )
+                exits = slice(None) if self.sample.entry is None else kind != ENTRY
+                gaps = gaps + bridged
                 for target, read in zip(values[:3], found, strict=True):
                     target[rows[exits]] = read[exits]
                 if self.sample.entry is not None:
@@ -253,8 +255,7 @@ class Beran:
         time, smoothing = self.sample.time[readers], self.control.pilot_smoothing
         weights, step = curve.sample.weights, np.searchsorted(curve.times, time)
         step = np.minimum(step, len(curve.times) - 1)
-        share = curve.at_risk / weights.sum()
-        before = np.concatenate(([1.0], curve.survival[:-1]))
+        share, before = curve.at_risk / weights.sum(), curve.before
         if weights.min() < 0:  # a row is at risk at its own time, whatever the signed weights say
             share = np.maximum(share, 1.0 / len(weights))
         counted = self.sample.event[readers] & (curve.events[step] != 0)
@@ -291,11 +292,9 @@ class Beran:
         size = max(int(_TASK_SIZE / len(time)), 4)
         starts = np.unique(np.searchsorted(anchors[:, 0], anchors[::size, 0]))
         tasks = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(anchors)], strict=True)]
-        weights, out, kernel = (
-            self.sample.weights[rows],
-            np.zeros((2, fields, len(time))),
-            self.kernel,
-        )
+        weights = self.sample.weights[rows]
+        out = np.zeros((2, fields, len(time)))
+        kernel = self.kernel
 
         def run(task: slice) -> int:
             return loop(

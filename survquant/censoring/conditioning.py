@@ -9,11 +9,10 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from .hazards import cox_coefficients
 from .product_limit import product_limit
-from .sample import Sample
+from .sample import FEWEST_EVENTS, Sample
 from .windows import Points
 
 MOST_SMOOTHED = 3  # continuous covariates; past this the pilot smooths over fitted indices
-_FEWEST_EVENTS = 10  # in every stratum
 _RARE = 0.05  # a level is rare under this share of the rows, and a quarter of an equal share
 
 
@@ -49,9 +48,9 @@ class Conditioning:
     def points(self, numeric: Floats, groups: Ints) -> Points:
         """Return the rows as the pilot sees them."""
         strata = strata_of(groups[:, list(self.strata)])
-        values = (
-            numeric if self.loadings is None else self._columns(numeric, groups) @ self.loadings
-        )
+        values = numeric
+        if self.loadings is not None:
+            values = self._columns(numeric, groups) @ self.loadings
         if not self.rare:
             return Points(values, strata)
         common = strata.max() + 1
@@ -83,9 +82,8 @@ class Conditioning:
             censorings = Sample(sample.time, ~sample.event, sample.entry, sample.weights)
             found.append(cox_coefficients(columns, product_limit(censorings)))
         if sample.entry is not None:
-            found.append(
-                np.linalg.lstsq(columns, sample.entry - sample.entry.mean(), rcond=None)[0]
-            )
+            entry = sample.entry - sample.entry.mean()
+            found.append(np.linalg.lstsq(columns, entry, rcond=None)[0])
         # Uncorrelated indices of unit variance, without any that the earlier ones already give.
         triangle = np.linalg.qr(columns @ np.column_stack(found), mode="r")
         kept = np.abs(np.diag(triangle)) > 1e-6 * np.linalg.norm(triangle, axis=0)
@@ -115,7 +113,7 @@ def choose_conditioning(
         for variable, code in apart:
             rest &= groups[:, variable] != code
         cells = strata_of(groups[rest][:, [*strata, k]]) if rest.any() else np.zeros(0, np.int64)
-        if np.bincount(cells, events[rest], 1).min() >= _FEWEST_EVENTS:
+        if np.bincount(cells, events[rest], 1).min() >= FEWEST_EVENTS:
             strata, rare = [*strata, k], apart
     plain = Conditioning(tuple(strata), rare=tuple(rare))
     if indices and (numeric.shape[1] > MOST_SMOOTHED or len(strata) < groups.shape[1]):

@@ -17,6 +17,11 @@ def tail_sums(steps: Ints, values: Floats | None, size: int) -> Floats:
     return np.cumsum(np.bincount(steps, values, size + 1)[::-1])[::-1][:size].astype(np.float64)
 
 
+def _ratio(values: Floats | Bools, sizes: Floats) -> Floats:
+    """Return `values` over the `sizes` of risk sets, and zero where one is empty."""
+    return np.divide(values, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+
+
 @dataclass(frozen=True)
 class Curve:
     """A product-limit estimate on its distinct exit times. Ties form one step, events first.
@@ -47,6 +52,16 @@ class Curve:
     def jumps(self) -> Floats:
         """The probability at each of `times`."""
         return -np.diff(self.survival, prepend=1.0)
+
+    @property
+    def before(self) -> Floats:
+        """``S(t-)`` at each of `times`."""
+        return np.append(1.0, self.survival[:-1])
+
+    @property
+    def hazard(self) -> Floats:
+        """The share of the risk set that has the event, at each of `times`."""
+        return _ratio(self.events, self.at_risk)
 
     def at(self, times: Floats, before: bool = False) -> Floats:
         """Return ``S(t)``, or ``S(t-)`` if `before`."""
@@ -90,27 +105,19 @@ class Curve:
             sums[:-1] -= tail_sums(self.entry_step, values, len(self.times))[1:]
         return sums
 
-    def _inverse_survivors(self) -> Floats:
-        survivors = self.at_risk - self.events
-        return np.divide(1.0, survivors, out=np.zeros_like(survivors), where=survivors > 0)
-
-    def _hazard(self) -> Floats:
-        safe = self.at_risk > 0
-        return np.divide(self.events, self.at_risk, out=np.zeros_like(self.events), where=safe)
-
     def greenwood(self) -> Floats:
         """Return the variance of ``log S`` at each time; Greenwood's formula for equal weights."""
         squares = np.maximum(self.risk_sums(self.sample.weights**2), 0.0)
-        typical = np.divide(squares, self.at_risk, out=squares, where=self.at_risk > 0)
-        return np.cumsum(self._hazard() * self._inverse_survivors() * typical)
+        typical = _ratio(squares, self.at_risk)
+        return np.cumsum(_ratio(self.hazard * typical, self.at_risk - self.events))
 
     def influence(self, scores: Floats | Bools) -> Floats:
         """Return each row's influence on ``-sum_k scores_k * log(1 - hazard_k)``, per unit weight.
 
         With scores of 1 up to a time and 0 after it, that is the influence on ``-log S`` there.
         """
-        per_event = scores * self._inverse_survivors()
-        exposure = self.exposure(per_event * self._hazard())
+        per_event = _ratio(scores, self.at_risk - self.events)
+        exposure = self.exposure(per_event * self.hazard)
         return self.sample.event * per_event[self.exit_step] - exposure
 
     def exposure(self, steps: Floats) -> Floats:
@@ -121,7 +128,5 @@ class Curve:
 
     def inverse_weights(self) -> Floats:
         """Return ``d_i * S(z_i-) / R(z_i)``, with ``R`` the share of all weight that is at risk."""
-        weights, hazard = self.sample.weights, self._hazard()
-        before = np.concatenate(([1.0], self.survival[:-1]))
-        ratio = np.divide(before, self.at_risk, out=np.zeros_like(before), where=hazard > 0)
-        return self.sample.event * ratio[self.exit_step] * weights.sum()
+        ratio = _ratio(self.before * (self.events > 0), self.at_risk)
+        return self.sample.event * ratio[self.exit_step] * self.sample.weights.sum()

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,11 @@ _CUTS = (0.1, 0.3, 0.6)  # shares of the events between periods: hazard ratios c
 _DRIFT = 0.25  # the prior deviation of a period's log hazard ratio, for each unit of a column
 _ANCHORS = 0.55  # baselines in a stratum, times the cube root of its events
 _OVERLAP = 1.5  # a baseline's window, in spacings of the anchors
+
+
+def relative_risks(predictor: Floats) -> Floats:
+    """Return the exponential of Cox's linear predictor, cut off so that no outlier overflows."""
+    return np.exp(np.clip(predictor, -15, 15))
 
 
 def cox_coefficients(
@@ -46,13 +52,9 @@ def cox_coefficients(
     events = np.bincount(curve.exit_step, observed, len(curve.times))
     steps, coef = events > 0, prior
     for _ in range(20):
-        risk = weights * np.exp(np.clip(columns @ coef, -15, 15))
+        risk = weights * relative_risks(columns @ coef)
         totals = np.maximum(curve.risk_sums(risk), 1e-12)
-        hazard = np.concatenate(([0.0], np.cumsum(events / totals)))
-        expected = hazard[curve.exit_step + 1]
-        if curve.entry_step is not None:
-            expected = expected - hazard[curve.entry_step]
-        expected = expected * risk
+        expected = risk * curve.exposure(events / totals)
         means = np.array([(curve.risk_sums(risk * x) / totals)[steps] for x in columns.T])
         information = (columns.T * expected) @ columns - (means * events[steps]) @ means.T
         score = columns.T @ (observed - expected) - ridge * (coef - prior)
@@ -78,7 +80,7 @@ class Hazards:
 
     def restricted(self, rows: Ints) -> Hazards:
         """Return the model for the chosen rows alone."""
-        return Hazards(self.sample.take(rows), self.columns[rows], self.strata[rows])
+        return Hazards(self.sample.take(rows), self.columns[rows], self.strata[rows], self.anchors)
 
     @cached_property
     def _fit(self) -> tuple[Curve, Floats, Floats, Floats]:
@@ -91,11 +93,8 @@ class Hazards:
         coefs = [cox_coefficients(self.columns, curve, one, common, _DRIFT**-2) for one in counted]
         return curve, cuts, common, np.array(coefs)
 
-    def _risks(self, coefs: Floats) -> Floats:
-        return np.exp(np.clip(coefs @ self.columns.T, -15, 15))
-
     def _baselines(self, columns: Floats, strata: Ints) -> Iterator[_Baseline]:
-        """Yield a baseline for each stratum, period, and anchor on the ranks of the index.
+        """Yield a baseline for each stratum, and each anchor on the ranks of the index.
 
         Notes
         -----
@@ -104,11 +103,8 @@ class Hazards:
         as ``-log(1 - h)``, as in the product limit.
         """
         _, cuts, common, coefs = self._fit
-        index, risks = (self.columns @ common).round(9), self._risks(coefs)
-        read_index, read_risks = (
-            (columns @ common).round(9),
-            np.exp(np.clip(coefs @ columns.T, -15, 15)),
-        )
+        index, read_index = ((one @ common).round(9) for one in (self.columns, columns))
+        risks, read_risks = (relative_risks(coefs @ one.T) for one in (self.columns, columns))
         for stratum in np.unique(strata):
             rows = np.flatnonzero(self.strata == stratum)
             sample = self.sample.take(rows)
@@ -117,32 +113,26 @@ class Hazards:
             marks = (np.cumsum(mass) - mass / 2) / mass.sum()
             rank, readers = marks[position], np.flatnonzero(strata == stratum)
             ranks = np.interp(read_index[readers], distinct, marks)
-            spaces = max(
-                round(self.anchors * float(sample.counts @ sample.event) ** (1 / 3)) - 1, 0
-            )
+            anchors = self.anchors * float(sample.counts @ sample.event) ** (1 / 3)
+            spaces = max(round(anchors) - 1, 0)
             for anchor in range(spaces + 1):
                 closeness = 1 - np.abs(rank * spaces - anchor) / _OVERLAP
                 window = np.flatnonzero(closeness > 0)
                 if not len(window):  # a heap of equal indices spans it
                     continue
-                curve = product_limit(sample.take(window))
-                weights = sample.weights[window] * closeness[window]
-                events = np.bincount(
-                    curve.exit_step, weights * curve.sample.event, len(curve.times)
-                )
-                at_risk, period = curve.risk_sums(weights), np.searchsorted(cuts, curve.times)
-                # One more row at risk keeps a lone death from ending the curve.
-                steps = -np.log1p(-events / (np.maximum(at_risk, events) + sample.weights.mean()))
+                curve = product_limit(sample.take(window).times_weights(closeness[window]))
                 shares = np.maximum(1 - np.abs(ranks * spaces - anchor), 0)
                 near, shares = readers[shares > 0], shares[shares > 0]
-                for k, risk in enumerate(risks[:, rows[window]]):
-                    totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
-                    yield _Baseline(
-                        rows=rows[window], curve=curve, period=k, weights=weights, risk=risk,
-                        readers=near, factors=shares * read_risks[k, near],
-                        unit=(period == k) / totals,
-                        events=steps * at_risk,
-                    )  # fmt: skip
+                # One more row at risk keeps a lone death from ending the curve.
+                steps = -np.log1p(-curve.events / (curve.at_risk + sample.weights.mean()))
+                period, own = np.searchsorted(cuts, curve.times), risks[:, rows[window]]
+                totals = np.choose(period, [curve.risk_sums(curve.sample.weights * r) for r in own])
+                totals = np.maximum(totals, 1e-12)
+                yield _Baseline(
+                    rows=rows[window], curve=curve, period=period, risks=own, totals=totals,
+                    hazard=steps * curve.at_risk / totals,
+                    readers=near, factors=shares * read_risks[:, near],
+                )  # fmt: skip
 
     def survivals(self) -> Floats:
         """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
@@ -150,21 +140,21 @@ class Hazards:
         entry = np.full(len(sample), -np.inf) if sample.entry is None else sample.entry
         hazards, ends = np.zeros((2, len(sample))), np.array([sample.time, entry])
         for base in self._baselines(self.columns, self.strata):
-            hazards[:, base.readers] += base.factors * base.at(ends[:, base.readers])
+            hazards[:, base.readers] += np.sum(base.factors.T * base.at(ends[:, base.readers]), -1)
         return np.exp(-hazards)
 
     def cumulative(self, columns: Floats, strata: Ints, times: Floats) -> Floats:
         """Return the cumulative hazards (m, t) of other rows."""
         hazards = np.zeros((len(columns), len(times)))
         for base in self._baselines(columns, strata):
-            hazards[base.readers] += np.outer(base.factors, base.at(times))
+            hazards[base.readers] += (base.at(times) @ base.factors).T
         return hazards
 
     def _score_residuals(self, coef: Floats, inside: Bools) -> tuple[Floats, Floats]:
         """Return each row's part (n, c) in Cox's score over some steps, and the information."""
         curve, columns = self._fit[0], self.columns
         unit = self.sample.weights.mean()
-        weights, risk = self.sample.weights / unit, self._risks(coef)
+        weights, risk = self.sample.weights / unit, relative_risks(columns @ coef)
         totals = np.maximum(curve.risk_sums(weights * risk), 1e-12)
         means = np.array([curve.risk_sums(weights * risk * x) / totals for x in columns.T]).T
         events = curve.events / unit * inside
@@ -185,26 +175,13 @@ class Hazards:
         if columns is None or strata is None:
             columns, strata = self.columns, self.strata
         curve, cuts, common, coefs = self._fit
-        found, identity = (
-            np.zeros((len(self.sample), readings[0].slopes.shape[1])),
-            np.eye(len(common)),
-        )
-        slopes = np.zeros((len(coefs), len(common), found.shape[1]))
+        found = np.zeros((len(self.sample), readings[0].slopes.shape[1]))
+        slopes, identity = np.zeros((*coefs.shape, found.shape[1])), np.eye(len(common))
         for base in self._baselines(columns, strata):
-            parts, times = (
-                [one.take(base.readers, base.factors) for one in readings],
-                base.curve.times,
-            )
-            scores = step_scores(times, parts) * base.unit[:, None]
-            hazard = base.events * base.unit
-            expected = base.curve.exposure(scores * hazard[:, None])
-            expected *= (base.weights * base.risk)[:, None]
-            observed = (base.weights * base.curve.sample.event)[:, None]
-            found[base.rows] += observed * scores[base.curve.exit_step] - expected
-            read = sum(base.at(part.time)[:, None] * part.slopes for part in parts)
-            slopes[base.period] += (
-                columns[base.readers].T @ read - self.columns[base.rows].T @ expected
-            )
+            parts = [one.take(base.readers) for one in readings]
+            own, moves = base.influence(parts, columns[base.readers], self.columns[base.rows])
+            found[base.rows] += own
+            slopes += moves
         period, carried = np.searchsorted(cuts, curve.times), np.zeros(slopes.shape[1:])
         for k, coef in enumerate(coefs):
             residuals, information = self._score_residuals(coef, period == k)
@@ -216,26 +193,54 @@ class Hazards:
 
 @dataclass(frozen=True, kw_only=True)
 class _Baseline:
-    """One anchor's hazard in one `period`, on the `curve` of the `rows` in its window.
+    """One anchor's `hazard` (t,), on the `curve` of the `rows` in its window.
 
     Attributes
     ----------
-    weights, risk : each of those rows' weight in it, and relative risk
-    readers, factors : the rows that read it, and each one's share in it times its relative risk
-    events, unit : the hazard at each time is their product; `unit` is zero outside the period
+    period, totals : (t,) each time's period, and the sum of its relative risks over the risk set
+    risks : (k, m) the rows' relative risks in each period
+    readers, factors : the rows that read it, and (k, r) their shares times their relative risks
     """
 
     rows: Ints
     curve: Curve
-    period: int
-    weights: Floats
-    risk: Floats
+    period: Ints
+    risks: Floats
+    totals: Floats
+    hazard: Floats
     readers: Ints
     factors: Floats
-    events: Floats
-    unit: Floats
 
     def at(self, times: Floats) -> Floats:
-        """Return the cumulative hazard."""
-        steps = np.searchsorted(self.curve.times, times, "right")
-        return np.append(0, np.cumsum(self.events * self.unit))[steps]
+        """Return the hazard (..., k) that each period has added by `times`."""
+        steps = self.hazard[:, None] * (self.period[:, None] == np.arange(len(self.risks)))
+        running = np.cumsum(np.vstack((0 * steps[:1], steps)), axis=0)
+        return running[np.searchsorted(self.curve.times, times, "right")]
+
+    def influence(
+        self, readings: Sequence[Reading], read_columns: Floats, columns: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the rows' influence (m, q) on the `readings`, and their slopes (k, c, q).
+
+        The first holds the coefficients fixed. The second is by each period's coefficients, which
+        move the readers' risks, and the baseline too.
+        """
+        curve, weights, slopes = self.curve, self.curve.sample.weights, []
+        spans = list(pairwise(np.searchsorted(self.period, range(len(self.risks) + 1))))
+        scores = np.vstack([
+            step_scores(curve.times[start:stop], readings, factors)
+            for (start, stop), factors in zip(spans, self.factors, strict=True)
+        ]) / self.totals[:, None]  # fmt: skip
+        running = np.cumsum(np.vstack((0 * scores[:1], scores * self.hazard[:, None])), axis=0)
+        found = (weights * curve.sample.event)[:, None] * scores[curve.exit_step]
+        entered = np.array(0) if curve.entry_step is None else curve.entry_step
+        read = [self.at(one.time) * self.factors.T for one in readings]
+        for k, (start, stop) in enumerate(spans):
+            expected = running[np.clip(curve.exit_step + 1, start, stop)]
+            expected -= running[np.clip(entered, start, stop)]
+            expected *= (weights * self.risks[k])[:, None]
+            found -= expected
+            pairs = zip(read, readings, strict=True)
+            direct = sum((read_columns.T * size[:, k]) @ one.slopes for size, one in pairs)
+            slopes.append(direct - columns.T @ expected)
+        return found, np.array(slopes)

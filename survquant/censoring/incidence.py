@@ -24,7 +24,7 @@ class Incidence(Curve):
     @classmethod
     def of(cls, sample: Sample, any_cause: Curve) -> Incidence:
         """Return the curve of the sample's `event`."""
-        size, before = len(any_cause.times), np.append(1.0, any_cause.survival[:-1])
+        size, before = len(any_cause.times), any_cause.before
         events = np.bincount(any_cause.exit_step, sample.weights * sample.event, size)
         events = events * (any_cause.events != 0)
         jumps = before * events / np.maximum(any_cause.at_risk, 1e-300)
@@ -40,9 +40,7 @@ class Incidence(Curve):
     @property
     def _unit(self) -> Floats:
         """The incidence that a unit of weight among the events adds at each time."""
-        return np.append(1.0, self.any_cause.survival[:-1]) / np.maximum(
-            self.any_cause.at_risk, 1e-300
-        )
+        return self.any_cause.before / np.maximum(self.any_cause.at_risk, 1e-300)
 
     def exposure(self, steps: Floats) -> Floats:
         """Return each row's sum of `steps`, which goes on after a competing event."""
@@ -57,10 +55,8 @@ class Incidence(Curve):
         """Return the variance of ``log(1 - incidence)``, by the delta method."""
         every, risen, unit = self.any_cause, 1 - self.survival, self._unit
         at_risk = np.maximum(every.at_risk, 1e-300)
-        typical, steps = (
-            every.risk_sums(self.sample.weights**2) / at_risk,
-            np.diff(every.greenwood(), prepend=0),
-        )
+        typical = every.risk_sums(self.sample.weights**2) / at_risk
+        steps = np.diff(every.greenwood(), prepend=0)
         cross = typical * unit * self.events / at_risk
         own = np.cumsum(cross * unit * (at_risk - self.events))
         squares = (
@@ -73,11 +69,8 @@ class Incidence(Curve):
 
     def influence(self, scores: Floats | Bools) -> Floats:
         """Return each row's influence on `scores` times the steps of ``-log survival``."""
-        falls = (
-            -np.diff(1.0 * scores, append=0)
-            * (self.survival > 0)
-            / np.maximum(self.survival, 1e-300)
-        )
+        falls = -np.diff(1.0 * scores, append=0) * (self.survival > 0)
+        falls /= np.maximum(self.survival, 1e-300)
         slopes = np.cumsum(falls[::-1])[::-1]
         later = np.append(np.cumsum((slopes * self.jumps)[::-1])[::-1][1:], 0)
         unit, every = slopes * self._unit, self.any_cause

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .hazards import cox_coefficients
+from .hazards import cox_coefficients, relative_risks
 from .product_limit import product_limit
 from .sample import Sample
 
@@ -25,7 +25,7 @@ class _Exit:
     @classmethod
     def of(cls, sample: Sample, columns: Floats, rows: Ints) -> _Exit:
         curve = product_limit(sample)
-        relative = np.exp(np.clip(columns @ cox_coefficients(columns, curve), -15, 15))
+        relative = relative_risks(columns @ cox_coefficients(columns, curve))
         totals = np.maximum(curve.risk_sums(sample.weights * relative), 1e-12)
         steps = np.flatnonzero(curve.events)
         steps = steps[:: -(len(steps) // _KNOTS + 1)][::-1]

@@ -8,6 +8,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
+# For each number that a part of the data must estimate: the rule of Peduzzi et al. (1995).
+FEWEST_EVENTS = 10
+
 
 def residuals(time: Floats, fitted: Floats) -> Floats:
     """Return the times less the fit: exactly zero where they differ only by rounding."""

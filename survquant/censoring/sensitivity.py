@@ -27,28 +27,36 @@ class Reading:
     slopes: Floats
     before: bool = False
 
-    def take(self, rows: Ints, shares: Floats | None = None) -> Reading:
-        """Return the chosen rows, each with a share of its slopes."""
-        slopes = self.slopes[rows] if shares is None else self.slopes[rows] * shares[:, None]
-        return Reading(self.time[rows], slopes, self.before)
+    def take(self, rows: Ints) -> Reading:
+        """Return the chosen rows."""
+        return Reading(self.time[rows], self.slopes[rows], self.before)
+
+    def steps(self, times: Floats) -> Ints:
+        """Return how many of the sorted `times` each row's cumulative hazard takes in."""
+        return np.searchsorted(times, self.time, "left" if self.before else "right")
 
 
-def step_scores(times: Floats, readings: Sequence[Reading]) -> Floats:
-    """Return the sum's slope (k, q) by the hazard at each of the sorted `times`."""
-    table = np.zeros((len(times) + 1, readings[0].slopes.shape[1]))
-    for reading in readings:
-        steps = np.searchsorted(times, reading.time, "left" if reading.before else "right")
-        for j, column in enumerate(reading.slopes.T):
-            table[:, j] += np.bincount(steps, column, len(table))
-    return np.cumsum(table[::-1], axis=0)[::-1][1:]
+def step_scores(times: Floats, readings: Sequence[Reading], factors: Floats | float = 1) -> Floats:
+    """Return the sum's slope (k, q) by the hazard at each of the sorted `times`.
+
+    Each row reads that hazard times its entry in `factors`.
+    """
+    from scipy.sparse import csc_array
+
+    n = len(readings[0].time)
+    table = sum(
+        csc_array((factors * np.ones(n), one.steps(times), np.arange(n + 1)), (len(times) + 1, n))
+        @ one.slopes
+        for one in readings
+    )
+    return np.cumsum(np.flip(table, 0), axis=0)[::-1][1:]
 
 
 def hazard_influence(curve: Curve, scores: Floats) -> Floats:
     """Return the influence of the curve's rows on the sum of `scores` (k, q) times its hazards."""
     unit = scores / np.maximum(curve.at_risk, 1e-300)[:, None]
-    hazard = curve.events / np.maximum(curve.at_risk, 1e-300)
     counted = curve.sample.event & (curve.events[curve.exit_step] > 0)
-    own = counted[:, None] * unit[curve.exit_step] - curve.exposure(unit * hazard[:, None])
+    own = counted[:, None] * unit[curve.exit_step] - curve.exposure(unit * curve.hazard[:, None])
     return own * curve.sample.weights[:, None]
 
 

@@ -75,6 +75,11 @@ class CheckLoss:
         return float(variance / density) if min(density, variance) > 0 else np.nan
 
 
+def _short_of(level: float, survival: Floats) -> Bools:
+    """Say where a curve has not yet reached the level, even allowing for rounding."""
+    return 1.0 - survival < level - 1e-12
+
+
 def _naive(event: Bools, own: OwnValues, level: float) -> tuple[Floats, Floats]:
     return np.ones(len(event)), np.full(len(event), level)
 
@@ -85,9 +90,9 @@ def _redistributed(event: Bools, own: OwnValues, level: float) -> tuple[Floats, 
     A row that enters late aims at its chance of an event between its entry and the quantile. One
     that enters past the quantile says nothing about it.
     """
-    below = ~event & (1.0 - own.survival < level - 1e-12)
+    below = ~event & _short_of(level, own.survival)
     hinge = 1.0 - below * (1.0 - level) / np.where(below, own.survival, 1.0)
-    in_time = 1.0 - own.entered < level - 1e-12
+    in_time = _short_of(level, own.entered)
     chance = (level - (1.0 - own.entered)) / np.where(in_time, own.entered, 1.0)
     return hinge * in_time, chance * in_time
 
@@ -187,7 +192,9 @@ class Correction:
 
     @cached_property
     def _everywhere(self) -> OwnValues:
-        return self.pilot.own_values(np.ones(len(self.pilot.sample), dtype=bool))
+        """Beran's estimate at every row. Beside a hazard regression it only weighs the rows."""
+        pilot = self.pilot.coarse() if isinstance(self.hazards, Hazards) else self.pilot
+        return pilot.own_values(np.ones(len(pilot.sample), dtype=bool))
 
     @cached_property
     def ends(self) -> Floats:
@@ -215,7 +222,7 @@ class Correction:
         return isinstance(self.hazards, Centred)
 
     def _past(self, level: float) -> Bools:
-        return ~self.sample.event & (1.0 - self.own.survival >= level - 1e-12)
+        return ~self.sample.event & ~_short_of(level, self.own.survival)
 
     def loss(self, level: float) -> Loss:
         """Return the loss whose minimum is the quantile at `level`."""
@@ -282,15 +289,13 @@ class Correction:
             scores = loss.linear[:, None] * directions - loss.hinge[:, None] * weighted
             direct = direct + scores
             if self.rule.reads == "events":
-                exits = exits + (
-                    -scores if self.rule.whole_loss else loss.hinge[:, None] * weighted
-                )
+                moved = -scores if self.rule.whole_loss else loss.hinge[:, None] * weighted
+                exits = exits + moved
             elif self.rule.reads == "censored":
                 # Both factors are 1 - (1 - level) / S, for S at the exit or at the entry.
-                moved = ~sample.event & (loss.hinge > 0) & (1 - self.own.survival < level - 1e-12)
-                slopes = moved * (sample.weights - loss.hinge) - (
-                    0 if steady or self.steady else self._jumps(level)
-                )
+                slopes = (loss.hinge > 0) * (sample.weights - loss.hinge)
+                if not (steady or self.steady):
+                    slopes -= self._jumps(level)
                 exits = exits + slopes[:, None] * weighted
                 if sample.entry is not None:
                     slopes = (loss.linear > 0) * (loss.linear - sample.weights)

@@ -13,7 +13,7 @@ from ..caching import cached_property
 from ..compiled.kernels import Kernel
 
 _OVERHANG = 0.15  # of a covariate's range: how far past the data a smooth may be evaluated
-_CLEARANCE = 1.25  # a widened window reaches this far past the rows it needs, to give them weight
+CLEARANCE = 1.25  # a widened window reaches this far past the rows it needs, to give them weight
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,7 @@ class Points:
         order = np.lexsort((*self.values.T[::-1], self.strata))
         ordered = self.take(order)
         fresh = np.ones(len(order), dtype=bool)
-        fresh[1:] = (np.diff(ordered.values, axis=0) != 0).any(axis=1) | (
-            np.diff(ordered.strata) != 0
-        )
+        fresh[1:] = np.diff(ordered.values, axis=0).any(axis=1) | (np.diff(ordered.strata) != 0)
         position = np.empty(len(order), dtype=np.int64)
         position[order] = np.cumsum(fresh) - 1
         return ordered.take(fresh), position
@@ -140,12 +138,8 @@ def _kth_distance(ordered: Floats, at: Floats, k: int) -> Floats:
     k = min(k, len(ordered))
     middles = (ordered[: len(ordered) - k + 1] + ordered[k - 1 :]) / 2
     right = np.minimum(np.searchsorted(middles, at), len(middles) - 1)
-    return np.minimum(
-        *(
-            np.maximum(at - ordered[j], ordered[j + k - 1] - at)
-            for j in (right, (right - 1).clip(0))
-        )
-    )
+    firsts = np.array([right, (right - 1).clip(0)])
+    return np.maximum(at - ordered[firsts], ordered[firsts + k - 1] - at).min(axis=0)
 
 
 class Windows:
@@ -210,7 +204,7 @@ class Windows:
         axes = np.flatnonzero(np.isfinite(smoothing.bandwidth))
         if smoothing.fewest == 0 or len(axes) == 0:
             return widths
-        clearance = _CLEARANCE * smoothing.kernel.equivalent
+        clearance = CLEARANCE * smoothing.kernel.equivalent
         for stratum, chosen, _ in self._by_stratum(points):
             rows, distinct = self._neighbours[stratum]
             at, local = points.values[chosen], widths[chosen]

@@ -8,38 +8,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from ..arrays import Floats
 from ..caching import cached_property
-from ..censoring.sample import Sample
+from ..censoring.sample import FEWEST_EVENTS, Sample
 from ..censoring.weights import Correction, Shifted
 from ..censoring.windows import Points, Smoothing, Windows
 from ..options import Control
 from .linear import Columns, LinearFit, WeightedLinear
 from .local import LocalModel
+from .splines import tensor_splines
 from .status import CENSORED, FOUND
 
 _MOST_KNOTS = 30
-_EVENTS_PER_COLUMN = 10
 # Empirical; replications/coefficients.py checks them. A term in d covariates has, for each, the
 # (d^power)-th root of one covariate's knots: between the same number and the same total.
 _KNOT_FACTOR, _START_POWER, _MOST_POWER = 1.2, 0.6, 0.7
 
 
-def _natural_splines(x: Floats, counts: Floats, knots: int) -> Floats:
-    """Return natural cubic splines (n, k) that add up to 1, with knots at quantiles of `x`."""
-    from scipy.interpolate import CubicSpline
-
+def _knots(x: Floats, counts: Floats, knots: int) -> Floats:
+    """Return evenly spaced quantiles of `x`, in which each row stands for so many `counts`."""
     order = np.argsort(x)
     ranks = np.rint(np.linspace(0, counts.sum() - 1, knots))
-    at = np.unique(x[order[np.searchsorted(np.cumsum(counts[order]), ranks, side="right")]])
-    if len(at) == 1:
-        return np.ones((len(x), 1))
-    scaled = (at - at[0]) / (at[-1] - at[0])
-    return CubicSpline(scaled, np.eye(len(at)), bc_type="natural")((x - at[0]) / (at[-1] - at[0]))
+    return np.unique(x[order[np.searchsorted(np.cumsum(counts[order]), ranks, side="right")]])
 
 
 def _term_columns(rows: Points, sample: Sample, knots: int, centred: bool) -> Floats:
@@ -47,8 +40,8 @@ def _term_columns(rows: Points, sample: Sample, knots: int, centred: bool) -> Fl
     blocks, constants, counts = [], [], sample.counts
     for stratum in np.unique(rows.strata):
         inside = rows.strata == stratum
-        margins = [_natural_splines(x, counts[inside], knots) for x in rows.values[inside].T]
-        basis = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), margins)
+        values = rows.values[inside]
+        basis = tensor_splines([_knots(x, counts[inside], knots) for x in values.T], values)
         block = np.zeros((len(rows), basis.shape[1] - 1))
         block[inside] = basis[:, 1:] - np.average(basis[:, 1:], 0, sample.weights[inside])
         blocks.append(block)
@@ -112,9 +105,8 @@ class AdditiveModel:
     def fit(self, start: Floats | None = None) -> LinearFit:
         """Return the first stage's coefficients (1, q). The second stage needs them all."""
         fit = self.first_stage.fit(np.array([self.level]), None if start is None else start[None])
-        return replace(
-            fit, status=np.where(fit.whole | (fit.status != FOUND), fit.status, CENSORED)
-        )
+        partial = (fit.status == FOUND) & ~fit.whole
+        return replace(fit, status=np.where(partial, CENSORED, fit.status))
 
     @cached_property
     def fitted(self) -> LinearFit:
@@ -148,7 +140,7 @@ def choose_knots(
     def fitted(knots: Sequence[int]) -> tuple[Floats | None, int]:
         model = AdditiveModel.of(linear, intercept, terms, knots, correction, level, control)
         size = model.matrix.shape[1]
-        if max(knots) > 2 and size * _EVENTS_PER_COLUMN > events + 4 * _EVENTS_PER_COLUMN:
+        if max(knots) > 2 and (size - 4) * FEWEST_EVENTS > events:
             return None, size
         fit = model.fit()
         return (model.matrix @ fit.coefs[0] if fit.status[0] == FOUND else None), size

@@ -41,6 +41,11 @@ class Cells:
         cell = partition(Points.of(values), 512 if d > 1 else 256 if n > 2000 else 128)
         return cls(cell, cell_means(cell, values, np.ones(n)))
 
+    @property
+    def sizes(self) -> Floats:
+        """The number of rows in each cell."""
+        return self.sums(np.ones(len(self.of_row)))
+
     def sums(self, values: np.ndarray) -> Floats:
         """Return each cell's sum of a value per row."""
         return np.bincount(self.of_row, values, len(self.centres)).astype(np.float64)

@@ -16,11 +16,12 @@ ROUNDING = 1e-7  # relative: a smaller part of a vector is zero
 
 
 def read(solutions: Floats, matrix: Floats) -> Floats:
-    """Return `matrix` (m, p) times the coefficients, (..., m), from `solutions` (..., 3, p).
+    """Return `matrix` (m, p) times the coefficients, (..., m), where the data identify that.
 
-    A solution holds coefficients, the change in them that raises the hidden rows alone, and an
-    arbitrary change that leaves the other rows' fit as it is. A value that moves with the first
-    change is infinite, and one that moves only with the second is NaN.
+    `solutions` is (..., 3, p). Censoring may leave many minimisers, and the three rows describe
+    them: one minimiser; a direction in which the hidden rows' fit can rise for ever; and a generic
+    direction that moves no other row. A product that changes along the second is infinite. One
+    that changes only along the third is not determined, and is NaN.
     """
     values = solutions[..., 0, :] @ matrix.T
     if not solutions[..., 1:, :].any():

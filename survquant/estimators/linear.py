@@ -121,9 +121,7 @@ def solve(
         status = CENSORED
         if stride >= 3:
             part = slice(None, None, stride)
-            start, status = solve(
-                np.ascontiguousarray(design[:, part]), time[part].copy(), loss.take(part)
-            )
+            start, status = solve(design[:, part].copy(), time[part].copy(), loss.take(part))
             near = int(2.2 * np.sqrt(n * stride) * p**0.75)
         if start is None or status != FOUND:
             start, near = design @ time / n, n

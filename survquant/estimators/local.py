@@ -21,8 +21,8 @@ from .status import CENSORED, FOUND, OUTSIDE, largest_level
 
 EXACT_POINTS = 5000  # with more distinct points than this, and more rows, fits are interpolated
 _ANCHORS_PER_BANDWIDTH = (32, 8, 3)  # for one, two and three covariates; then 1.5
-_GAUSSIAN_REACH = 8.5
-_NEAREST = 15
+_GAUSSIAN_REACH = 8.5  # standard deviations, past which its weight is below rounding
+_NEAREST = 15  # rows, at least, that judge a fit which no event holds down
 _SMALL_TASK, _LARGE_TASK = 1e5, 2e7  # in rows times columns visited
 
 
@@ -102,8 +102,7 @@ def fit_local(
     def run(task: slice) -> None:
         sweep(
             solver(), windows.columns, *rows, values[task], widths[task], spans[task],
-            polynomial.recipe,
-            polynomial.scale, kernel.power, kernel.exponent,
+            polynomial.recipe, polynomial.scale, kernel.power, kernel.exponent,
             coefs[task], status[task], supported[task],
         )  # fmt: skip
 
@@ -114,9 +113,8 @@ def fit_local(
 
     if control.solver == "mm" and leave_out is None:
         for j in np.flatnonzero(status == FOUND):
-            inside, offsets, weights = windows.window(
-                points.take(slice(j, j + 1)), widths[j], kernel
-            )
+            point = points.take(slice(j, j + 1))
+            inside, offsets, weights = windows.window(point, widths[j], kernel)
             design, part = polynomial.design(offsets), loss.take(inside)
             coefs[j], status[j] = majorize_minimize(
                 design, sample.time[inside], weights * part.hinge,

@@ -53,20 +53,16 @@ def synthetic(pilot: Beran, score: Score) -> Synthetic:
     """Return each row's weight, response and influence, with the mean of ``J`` over each jump."""
     n, shape = len(pilot.sample), (score.levels.copy(), score.integral.copy())
     values, position = np.zeros((6, n)), np.zeros(n, dtype=np.int64)
+    every = np.ones(n, dtype=bool)
     if pilot.local and not pilot.control.pilot_degree:
-        for rows, _, found, _ in pilot.sweeps(
-            np.ones(n, dtype=bool), locations_at_own_times, 6, *shape
-        ):
+        for rows, _, found, _ in pilot.sweeps(every, locations_at_own_times, 6, *shape):
             values[:, rows] = found
     else:
-        for readers, shares, rows, curve in pilot.neighbourhoods(np.ones(n, dtype=bool)):
+        for readers, shares, rows, curve in pilot.neighbourhoods(every):
             position[rows], total = curve.exit_step, curve.sample.weights.sum()
-            table = read_location(
-                curve.times, curve.events, curve.at_risk, curve.survival, total, *shape
-            )
-            values[:, readers] += (
-                shares * table[1 * pilot.sample.event[readers], :, position[readers]].T
-            )
+            steps = curve.times, curve.events, curve.at_risk, curve.survival
+            table, event = read_location(*steps, total, *shape), 1 * pilot.sample.event[readers]
+            values[:, readers] += shares * table[event, :, position[readers]].T
     values[1] = np.divide(values[1], values[0], out=np.zeros(n), where=values[0] > 0)
     return Synthetic(*values)
 

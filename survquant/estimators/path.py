@@ -163,12 +163,8 @@ class Path:
         passed = (before > 0) & ~near
         if self.portnoy:
             shares = weights * (passed & ~event) / np.maximum(1 - self.state[1], 1e-300)
-            slope = design @ (weights * ~near)
-            fixed = (levels - levels[0])[:, None] * slope + (1 - levels)[:, None] * (
-                design @ shares
-            )
-            fixed -= design @ (weights * passed)
-            gained = (levels - levels[0])[:, None] * slope
+            gained = np.outer(levels - levels[0], design @ (weights * ~near))
+            fixed = gained + np.outer(1 - levels, design @ shares) - design @ (weights * passed)
         else:
             rises = np.log((1 - levels[0]) / (1 - levels))
             gained = rises[:, None] * (design @ (weights * at_risk))
@@ -179,13 +175,11 @@ class Path:
         if events <= len(design):
             return False
         arguments = (
-            design.take(near, axis=1), self.time[near], self.entry[near], weights[near],
+            solver(), design.take(near, axis=1), self.time[near], self.entry[near], weights[near],
             self.walled[near], events, self.portnoy,
         )  # fmt: skip
         span = len(near) / len(event)
-        steps = advance(
-            solver(), *arguments, levels, span, self.tolerance, state, linear, fixed, coefs
-        )[0]
+        steps = advance(*arguments, levels, span, self.tolerance, state, linear, fixed, coefs)[0]
         moves = coefs[1 : steps + 1] - coefs[0]
         along = np.clip(moves @ heading / max(heading @ heading, 1e-300), 0, 1.5)
         strayed = np.linalg.norm(moves - along[:, None] * heading, axis=1) > radius
@@ -194,17 +188,8 @@ class Path:
             return False
         if held < end - first:
             state, linear = self.state.take(near, axis=1), self.linear.copy()
-            advance(
-                solver(),
-                *arguments,
-                levels[: held + 1],
-                span,
-                self.tolerance,
-                state,
-                linear,
-                fixed,
-                coefs,
-            )
+            levels = levels[: held + 1]
+            advance(*arguments, levels, span, self.tolerance, state, linear, fixed, coefs)
         whole = np.array([coefs[held] @ design - self.time, self.state[1]])
         whole[1, near] = state[1]
         self.state, self.linear, self.done = whole, linear + gained[held], first + held

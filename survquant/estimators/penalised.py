@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..censoring.weights import Loss
+from .fields import softmax
 
 _PENALTIES = 21  # tried for each block
 _STEPS = 40
@@ -87,8 +88,7 @@ class Profile:
     @property
     def mean_freedom(self) -> float:
         """The degrees of freedom, averaged over the restricted likelihood."""
-        votes = np.exp((self.criterion.min() - self.criterion) / 2)
-        return float(votes @ self.freedom / votes.sum())
+        return float(softmax(-self.criterion / 2) @ self.freedom)
 
 
 def profile(information: Floats, target: Floats, ridge: Floats, own: np.ndarray) -> Profile:

@@ -25,11 +25,25 @@ _AT_RISK = 3  # fewer rows than this cannot carry the curve further
 _ASSURANCE = 1.0  # standard errors by which a level must be passed, for an upper limit
 
 
+def _pooled_rows(n: int, level: float) -> float:
+    return max(_FEWEST_ROWS, n**_ROWS_POWER, _ABOVE / (1 - level))
+
+
 def reach_windows(cells: Cells, nodes: Floats, level: float) -> Floats:
     """Return the half-width (k,) within which the rows around each node are pooled."""
-    n = len(cells.of_row)
-    wanted = max(_FEWEST_ROWS, n**_ROWS_POWER, _ABOVE / (1 - level))
-    return 1.2 * holding(node_distances(nodes, cells), cells.sums(np.ones(n)), wanted) + 1e-9
+    wanted = _pooled_rows(len(cells.of_row), level)
+    return 1.2 * holding(node_distances(nodes, cells), cells.sizes, wanted) + 1e-9
+
+
+def plainly_reached(sample: Sample, level: float) -> bool:
+    """Say whether rows, in order of their one covariate, reach the level everywhere on its face.
+
+    The share of rows with an event is a lower bound on `reach_field`. Here it must pass the level
+    in every run of half a window.
+    """
+    run = min(int(_pooled_rows(len(sample), level) / 2), len(sample))
+    excess = np.append(0, np.cumsum(sample.weights * (sample.event - level)))
+    return bool(np.all(excess[run:] > excess[:-run]))
 
 
 def reach_field(sample: Sample, cells: Cells, windows: Field, level: float) -> Field:
@@ -48,9 +62,8 @@ def reach_field(sample: Sample, cells: Cells, windows: Field, level: float) -> F
     offsets = (windows.nodes[:, None, :] - cells.centres) / widths
     kernel, weights = np.prod(np.maximum(1 - offsets**2, 0), axis=2), sample.weights
     unit = (kernel**2 @ cells.sums(weights**2) / (kernel @ cells.sums(weights)))[:, None]
-    edges = np.unique(
-        np.quantile(sample.time[sample.event], np.linspace(0, 1, _BINS), method="lower")
-    )
+    edges = np.quantile(sample.time[sample.event], np.linspace(0, 1, _BINS), method="lower")
+    edges = np.unique(edges)
 
     def binned(step: np.ndarray, values: Floats) -> Floats:
         size = len(edges) + 1
@@ -74,9 +87,8 @@ def reach_field(sample: Sample, cells: Cells, windows: Field, level: float) -> F
     total = exits.sum(axis=1)
     risen = np.column_stack((risen, events.sum(axis=1) / total))
     pull = _ASSURANCE**2 / np.column_stack((size, total))
-    lower = (risen + pull / 2 - np.sqrt(pull * (np.abs(risen * (1 - risen)) + pull / 4))) / (
-        1 + pull
-    )
+    margin = np.sqrt(pull * (np.abs(risen * (1 - risen)) + pull / 4))
+    lower = (risen + pull / 2 - margin) / (1 + pull)
     values = np.column_stack((risen.max(axis=1), lower.max(axis=1)))
     return Field(windows.nodes, np.maximum(windows.widths, _BLUR * widths.ravel()), values)
 

@@ -115,10 +115,8 @@ class Reducer:
         """Return the reduction to `dimension`, or to the suggested one."""
         n, p = self.values.shape
         sample = self.correction(np.arange(n), None).sample
-        rows, most = (
-            representative_rows(self.values, sample, _SEARCH_ROWS),
-            self.control.max_iter or 12,
-        )
+        rows = representative_rows(self.values, sample, _SEARCH_ROWS)
+        most = self.control.max_iter or 12
         outer = self._outer(*self._field(rows, np.eye(p), p, first=True), levels)[0]
         working = min(max(_WORKING_DIMENSION, dimension or 0), p)
         values, axes, used, _ = self._refine(rows, principal_axes(outer)[1], working, levels, 2)
@@ -129,9 +127,8 @@ class Reducer:
         q = dimension or max(suggested, 1)
         values, axes, used, converged = self._refine(rows, axes, q, levels, most)
         if len(rows) < n:
-            values, axes, used, _ = self._refine(
-                representative_rows(self.values, sample, n), axes, q, used, 1
-            )
+            rows = representative_rows(self.values, sample, n)
+            values, axes, used, _ = self._refine(rows, axes, q, used, 1)
         return Subspace(axes, values, signal, q, suggested, used, converged)
 
 

@@ -57,9 +57,8 @@ class IndexModel:
 
     def link(self, direction: Floats, bandwidth: float, widen: bool = True) -> LocalModel:
         """Return the local fit on the index (steps 2 and 5)."""
-        windows = Windows(
-            Points.of((self.values @ direction)[:, None]), self.correction.sample.event
-        )
+        index = Points.of((self.values @ direction)[:, None])
+        windows = Windows(index, self.correction.sample.event)
         smoothing = Smoothing(np.array([bandwidth]), self.kernel, self.degree)
         model = LocalModel(windows, self.correction, smoothing, self.level, self.control)
         return model.with_bandwidth(smoothing.bandwidth, model.fewest_events) if widen else model
@@ -150,12 +149,8 @@ class IndexModel:
         part, exact = sample.take(rows), replace(self.control, solver="exact")
         window = max(len(rows) ** _WINDOW_POWER, 6 * (p + 1) / max(part.event.mean(), 0.1))
         field = GradientField.of(self.values[rows], np.eye(p), p, window)
-        own, *lower = (
-            winsorised(
-                field.gradients(part, self.correction.loss(share * self.level).take(rows), exact)
-            )
-            for share in (1.0, 0.7, 0.4)
-        )
+        losses = (self.correction.loss(share * self.level).take(rows) for share in (1.0, 0.7, 0.4))
+        own, *lower = (winsorised(field.gradients(part, loss, exact)) for loss in losses)
         if not own.any():
             return []
         outers = [g.T @ g / np.sum(g**2) for g in (own, *lower) if g.any()]

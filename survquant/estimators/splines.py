@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def _margin(knots: Floats, x: Floats, order: int) -> Floats:
     return values
 
 
-def _product(knots: Sequence[Floats], values: Floats, axes: tuple[int, ...] = ()) -> Floats:
+def tensor_splines(knots: Sequence[Floats], values: Floats, axes: tuple[int, ...] = ()) -> Floats:
+    """Return the products of each covariate's splines, or their derivatives along `axes`."""
     margins = [_margin(at, values[:, k], axes.count(k)) for k, at in enumerate(knots)]
     return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1), margins)
 
@@ -88,7 +90,7 @@ class SplineBlock:
         free = int(np.prod([min(len(at), 2) for at in knots])) - 1
         sizes[:free] = 1
         rotation = varying @ vectors / np.sqrt(np.maximum(sizes, 1e-12))
-        means = np.average(_product(knots, values), axis=0, weights=weights)
+        means = np.average(tensor_splines(knots, values), axis=0, weights=weights)
         return cls(term, stratum, knots, means, rotation, free)
 
     def columns(self, points: Points, axes: tuple[int, ...] = ()) -> Floats:
@@ -96,7 +98,7 @@ class SplineBlock:
         inside = points.strata == self.stratum
         columns = np.zeros((len(points), self.rotation.shape[1]))
         if inside.any():
-            splines = _product(self.knots, points.values[inside], axes)
+            splines = tensor_splines(self.knots, points.values[inside], axes)
             columns[inside] = (splines if axes else splines - self.means) @ self.rotation
         return columns
 
@@ -120,7 +122,7 @@ class SplineBasis:
         """Each block's columns."""
         sizes = [block.rotation.shape[1] for block in self.blocks]
         ends = np.cumsum([self.linear + len(self.constants), *sizes])
-        return [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:], strict=True)]  # noqa: RUF007
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
     @cached_property
     def owner(self) -> np.ndarray:

@@ -93,9 +93,8 @@ class Blended(Windowed):
             order = np.lexsort((*rows.values.T[::-1], rows.strata))
             widths = self.smoothers[k].widths(rows.take(thinned(order, _AVERAGED)))
             if not np.isnan(widths).all():
-                return (
-                    np.nanquantile(widths, [0.1, 0.5, 0.9], axis=0) * self.problem.kernel.equivalent
-                )
+                percentiles = np.nanquantile(widths, [0.1, 0.5, 0.9], axis=0)
+                return percentiles * self.problem.kernel.equivalent
         return np.full((3, len(self.curves[k][0].unit) if self.curves[k] else 1), np.nan)
 
     def _comparable(self, query: Any) -> bool:
@@ -211,9 +210,8 @@ class BlendedIndex(Blended, IndexQuantiles):
     trials: Sequence[Sequence[Search]]
 
     def _data(self, k: int) -> tuple[Points, Correction]:
-        return self.points(IndexRows(self.problem.frame.design.linear), k), self.pilot.corrections[
-            0
-        ]
+        rows = IndexRows(self.problem.frame.design.linear)
+        return self.points(rows, k), self.pilot.corrections[0]
 
     def single(self, k: int) -> IndexQuantiles:
         at = slice(k, k + 1)
@@ -240,11 +238,8 @@ def fit_beran(problem: Problem, bandwidth: Any) -> Curves:
     curves = choose_curves(problem, bandwidth)
     if problem.sample.bounds is not None:
         return IntervalCurves(problem, curves.pilot, curves.search)
-    return (
-        BlendedCurves.of(curves)
-        if curves.covariates.names and isinstance(bandwidth, str)
-        else curves
-    )
+    automatic = curves.covariates.names and isinstance(bandwidth, str)
+    return BlendedCurves.of(curves) if automatic else curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,10 +257,8 @@ class BlendedCurves(Blended, Curves):
     def _correction(self) -> Correction:
         problem, d = self.problem, len(self.search.bandwidth)
         widths = self.search.bandwidth * undersmoothing(len(self.rows), d)
-        return Correction(
-            usual_rule(problem.sample),
-            Beran(problem.sample, self.rows, widths, problem.kernel, problem.control),
-        )
+        pilot = Beran(problem.sample, self.rows, widths, problem.kernel, problem.control)
+        return Correction(usual_rule(problem.sample), pilot)
 
     def _data(self, k: int) -> tuple[Points, Correction]:
         return self.rows, self._correction

@@ -14,6 +14,7 @@ from ..bandwidth.published import local_cv
 from ..caching import cached_property
 from ..censoring.windows import Points, Smoothing, Windows
 from ..estimators.local import LocalModel
+from ..estimators.reach import plainly_reached
 from ..formula import Design, Smooth
 from ..inference.average import AverageGradient
 from ..inference.correction import corrected
@@ -48,19 +49,16 @@ def fit_local_quantiles(problem: Problem, bandwidth: Any, pilot_bandwidth: Any) 
         bandwidth = per_covariate("bandwidth", bandwidth, problem.frame.design.smooths[0].names)
     pilot = Pilot.choose(problem, pilot_bandwidth)
     estimators = local_estimators(problem, pilot)
+    cluster = problem.dependence.cluster
     if not isinstance(bandwidth, LocalCV):
         searches = [select(one, bandwidth, problem.dependence.groups) for one in estimators]
     elif pilot.rule == "auto" and problem.method != "lynden-bell":
-        searches = [
-            local_cv(one, bandwidth, None, problem.dependence.cluster) for one in estimators
-        ]
+        searches = [local_cv(one, bandwidth, None, cluster) for one in estimators]
         pilot = replace(pilot, bandwidths=np.array([[s.pilot] for s in searches]), rule="LocalCV")
         estimators = local_estimators(problem, pilot)
     else:
         fixed = np.array([np.inf]) if pilot.conditioning is None else pilot.bandwidths[0]
-        searches = [
-            local_cv(one, bandwidth, fixed, problem.dependence.cluster) for one in estimators
-        ]
+        searches = [local_cv(one, bandwidth, fixed, cluster) for one in estimators]
     return LocalQuantiles(problem, pilot, estimators, searches)
 
 
@@ -86,6 +84,16 @@ class LocalQuantiles(Windowed):
 
     def evaluate(self, query: Points, k: int, axes: Axes = ()) -> tuple[Floats, Ints]:
         return self.estimators[k].predict(query, axes)
+
+    def unseen(self, query: Points, k: int, values: Floats) -> Bools:
+        """Spare the map of what the data reach, where they plainly reach the level everywhere."""
+        windows, level = self.estimators[k].windows, self.judged_level(k)
+        strata = map(self.problem.sample.take, np.split(windows.order, windows.bounds[1:-1]))
+        if len(windows.columns) == 1 and all(
+            plainly_reached(one, level) and not np.any(values > one.end) for one in strata
+        ):
+            return np.zeros(len(values), dtype=bool)
+        return super().unseen(query, k, values)
 
     def largest_level(self, query: Points, k: int, chosen: Bools) -> float:
         return self.estimators[k].largest_level(query.take(chosen))

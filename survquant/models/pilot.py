@@ -33,10 +33,8 @@ _FOR_LOCATION = 0.45
 
 
 def _is_needed(problem: Problem) -> bool:
-    method = problem.method
-    return method == "location" or (
-        method in RULES and method != "naive" and not problem.sample.complete
-    )
+    weighted = problem.method in RULES and problem.method != "naive"
+    return problem.method == "location" or (weighted and not problem.sample.complete)
 
 
 def _is_marginal(problem: Problem) -> bool:
@@ -108,13 +106,8 @@ class Pilot:
             if conditioning.rare:  # their rows are drawn towards an origin, which must not matter
                 centres = cell_means(rows.strata, rows.values, sample.weights)
                 rows = replace(rows, values=rows.values - centres[rows.strata])
-            widths = beran_bandwidth(
-                rows,
-                sample,
-                problem.pilot_kernel,
-                undersmooth=True,
-                clusters=problem.dependence.cluster,
-            ).bandwidth
+            kernel, clusters = problem.pilot_kernel, problem.dependence.cluster
+            widths = beran_bandwidth(rows, sample, kernel, True, clusters).bandwidth
             widths = widths * (_FOR_LOCATION ** (1 / len(widths)) if method == "location" else 1)
         return cls(problem, conditioning, widths[None], rule, offset)
 
@@ -182,9 +175,7 @@ class Pilot:
         """Return Lynden-Bell's estimate of it: the product-limit curve in reversed time."""
         sample = self.problem.recorded
         assert sample.entry is not None
-        backwards = Sample(
-            -sample.entry, np.ones(len(sample), dtype=bool), -sample.time, sample.weights
-        )
+        backwards = Sample(-sample.entry, np.ones(len(sample), bool), -sample.time, sample.weights)
         return product_limit(backwards, True).at(-times, before=True)
 
     def doubts(self) -> list[Notice]:
