@@ -147,7 +147,8 @@ class CurveVariance:
         """Return ``L`` (m, q), such that ``L L'`` is the covariance, and the degrees of freedom.
 
         A value is on the curve's scale, and a derivative on that of the times. With `mean` (m,),
-        the one row is for that weighted sum of the points.
+        the one row is for that weighted sum of the points, whose biases mostly cancel: ask for it
+        without the correction.
 
         Notes
         -----
@@ -185,12 +186,11 @@ class CurveVariance:
         if not request.bias_correct:
             return np.hstack((own, between)), freedom
         gap = rivals[0] - own
-        if mean is None:
-            weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
-            size = weight * self._squared_gap(x, axes)
-            if request.cautious:
-                size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
-            gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
+        weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
+        size = weight * self._squared_gap(x, axes)
+        if request.cautious:
+            size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
+        gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
         return np.hstack((own, gap, between)), freedom
 
     @cached_property

@@ -15,6 +15,7 @@ from ..bandwidth.beran import undersmoothing
 from ..blend.curve import BlendedCurve
 from ..blend.intervals import BlendInference
 from ..blend.rows import Settings
+from ..blend.scales import Scale
 from ..blend.smoother import Smoother, fit_curves
 from ..caching import cached_property
 from ..censoring.beran import Beran
@@ -59,6 +60,12 @@ class Blended(Windowed):
     def degree(self) -> int:
         """That of the local polynomials."""
         return self.problem.degree
+
+    def fit_scale(self, k: int) -> Scale:
+        """Return the logarithm, if every stratum's curve is fitted on it."""
+        scales = [curve.scale for curve in self.curves[k]]
+        logged = scales and all(scale.name == "log" for scale in scales)
+        return max(scales, key=lambda scale: scale.shift) if logged else Scale()
 
     @classmethod
     def of(cls, model: Windowed) -> Any:
@@ -189,7 +196,7 @@ class BlendedQuantiles(Blended, LocalQuantiles):
             shares = np.bincount(cell, shares).astype(np.float64)
         shares = shares * np.nan_to_num(sizes(points))
         for stratum, chosen, _, x in smoother.each(points):
-            variance, request = smoother.variances[stratum], Request()
+            variance, request = smoother.variances[stratum], Request(bias_correct=False)
             found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
             blocks.append(np.vstack([loadings for loadings, _ in found]))
             for j in range(d if rate else 0):  # the sizes are estimates too
