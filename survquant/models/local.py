@@ -116,6 +116,6 @@ class LocalQuantiles(Windowed):
     def average_gradient(self, k: int, trim: float, errors: bool) -> tuple[Joint, float]:
         """Return the mean gradient, and the share of the rows at which it is not identified."""
         problem, average = self.problem, AverageGradient.of(self.estimators[k], trim)
-        joint = average.joint(problem.dependence, errors)
+        joint = average.joint(problem.dependence, errors, problem.frame.response.growth)
         signs = np.full(len(joint.estimate), problem.sign)
         return joint.mapped(signs * joint.estimate, signs), average.unidentified
