@@ -220,7 +220,7 @@ class Transformation:
 
     @property
     def _objective(self) -> float:
-        return self._likelihood[0] - self.ridge @ self.theta**2 / 2
+        return self._likelihood[0] - float(self.ridge @ self.theta**2) / 2
 
     @property
     def _pull(self) -> Floats:
