@@ -13,10 +13,28 @@ from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse
 from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.support import pseudo_inverse
+from ..estimators.transformation import Predictors, Transformation
 from .dependence import Dependence
+from .distributions import critical_value
 from .linearised import LinearInfluence, Linearised
 
 _WIDTH = 0.05  # of the sparsity, by which an exact time's corner is smoothed
+
+
+def surely_passed(pilot: Transformation, ends: Floats, rows: Predictors) -> Floats:
+    """Return the lower 95% limit of the pilot's chance of an event by each row's last visit.
+
+    A quantile at a higher level may lie past that visit, as on a plateau: it has no upper limit.
+    """
+    from scipy.special import ndtr
+
+    found, closed = np.ones(len(ends)), np.flatnonzero(np.isfinite(ends))
+    if len(closed):
+        probit, _, gradient = pilot.probit(ends[closed], rows.take(closed))
+        root = np.linalg.qr(pilot.influence(np.eye(gradient.shape[1]))[0], mode="r")
+        errors = np.linalg.norm(gradient @ root.T, axis=1)
+        found[closed] = ndtr(probit - critical_value(0.95) * errors)
+    return found
 
 
 @dataclass(frozen=True)

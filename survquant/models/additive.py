@@ -119,6 +119,9 @@ class Additive(Parametric):
     def locate(self, design: Design) -> Parts:
         return Parts.of(design)
 
+    def smooth_terms(self, query: Parts) -> Sequence[Points | None]:
+        return query.terms
+
     def obstacles(self) -> list[Notice]:
         """Return what keeps coefficients from being estimated."""
         return []

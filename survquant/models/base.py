@@ -7,6 +7,7 @@ complete rows of a design, in the model's own form.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -25,6 +26,7 @@ from ..inference.distributions import critical_value
 from ..inference.evidence import effective_rows
 from ..inference.intervals import Pointwise, WindowInference
 from ..inference.joint import Joint, Request
+from ..inference.spread import surely_passed
 from ..inference.steps import beyond_rows
 from . import notices
 from .late import LateEntry
@@ -132,6 +134,22 @@ class Predictor(Model, ABC):
         """Return the query in the coordinates by which rows are alike: here, the fit itself."""
         return Points.of(np.nan_to_num(self.evaluate(query, k)[0], nan=np.inf)[:, None])
 
+    def smooth_terms(self, query: Any) -> Sequence[Points | None]:
+        """Return the query's points on each smooth term of the formula."""
+        return [query] if self.problem.frame.kind == "local" else []
+
+    def passed(self, query: Any, k: int) -> Floats | float:
+        """Return the level that intervals surely pass by their last visit, at the query."""
+        if (spread := self.spread) is None:
+            return 1.0
+        rows = self.points(self.locate(self.problem.frame.design), k).values[:, 0]
+        order, asked = np.argsort(rows), self.points(query, k).values[:, 0]
+        alike, position = np.unique(
+            order[np.searchsorted(rows[order], asked).clip(max=len(rows) - 1)], return_inverse=True
+        )
+        ends, columns = spread.visits.window[1, alike], spread.pilot.predictors.take(alike)
+        return surely_passed(spread.pilot, ends, columns)[position]
+
     def judged_level(self, k: int) -> float:
         """Return the level that the data must reach for an estimate."""
         return float(self.problem.levels[k])
@@ -182,8 +200,12 @@ class Predictor(Model, ABC):
             limits[1:, unseen] = [[-np.inf], [np.inf]]
         elif given.any() and not axes:
             reach = self.reach_at(query, k)
+            if self.problem.sample.bounds is not None:
+                limits[2, given & (self.passed(query, k) < self.judged_level(k))] = np.inf
             limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
             limits[2, given & self.bounded(query, k)] = np.inf
+            if self.adaptive:
+                limits[1] -= self.late.allowance(self.smooth_terms(query), self.judged_level(k))
             limits[1, limits[1] < reach.start] = -np.inf
             limits[1:] = np.where(
                 self.outrun(k)[:, None] & given, [[-np.inf], [np.inf]], limits[1:]

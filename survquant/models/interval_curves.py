@@ -22,6 +22,7 @@ from ..inference.distributions import critical_value
 from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
 from ..inference.resampling import resample
+from ..inference.spread import surely_passed
 from ..inference.turnbull import shared_limits, shares_visits
 from .base import Axes
 from .curves import Curves, Marginal
@@ -114,6 +115,13 @@ class IntervalCurves(Curves):
         status[np.array(unheld)[query.strata]] = CENSORED
         status[self.widths(query)[1]] = OUTSIDE
         return np.where(status == FOUND, values, np.nan), status
+
+    def passed(self, query: Points, k: int) -> Floats:
+        found = np.ones(len(query))
+        for chosen, _, fit, columns in self._strata(query):
+            last = self._visits[query.strata[chosen[0]]].window[1, 0]
+            found[chosen] = surely_passed(fit, np.full(len(chosen), last), columns)
+        return found
 
     def _errors(
         self, query: Points, estimate: Floats, times: Floats | None, gaps: Floats | None = None

@@ -6,6 +6,7 @@ the quantile among those who survived until then, and invents an effect of being
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from .problem import Covariates, Problem
 _FIRST_EVENTS = 30  # of a part, at most, by which its early hazard is compared with the whole's
 _DOUBT = 1.5  # Poisson standard errors; replications/recover.py has the coverage that follows
 _NODES, _FEWEST_ROWS, _ROWS_POWER = 60, 50, 0.65  # along a covariate, and the rows around each
-_TOLERATED = 0.1  # of the level, and a standard error too, may lie before a part's first entry
+_TOLERATED = 0.1  # of the level may be missed, or a standard error; `allowance` makes up for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class LateEntry:
         curve = product_limit(self.problem.sample, bridge_gaps=True)
         return curve.times, np.append(0, np.cumsum(curve.events / np.maximum(curve.at_risk, 1e-9)))
 
-    def _missed(self, rows: Ints) -> float:
+    def _missed(self, rows: Ints, doubt: float = _DOUBT) -> float:
         """Return the chance of an event before the rows' first entry.
 
         It is the cumulative hazard of all the rows by then, times the ratio of these rows' events
@@ -49,7 +50,7 @@ class LateEntry:
         ended = np.sort(left[sample.event & (left <= 2 * start)])[:_FIRST_EVENTS]
         end = ended[-1] if len(ended) == _FIRST_EVENTS else 2 * start
         expected = np.sum(np.minimum(left, end) - np.minimum(entered, end))
-        events = max(len(ended) - _DOUBT * np.sqrt(len(ended)), 0)
+        events = max(len(ended) - doubt * np.sqrt(len(ended)), 0)
         return float(-np.expm1(-start * events / max(expected, 1e-9)))
 
     def _excess(self, parts: list[Ints], level: float) -> Floats:
@@ -76,10 +77,11 @@ class LateEntry:
         return {}
 
     @cached_property
-    def _stretches(self) -> dict[tuple[int, int, int, float], tuple[Floats, Floats]]:
+    def _stretches(self) -> dict[tuple[int, int, int, float], Floats]:
         return {}
 
-    def _along(self, term: int, stratum: int, axis: int, level: float) -> tuple[Floats, Floats]:
+    def _along(self, term: int, stratum: int, axis: int, level: float) -> Floats:
+        """Return nodes along a covariate, a verdict (positive if late), and what is missed."""
         if (key := (term, stratum, axis, level)) not in self._stretches:
             smooth = self.problem.frame.design.smooths[term]
             rows = np.flatnonzero(smooth.codes == stratum)
@@ -93,17 +95,40 @@ class LateEntry:
             late = self._excess(parts, level) > 0
             ends = np.array([np.quantile(smooth.values[one, axis], [0, 1]) for one in parts])[late]
             inside = (nodes[:, None] >= ends[:, 0]) & (nodes[:, None] <= ends[:, 1])
-            self._stretches[key] = nodes, np.where(late | inside.any(axis=1), 0.5, -0.5)
+            verdicts, missed = (
+                (late | inside.any(axis=1)) - 0.5,
+                [self._missed(p, 0) for p in parts],
+            )
+            self._stretches[key] = np.array([nodes, verdicts, missed])
         return self._stretches[key]
 
-    def points(self, term: int, points: Points, level: float) -> Bools:
-        """Say at which points of a smooth term the nearest rows miss too much for the level."""
-        found = np.zeros(len(points), dtype=bool)
+    def _worst(self, term: int, points: Points, level: float) -> Floats:
+        """Return the verdict, and what is missed (2, m), along the worse of a term's covariates."""
+        found = np.zeros((2, len(points)))
         for stratum in () if self.problem.sample.entry is None else np.unique(points.strata):
             inside = points.strata == stratum
             for axis, column in enumerate(points.values[inside].T):
-                found[inside] |= np.interp(column, *self._along(term, stratum, axis, level)) > 0
+                nodes, *values = self._along(term, stratum, axis, level)
+                own = [np.interp(column, nodes, one) for one in values]
+                found[:, inside] = np.maximum(found[:, inside], own)
         return found
+
+    def points(self, term: int, points: Points, level: float) -> Bools:
+        """Say at which points of a smooth term the nearest rows miss too much for the level."""
+        return self._worst(term, points, level)[0] > 0
+
+    def allowance(self, terms: Sequence[Points | None], level: float) -> Floats | float:
+        """Return how far the quantile may be too high, for the little that the nearest rows miss.
+
+        If they miss the share ``m``, their level ``(level - m) / (1 - m)`` is the one wanted.
+        """
+        given = [(term, points) for term, points in enumerate(terms) if points is not None]
+        if self.problem.sample.entry is None or not given:
+            return 0.0
+        missed = np.max([self._worst(*one, level)[1] for one in given], axis=0).clip(max=level)
+        (times, cumulative), wanted = self._pooled, -np.log1p(-level)
+        lower = np.interp(wanted + np.log1p(-missed), cumulative[1:], times)
+        return np.interp(wanted, cumulative[1:], times) - lower
 
     def rows(self, level: float) -> Bools:
         """Say which of the rows lie in such a group, or at such a point."""

@@ -42,3 +42,22 @@ def test_the_default_average_slope_has_the_variance_that_it_shows_over_samples()
 
     estimates, errors = np.array([average(seed) for seed in range(200)], dtype=float).T
     assert 1 / 1.25 < np.mean(errors**2) / np.mean(estimates**2) < 1.25
+
+
+def test_a_splines_variances_add_up_to_its_degrees_of_freedom():
+    """The posterior's do (Wahba 1983). Without the bias they add up to the trace of S squared."""
+    rng = np.random.default_rng(0)
+    rows = {"x": rng.uniform(size=30_000), "y": rng.normal(size=30_000)}
+    fit, grid = sq.cqr("y ~ pspline(x, df=4)", rows), {"x": np.linspace(0.0025, 0.9975, 200)}
+    whole, noise = (
+        np.mean(fit.confint(grid, bias_correct=one).std_error ** 2) * 30_000 / (np.pi / 2)
+        for one in (True, False)
+    )
+    assert whole == pytest.approx(1 + 4 + 0.5, rel=0.1)  # an interval has half a degree more
+    assert 0.65 < noise / whole < 0.82
+
+
+def test_terms_on_clusters_are_tested_on_their_degrees_of_freedom():
+    rows = lifetimes(0, lambda x: x / 4) | {"id": np.arange(400) % 8}
+    table = sq.cqr("Surv(t, d) ~ s(x) + cluster(id)", rows).anova()
+    np.testing.assert_allclose(table.pvalue, stats.f.sf(table.statistic, table.df, 7))
