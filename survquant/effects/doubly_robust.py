@@ -196,7 +196,9 @@ class DoublyRobust:
             mean += shares[at] @ self._outcome(a, columns, at, False)[0]
         for at in blocks(own):
             mean += weights[0, at] @ self._residuals(a, at, False, most)
-        times, read = grid.refined()
+        (times, read), end = grid.refined(), follow_up(grid.sample)
+        if end == np.inf and self._hazards[1] is None:  # as in the product limit, nobody is left
+            mean[-1] = 1
 
         def influence(loadings: Floats) -> Floats:
             loadings = read.T @ loadings
@@ -212,10 +214,10 @@ class DoublyRobust:
 
         # The weights that the arm's rows would have had on average are worse than those that they
         # have, if the rows that would have had the largest did not turn up.
-        expected = 1 / (shares**2 @ inverse[0])
+        effective = 1 / max(shares**2 @ inverse[0], weights[0] @ weights[0])
         return Distribution(
             times=times, risen=(read @ isotonic_regression(mean).x).clip(0, 1), rows=self.rows,
-            influence=influence, end=follow_up(grid.sample), size=len(own),
-            effective=min(expected, 1 / (weights[0] @ weights[0])),
+            influence=influence, end=end, size=len(own),
+            effective=effective, freedom=max(effective - 1, 1),
             unmatched=float(shares @ (1 - self._chances[0, a] * inverse[0])),
         )  # fmt: skip

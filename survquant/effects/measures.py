@@ -32,6 +32,7 @@ class Distribution:
     start, end : the times between which the data show the curve
     size, effective : the rows in its group, and how many rows of equal weight they are worth
     unmatched : the share of the population that has next to no rows like it in the group
+    freedom : the most degrees of freedom that its variance has
     """
 
     times: Floats
@@ -43,6 +44,7 @@ class Distribution:
     size: int
     effective: float
     unmatched: float = 0.0
+    freedom: float = np.inf
 
     @classmethod
     def of(cls, sample: Sample, rows: Ints) -> Distribution:
@@ -104,6 +106,7 @@ class Reading:
     influence: Floats
     added: Floats
     open_ends: Bools
+    freedom: float = np.inf
 
     @classmethod
     def blank(cls, n: int, q: int) -> Reading:
@@ -137,7 +140,7 @@ def quantiles(curve: Distribution, levels: Floats, dependence: Dependence) -> Re
     open_ends = np.transpose([beyond_rows(one, curve.effective) <= critical**2 for one in levels])
     open_ends[0] |= (limits[0] < curve.start) | (levels < error)
     open_ends[1] |= curve.reach - levels < error  # the curve must pass it by a standard error
-    return Reading(values, -influence * sparsity, added * sparsity**2, open_ends)
+    return Reading(values, -influence * sparsity, added * sparsity**2, open_ends, curve.freedom)
 
 
 def at_times(
@@ -164,9 +167,8 @@ def at_times(
         if measure == "rmst":
             values, loadings, open_ends = scale(times) - values, -loadings, open_ends[::-1]
     hidden = sign * times > curve.end
-    return Reading(
-        np.where(hidden, np.nan, values), *curve.influences(loadings * ~hidden, n), open_ends
-    )
+    influence, added = curve.influences(loadings * ~hidden, n)
+    return Reading(np.where(hidden, np.nan, values), influence, added, open_ends, curve.freedom)
 
 
 def joined(readings: Sequence[Reading], dependence: Dependence) -> list[Quantiles]:
@@ -176,6 +178,9 @@ def joined(readings: Sequence[Reading], dependence: Dependence) -> list[Quantile
         values, added = np.transpose([(one.values[k], one.added[k]) for one in readings])
         influence = np.column_stack([one.influence[:, k] for one in readings])
         joint = replace(Linearised.of(influence, dependence), extra=np.diag(added)).joint(values)
-        joint = replace(joint, std_error=np.where(np.isnan(values), np.nan, joint.std_error))
+        joint = replace(
+            joint, std_error=np.where(np.isnan(values), np.nan, joint.std_error),
+            freedom=np.minimum(joint.freedom, [one.freedom for one in readings]),
+        )  # fmt: skip
         found.append(Quantiles(values, joint, np.transpose([r.open_ends[:, k] for r in readings])))
     return found

@@ -79,8 +79,10 @@ class Regressed:
                     found += model.influence([reading], columns[at[row]], np.full(len(row), a))
             return found
 
-        mean = read @ (shares @ risen)
-        return replace(plain, times=times, risen=mean, influence=influence, rows=self.rows)
+        return replace(
+            plain, times=times, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
+            end=grid.sample.time.max(),
+        )  # fmt: skip
 
 
 def _slopes(cause: Floats, others: Floats | None, loadings: Floats) -> tuple[Floats, Floats]:

@@ -80,7 +80,8 @@ class Population:
         """Return the straight columns of the formula's terms, and those that bend."""
         rows, own = self.rows, self.problem.frame.design
         numeric, groups = (one[rows] for one in self._covariates.split(design))
-        straight, bends = [design.linear[rows], numeric], [np.empty((len(rows), 0))]
+        lacking = [name not in design.names for name in self._covariates.names]
+        straight, bends = [design.linear[rows], numeric[:, lacking]], [np.empty((len(rows), 0))]
         for codes, levels in zip(groups.T, self._covariates.group_levels, strict=True):
             straight.append(codes[:, None] == np.arange(len(levels)))
         if self.bent:

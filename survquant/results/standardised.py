@@ -88,6 +88,12 @@ class Measure:
         times = read_times(problem, "time", time)
         if not (len(times) and np.isfinite(times).all()):
             raise SurvquantError("time must be one or more finite numbers.")
+        sample, latest = problem.recorded, times[np.argmax(problem.sign * times)]
+        if advice := scale_mistaken(response, "time", latest):
+            raise SurvquantError(advice)
+        exact, end = sample.bounds is None and not sample.any_cause.event.all(), sample.time.max()
+        if exact and problem.sign * response.on_fit_scale(latest) > end:
+            raise SurvquantError(_past(problem, np.array([latest]), end, ""))
         if name != "risk":
             _check_mean(problem, times, function)
         return cls(name, times, scale)
@@ -118,8 +124,7 @@ class Measure:
         self, problem: Problem, curve: Distribution, reading: Reading, place: str, strict: bool
     ) -> list[str]:
         """Return the warnings on answers for a `place`. If `strict`, a hidden time is an error."""
-        response, hidden = problem.frame.response, np.isnan(reading.values)
-        place = place and f" for {place}"
+        hidden, place = np.isnan(reading.values), place and f" for {place}"
         if self.times is None:
             end, tau = problem.limiting_tau(curve.reach)
             advice = (
@@ -135,16 +140,10 @@ class Measure:
             ] * bool(hidden.any())
         found, bounded = [], reading.open_ends.any(axis=0) & ~hidden
         if hidden.any():
-            end, most = response.shown(problem.sign * curve.end), float(self.times.max())
-            found.append(
-                f"time = {_listed(self.times[hidden])} is "
-                f"{'past the end of follow-up' if problem.sign > 0 else 'below the lowest limit'}"
-                f"{place}, which is {end:.10g}. The data say nothing of it"
-                f"{'' if strict else ', so the answer is NaN'}. "
-                + (scale_mistaken(response, "time", most) or "Choose a time within the data.")
-            )
+            message = _past(problem, self.times[hidden], curve.end, place)
             if strict:
-                raise SurvquantError(found[0])
+                raise SurvquantError(message)
+            found.append(f"Some answers are NaN: {message}")
         if bounded.any():
             found.append(
                 f"By time = {_listed(self.times[bounded])} there are no events{place}, or nothing "
@@ -165,6 +164,14 @@ def value_labels(values: Sequence[Any]) -> list[str]:
 
 def _listed(values: Floats) -> str:
     return ", ".join(f"{value:g}" for value in values)
+
+
+def _past(problem: Problem, times: Floats, end: float, place: str) -> str:
+    side = "past the end of follow-up" if problem.sign > 0 else "below the lowest limit"
+    return (
+        f"time = {_listed(times)} is {side}{place}, which is "
+        f"{problem.frame.response.shown(problem.sign * end):.10g}. Choose a time within the data."
+    )
 
 
 def _example(problem: Problem) -> float:
