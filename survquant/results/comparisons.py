@@ -138,7 +138,7 @@ class Comparing(Regression):
                 "standardize averages over every row's whole distribution, and some rows entered "
                 "after much of theirs. Set start_time, to condition on surviving to then."
             )
-        smoothed = isinstance(self._model, Curves) or frame.kind in ("single_index", "nonlinear")
+        smoothed = isinstance(self._model, Curves) or frame.kind == "single_index"
         return answers(problem, self._variables, asked, smoothed and not frame.design.smooths)
 
     def _measured(self, target: Target, measure: Measure) -> tuple[list[Quantiles], list[str]]:
