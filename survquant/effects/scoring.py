@@ -46,7 +46,8 @@ def _common_scale(
 ) -> tuple[Problem, list[Callable[[Floats], Floats]]]:
     """Return the problem on whose scale all are judged, and what takes each model to it."""
     name = min(models, key=lambda name: is_logged(models[name].problem.frame.response.label))
-    first, found = models[name].problem, []
+    first = models[name].problem
+    found: list[Callable[[Floats], Floats]] = []
     for other, model in models.items():
         problem, own = model.problem, model.problem.frame
         if not own.index.equals(first.frame.index):

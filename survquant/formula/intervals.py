@@ -35,12 +35,3 @@ def read_ends(parts: list[tuple[Node, Value]], scope: Scope) -> tuple[np.ndarray
     lower = np.select([status == 2, status >= 0], [-np.inf, first], np.nan)
     upper = np.select([status == 0, status == 3, status >= 0], [np.inf, second, first], np.nan)
     return lower, upper, undefined[0] | (undefined[1] & (status == 3))
-
-
-def typical_times(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Return each interval's middle, or its one finite end; NaN if it has none."""
-    with np.errstate(invalid="ignore"):
-        middle = np.where(
-            np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2)
-        )
-    return np.where(np.isinf(middle) | np.isnan(lower) | np.isnan(upper), np.nan, middle)

@@ -10,7 +10,7 @@ import numpy as np
 
 from survquant.errors import SurvquantError, check_choice
 from survquant.formula.evaluate import evaluate, evaluate_column
-from survquant.formula.intervals import read_ends, typical_times
+from survquant.formula.intervals import read_ends
 from survquant.formula.laboratory import read_results
 from survquant.formula.operators import numbers_of
 from survquant.formula.scope import Scope
@@ -22,10 +22,10 @@ from survquant.options import LinkName
 from survquant.responses.base import Response
 from survquant.responses.competing import CompetingRisks
 from survquant.responses.entry import DelayedEntry
-from survquant.responses.interval import IntervalCensored
+from survquant.responses.interval import IntervalCensored, typical_times
 from survquant.responses.left import LeftCensored
 from survquant.responses.limited import LowerLimit, UpperLimit
-from survquant.responses.link import place_of_zero, to_logs
+from survquant.responses.link import to_logs
 from survquant.responses.right import Complete, RightCensored
 
 RESPONSES: list[type[Response]] = [
@@ -94,7 +94,7 @@ class LeftSide:
             label=node.label, coding=self.coding, unit="days" if dated else None, link=self.link,
             zero=self.zero, logged=self.link == "log" or is_logged(node.label), **settled, **extra,
         )  # fmt: skip
-        return _simplest(found) if self.as_typed and isinstance(found, IntervalCensored) else found
+        return found.simplest() if self.as_typed and isinstance(found, IntervalCensored) else found
 
 
 def read_response(left: Node, scope: Scope, cause: Any = None, link: Any = "identity") -> LeftSide:
@@ -106,33 +106,26 @@ def read_response(left: Node, scope: Scope, cause: Any = None, link: Any = "iden
 
 def _in_logs(side: LeftSide) -> LeftSide:
     """Return the response with the logarithm of each of its times."""
-    (node, value), extra = side.parts[0], dict(side.extra)
+    node, value = side.parts[0]
     if _LOGARITHM.match(node.label):
         raise SurvquantError(
             f"link='log' takes the logarithm itself, and {node.label} is one already. Write the "
             "response in its own units, or leave link out."
         )
-    ends = [extra["upper"]] if side.kind is IntervalCensored else [side.time]
-    others = [column for column in (side.entry, extra.get("limit")) if column is not None]
-    zero, negative = place_of_zero(np.concatenate(ends + others)), ends[0] < 0
-    if side.kind is IntervalCensored:  # one that starts at zero is open below
-        lower, upper = extra["lower"], to_logs(extra["upper"], zero)
-        negative |= np.isfinite(lower) & (lower < 0)
-        lower = np.where((lower <= 0) & (lower < ends[0]), -np.inf, to_logs(lower, zero))
-        extra, time = {"lower": lower, "upper": upper}, typical_times(lower, upper)
-        blank = np.isnan(time) & ~np.isnan(side.time) & ~negative  # from zero on says nothing
-        if blank.any():
-            value.data[blank] = np.nan  # the ends' own array, and not the caller's
-    else:
-        time = to_logs(side.time, zero)
-        extra |= {"limit": to_logs(extra["limit"], zero)} if "limit" in extra else {}
+    given = {"time": side.time, "entry": side.entry, **side.extra}
+    times = {name: given[name] for name in side.kind.timed if given.get(name) is not None}
+    logs, zero, negative = side.kind.in_logs(times)
+    time, entry = logs.pop("time"), logs.pop("entry", None)
+    blank = np.isnan(time) & ~np.isnan(side.time) & ~negative
+    if blank.any():  # an interval from zero on says nothing. Its value is not the caller's array
+        value.data[blank] = np.nan
     complaint = (
         f"{node.label} is negative in {{rows}}, and link='log' needs values of at least 0. Correct "
         "them, leave those rows out with subset=, or leave link out"
     )
     return replace(
-        side, time=time, entry=None if side.entry is None else to_logs(side.entry, zero),
-        extra=extra, faults=side.faults | {complaint: negative}, link="log", zero=zero,
+        side, time=time, entry=entry, extra=side.extra | logs, link="log", zero=zero,
+        faults=side.faults | {complaint: negative},
     )  # fmt: skip
 
 
@@ -223,22 +216,6 @@ def _read_results(given: list[Node], scope: Scope) -> LeftSide:
             )
     parts, extra = [(node, results)], {"lower": lower, "upper": upper}
     return LeftSide(times, None, None, IntervalCensored, "", parts, extra, faults, as_typed=True)
-
-
-def _simplest(response: IntervalCensored) -> Response:
-    """Return results as the simplest kind of response that holds them all."""
-    exact = response.lower == response.upper
-    below, above = np.isinf(response.lower), np.isinf(response.upper)
-    if below.all() or above.all():
-        raise SurvquantError(
-            f"{response.label} is {'below' if below.all() else 'above'} a limit in all the "
-            f"{count_rows(len(exact))} used, so no quantile can be estimated."
-        )
-    fields = {name: v for name, v in vars(response).items() if name not in ("lower", "upper")}
-    for kind, censored in ((Complete, False), (LeftCensored, below), (RightCensored, above)):
-        if np.all(exact | censored):
-            return kind(**fields | {"event": exact})
-    return replace(response, event=~above)
 
 
 def _read_limits(kind: type[Response], given: list[Node], scope: Scope) -> LeftSide:

@@ -55,7 +55,7 @@ def _order(frame: ModelFrame) -> Ints:
     """
     response, key = frame.response, np.zeros(len(frame.weights))
     columns = [(v.data, v.kind in CATEGORICAL) for _, v in sorted(frame.encoder.columns.items())]
-    others = [frame.weights, response.entry, getattr(response, "limit", None)]
+    others = [frame.weights, *(getattr(response, name, None) for name in response.timed[1:])]
     columns += [(np.abs(column), False) for column in others if column is not None]
     for j, (column, grouped) in enumerate(columns, 1):
         if not np.isfinite(column).all():  # the formula fills these in

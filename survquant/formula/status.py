@@ -95,11 +95,9 @@ def doubts_about_status(
     label, known = node.label, ~np.isnan(times)
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(node.value)).lower()
     code = 2 if np.nanmax(status.data, initial=0) > 1 else 1
-    named = node.kind == "name" and code == 1
-    low = named and _UNDETECTED.search(words) and not re.search(r"above|over|gt|ge_", words)
-    named = low or (
-        named and (_CENSORED.search(words) or (sign < 0 and _SHORT_FOR_CENSORED.search(words)))
-    )
+    words = words if node.kind == "name" and code == 1 else ""
+    low = bool(_UNDETECTED.search(words)) and not re.search(r"above|over|gt|ge_", words)
+    named = low or bool(_CENSORED.search(words) or (sign < 0 and _SHORT_FOR_CENSORED.search(words)))
     events, others = times[known & (event == 1)], times[known & (event == 0)]
     piled = _at_limits(events, others, sign)
     if low and sign > 0:  # type="left" may have been left out too

@@ -10,25 +10,28 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
-from .link import from_logs, to_logs
+from .link import from_logs, place_of_zero, to_logs
 from .spreading import Cells, Clock
 
 _SLIVER = 1e-6  # of a row's time at risk: too little to matter, and more than rounding
 
-_TIMES = ("time", "entry", "start_time", "limit", "lower", "upper")
-_FOLLOW_UP = {
+_NO_LINK: dict[str, Any] = {"link": "identity", "logged": False, "zero": -np.inf}
+FOLLOW_UP = {
+    "hidden": "Censoring hides the quantile",
     "censoring": "follow-up",
     "edge": "follow-up ends",
     "scarce": "too few rows are at risk there, or too few have the event later",
     "unreached": "follow-up does not reach the quantile",
 }
 _FLOOR = {
+    **FOLLOW_UP,
     "censoring": "the limits",
     "edge": "the lower limit lies",
     "scarce": "too few rows have a limit below it, or too few values are measured below it",
     "unreached": "the quantile lies below the limit",
 }
 CEILING = {
+    **FOLLOW_UP,
     "censoring": "the limits",
     "edge": "the upper limit lies",
     "scarce": "too few rows have a limit above it, or too few values are measured above it",
@@ -50,6 +53,7 @@ class Response:
     link, zero : "identity" or "log"; and under "log", the number that stands for a time of zero
     kind : the name under which it is stored, which may never change
     surv_type, roles : the `type` of ``Surv(...)`` that asks for it, and its columns in order
+    timed : the columns that hold times, which a link transforms
     methods : those offered for each kind of model, the default first
     setting : how a message on the methods names this response
     """
@@ -72,6 +76,13 @@ class Response:
     methods: ClassVar[Mapping[str, tuple[str, ...]]]
     setting: ClassVar[str]
     sign: ClassVar[float] = 1.0
+    timed: ClassVar[tuple[str, ...]] = ("time", "entry")
+
+    @classmethod
+    def in_logs(cls, times: Mapping[str, Floats]) -> tuple[dict[str, Floats], float, Bools]:
+        """Return the logarithms of the `timed` columns, their `zero`, and the rows with none."""
+        zero = place_of_zero(np.concatenate(list(times.values())))
+        return {name: to_logs(v, zero) for name, v in times.items()}, zero, times["time"] < 0
 
     def shown(self, values: Any) -> Any:
         """Take numbers or an array from the fit's scale to the response's own units."""
@@ -102,18 +113,12 @@ class Response:
         """Return the response in its own units."""
         if self.link == "identity":
             return self
-        times = {name: self.shown(values) for name, values in self._times().items()}
+        held = {name: getattr(self, name) for name in (*self.timed, "start_time")}
+        times = {name: self.shown(values) for name, values in held.items() if values is not None}
         if self.entry is not None:  # one before zero is not shown as such
             times["entry"] = np.minimum(times["entry"], np.nextafter(times["time"], -np.inf))
         recorded = self.recorded and self.recorded.unlinked()
-        return replace(
-            self, **times, link="identity", logged=False, zero=-np.inf, recorded=recorded
-        )
-
-    def _times(self) -> dict[str, Any]:
-        """Return every field that holds times."""
-        found = {name: getattr(self, name, None) for name in _TIMES}
-        return {name: values for name, values in found.items() if values is not None}
+        return replace(self, **times, **_NO_LINK, recorded=recorded)
 
     @property
     def times_as_given(self) -> Floats:
@@ -143,9 +148,9 @@ class Response:
 
     def since(self, origin: float) -> Response:
         """Return the response counted from an `origin` that every row outlasts. It has no link."""
-        entry = None if self.entry is None else np.maximum(self.entry - origin, 0)
-        plain: dict[str, Any] = {"logged": False, "link": "identity", "zero": -np.inf}
-        return replace(self, time=self.time - origin, entry=entry, start_time=None, **plain)
+        held = {name: getattr(self, name) for name in self.timed}
+        times = {name: np.maximum(v - origin, 0) for name, v in held.items() if v is not None}
+        return replace(self, **times, start_time=None, **_NO_LINK)
 
     @property
     def as_recorded(self) -> Response:
@@ -188,7 +193,7 @@ class Response:
     @property
     def words(self) -> Mapping[str, str]:
         """How messages speak of the end of what can be seen."""
-        return _FOLLOW_UP if self.sign > 0 else _FLOOR
+        return FOLLOW_UP if self.sign > 0 else _FLOOR
 
     def facts(self) -> list[tuple[str, str]]:
         """Return the summary's lines on the response."""

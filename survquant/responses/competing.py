@@ -1,5 +1,6 @@
 """Competing risks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -23,6 +24,11 @@ class CompetingRisks(DelayedEntry):
         "local": ("ipcw",),
         "additive": ("ipcw",),
     }
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """How messages speak of the end of what can be seen."""
+        return {**super().words, "hidden": "The cause's incidence is not seen to reach the level"}
 
     def default_method(self, model: str) -> str:
         """Return the method to use when none is named."""

@@ -1,23 +1,36 @@
 """Interval censoring."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
 from ..errors import SurvquantError
-from .base import Response
+from .base import FOLLOW_UP, Response
+from .left import LeftCensored
+from .link import place_of_zero, to_logs
+from .right import Complete, RightCensored
 from .spreading import Clock
 
 _LAST_BOUND = {
+    **FOLLOW_UP,
     "censoring": "the censoring",
     "edge": "the data end",
     "scarce": "too few rows are known to lie beyond it",
     "unreached": "the data do not reach the quantile",
 }
+
+
+def typical_times(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return each interval's middle, or its one finite end; NaN if it has none."""
+    with np.errstate(invalid="ignore"):
+        middle = np.where(
+            np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2)
+        )
+    return np.where(np.isinf(middle) | np.isnan(lower) | np.isnan(upper), np.nan, middle)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +46,7 @@ class IntervalCensored(Response):
 
     kind, surv_type, setting = "interval", "interval", "with interval censoring"
     roles: ClassVar[tuple[str, ...]] = ()
+    timed = ("time", "lower", "upper")
     methods = {  # noqa: RUF012
         "intercept": ("product-limit", "spread"),
         "linear": ("spread",),
@@ -40,14 +54,36 @@ class IntervalCensored(Response):
         "additive": ("spread",),
     }
 
+    @classmethod
+    def in_logs(cls, times: Mapping[str, Floats]) -> tuple[dict[str, Floats], float, Bools]:
+        """Take logarithms. An interval that starts at zero is open below."""
+        lower, upper, zero = times["lower"], times["upper"], place_of_zero(times["upper"])
+        negative = (upper < 0) | (np.isfinite(lower) & (lower < 0))
+        lower = np.where((lower <= 0) & (lower < upper), -np.inf, to_logs(lower, zero))
+        upper = to_logs(upper, zero)
+        return {"time": typical_times(lower, upper), "lower": lower, "upper": upper}, zero, negative
+
+    def simplest(self) -> Response:
+        """Return the rows as the simplest kind of response that holds them all."""
+        exact, below, above = self.lower == self.upper, np.isinf(self.lower), np.isinf(self.upper)
+        if below.all() or above.all():
+            raise SurvquantError(
+                f"{self.label} is {'below' if below.all() else 'above'} a limit in every row that "
+                "is used, so no quantile can be estimated."
+            )
+        fields = {name: v for name, v in vars(self).items() if name not in ("lower", "upper")}
+        for kind, censored in ((Complete, False), (LeftCensored, below), (RightCensored, above)):
+            if np.all(exact | censored):
+                return kind(**fields | {"event": exact})
+        return replace(self, event=~above)
+
     @property
     def times_as_given(self) -> Floats:
         """The middle of each interval, or its one finite end, in the response's own units."""
-        closed = np.isfinite(self.lower + np.where(self.event, self.upper, np.nan))
-        middle = (self.shown(self.lower[closed]) + self.shown(self.upper[closed])) / 2
-        times = np.array(self.shown(self.time))
-        times[closed] = middle
-        return times
+        if self.link == "identity":
+            return self.time
+        lower = np.where(np.isinf(self.lower), -np.inf, self.shown(self.lower))
+        return typical_times(lower, self.shown(self.upper))
 
     @property
     def has_risk_sets(self) -> bool:

@@ -1,13 +1,13 @@
 """Censoring at a limit that is known on every row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats
-from .base import CEILING, Response
+from .base import CEILING
 from .right import RightCensored
 from .spreading import Cells
 
@@ -20,6 +20,7 @@ class UpperLimit(RightCensored):
 
     kind, setting = "upper limit", "with Curv(...)"
     roles: ClassVar[tuple[str, ...]] = ()
+    timed = (*RightCensored.timed, "limit")
     methods = {  # noqa: RUF012
         **RightCensored.methods,
         "linear": ("powell", *RightCensored.methods["linear"]),
@@ -38,10 +39,6 @@ class UpperLimit(RightCensored):
     def words(self) -> Mapping[str, str]:
         """How messages speak of the end of what can be seen."""
         return CEILING if self.sign > 0 else super().words
-
-    def since(self, origin: float) -> Response:
-        """Return the response, and its limits, counted from `origin`."""
-        return Response.since(replace(self, limit=self.limit - origin), origin)
 
     def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
         return {"limit": self.sign * cells.moved(self.sign * self.limit)}

@@ -114,7 +114,7 @@ def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
     """Return the message for each notice."""
     messages, response = [], problem.frame.response
     for notice in found:
-        facts = notice.facts | {"response": response.label} | response.words
+        facts = notice.facts | {"response": response.label, **response.words}
         facts |= {key: response.shown(facts[key]) for key in ("time", "start") if key in facts}
         facts["names"] = ", ".join(facts.get("names", ()))
         facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
@@ -171,9 +171,7 @@ def unanswered(
                 advice = "No tau is identified, for want of events in some part of the data."
             if problem.sample.bounds is not None and reached >= problem.levels[k]:
                 advice = "It lies before the first visit, or below every limit. Use a higher tau."
-            why = "Censoring hides the quantile"
-            if problem.sample.competing is not None:
-                why = "The cause's incidence is not seen to reach the level"
+            why = problem.frame.response.words["hidden"]
             text = f"{why} for {at}: it is not identified, so it is NaN. {advice}"
         elif cause == SPARSE:
             advice = "Use a larger bandwidth or a lower degree" if smooth else "Use fewer terms"

@@ -178,3 +178,13 @@ def test_the_summary_notes_terms_that_multiply(right):
     rows = simulate(600)
     for left, noted in (("Surv(exp(z), d)", True), ("Surv(z, d)", False)):
         assert ('link="log"' in str(sq.cqr(f"{left} ~ {right}", rows).summary())) == noted
+
+
+@pytest.mark.parametrize("options", [{}, FIXED])
+def test_the_average_slope_is_in_the_own_units(options):
+    rows = simulate(400, only_x=True).eval("z = exp(z)")
+    fit = sq.cqr("Surv(z, d) ~ s(x)", rows, link="log", **options)
+    found = fit.average_derivative(trim=0).iloc[0]
+    assert found.estimate == pytest.approx(fit.predict(deriv=1).mean(), 0.02)
+    # vignettes/replications/links.py compares such errors with the estimates' spread
+    assert abs(found.estimate - np.exp(5) * (np.exp(2) - 1) / 2) < 3 * found.std_error

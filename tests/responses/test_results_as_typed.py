@@ -100,7 +100,7 @@ def test_refusals(left, odd, message):
 
 
 def test_nothing_measured_and_nothing_censored():
-    with pytest.raises(sq.SurvquantError, match="below a limit in all the 2 rows"):
+    with pytest.raises(sq.SurvquantError, match="below a limit in every row"):
         sq.cqr("Cens(r) ~ 1", {"r": ["<1", "<2"]})
     with pytest.warns(sq.SurvquantWarning, match=r"Curv\(pmax\(r, 2\), 2\)"):
         sq.cqr("Cens(r, limit=2) ~ 1", {"r": np.arange(30.0)})

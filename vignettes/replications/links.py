@@ -50,9 +50,13 @@ def slopes(rng, right, bandwidth):
     fit = sq.cqr(f"Surv(z, d) ~ {right}", data, link="log", bandwidth=bandwidth, control=SERIAL)
     found = covers(fit.confint({"x": AT}, deriv=1), 2 * np.cos(2 * AT) * np.exp(1 + np.sin(2 * AT)))
     if right != "s(x)":
-        return *found, np.nan
-    mean = (np.exp(1 + np.sin(3)) - np.e) / 1.5
-    return *found, *covers(fit.average_derivative(trim=0), mean)
+        return *found, np.nan, np.nan
+    mean, average = (np.exp(1 + np.sin(3)) - np.e) / 1.5, fit.average_derivative(trim=0)
+    return (
+        *found,
+        *covers(average, mean),
+        ((average.estimate - mean) / average.std_error).item() ** 2,
+    )
 
 
 if __name__ == "__main__":
@@ -66,7 +70,7 @@ if __name__ == "__main__":
             "unless noted": np.nanmean(np.maximum(found[:, 1:], found[:, :1]), axis=0).min(),
         })  # fmt: skip
     study.table("The note", rows, digits=2)
-    names = [*(f"x = {x:g}" for x in AT), "average"]
+    names = [*(f"x = {x:g}" for x in AT), "average", "its mean z squared"]
     study.table("Coverage of 95% intervals for the slope, on 300 rows", [
         {"model": right, "bandwidth": str(width)}
         | dict(zip(names, np.mean(study.repeat(slopes, right, width), axis=0), strict=True))
