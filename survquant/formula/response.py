@@ -204,6 +204,8 @@ def _read_results(given: list[Node], scope: Scope) -> LeftSide:
         results = Value("number", np.where(np.any(list(faults.values()), axis=0), 0, times))
         node = name_node(node.label)
         scope.columns[node.value] = results
+        assert scope.table is not None
+        scope.table.converted.pop(node.value, None)  # its texts are not levels to be questioned
     else:
         lower = upper = times = numbers_of(node.label, results)
         faults = {}

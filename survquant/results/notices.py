@@ -70,8 +70,8 @@ _WORDS = {
     "score_hidden": "Censoring hides {mass:.0%} of the score's weight, so the coefficients say "
     "more about {censoring} than about the response, and have no p-values or intervals. The {end} "
     "level identified for 95% of the rows is {limit:g}; keep trim or score within it.",
-    "hidden_groups": _HIDDEN + " The {end} identified tau for all the rows is {limit:g}.",
-    "hidden": _HIDDEN,
+    "hidden_groups": _HIDDEN + " The {end} identified tau for all the rows is {limit:g}.{instead}",
+    "hidden": _HIDDEN + "{instead}",
     "outnumbered": "The model has {columns:,} coefficients, but there are only {events:,} events. "
     "Use fewer terms or levels.",
     "unseen": "For tau = {levels}, {unreached} at {count:,} of "
@@ -110,6 +110,16 @@ _WORDS = {
 }
 
 
+def _instead(problem: Problem) -> str:
+    """Return the advice on what can be estimated where a quantile cannot."""
+    if not problem.frame.encoder.columns:
+        curve = problem.sign > 0 and problem.method == "product-limit"
+        return " restricted_mean(time) needs no quantile." if curve else ""
+    mean = "'rmst'" if problem.sample.competing is None else "'time_lost'"
+    measures = f"{mean} or 'risk'" if problem.sign > 0 else "'risk'"
+    return f" compare and standardize need no quantile with measure={measures}, and time=."
+
+
 def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
     """Return the message for each notice."""
     messages, response = [], problem.frame.response
@@ -118,6 +128,7 @@ def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
         facts |= {key: response.shown(facts[key]) for key in ("time", "start") if key in facts}
         facts["names"] = ", ".join(facts.get("names", ()))
         facts["levels"] = ", ".join(f"{tau:g}" for tau in facts.get("levels", ()))
+        facts["instead"] = _instead(problem)
         facts["among"] = f" where {facts['group']}" if facts.get("group") else ""
         facts["side"] = " lower" if problem.sign > 0 else "n upper"
         facts["end"], facts["limit"] = problem.limiting_tau(notice.facts.get("reach", 1.0))
@@ -173,6 +184,7 @@ def unanswered(
                 advice = "It lies before the first visit, or below every limit. Use a higher tau."
             why = problem.frame.response.words["hidden"]
             text = f"{why} for {at}: it is not identified, so it is NaN. {advice}"
+            text += _instead(problem)
         elif cause == SPARSE:
             advice = "Use a larger bandwidth or a lower degree" if smooth else "Use fewer terms"
             text = (
