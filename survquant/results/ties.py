@@ -49,7 +49,8 @@ def for_wald(problem: Problem) -> list[str]:
     if not near.any():
         return []
     heaps = sorted(np.flatnonzero(near.any(axis=0)), key=lambda j: -tied.counts[j])[:_MOST_NAMED]
-    times = distinct_labels((problem.sign * tied.times[heaps] + 0.0).tolist())
+    shown = problem.frame.response.shown(problem.sign * tied.times[heaps])
+    times = distinct_labels((shown + 0.0).tolist())
     places = (f"{time} ({tied.counts[j]:,} events)" for time, j in zip(times, heaps, strict=True))
     levels = ", ".join(f"{tau:g}" for tau in problem.tau[near.any(axis=1)])
     return [
