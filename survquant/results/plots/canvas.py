@@ -203,6 +203,8 @@ def legend(ax: Any, level: float | None = None, marks: str = "bands") -> None:
         frameon=False,
     )  # fmt: skip
     box.get_title().set_multialignment("center")
+    for handle in box.legend_handles:  # a crowd's dots are too faint to be seen alone
+        handle.set_alpha(None if handle.get_alpha() is None else max(handle.get_alpha(), 0.6))
     lines = -(-len(labels) // columns) + len(title)
     strip = min(_LINE * (lines + 0.7) / height, 0.6)
     # As a margin, the strip survives a change of scale. A sticky edge takes it off the bottom.
