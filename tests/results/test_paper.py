@@ -132,7 +132,7 @@ def test_the_forest_of_subgroups_shows_the_standardised_comparisons(colon):
     np.testing.assert_allclose(marks(ax)[0].get_xdata()[:3], [*whole.estimate, *parts.estimate])
     assert ax.texts[-1].get_text() == f"p = {parts.interaction_pvalue[0]:.3f}"
     with pytest.raises(sq.SurvquantError, match="variable="):
-        result.plot("forest", by="sex")
+        result.plot("forest", by="sex", term="age")
 
 
 SAID = {

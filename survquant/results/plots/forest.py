@@ -58,13 +58,13 @@ def plot(
     slopes = hasattr(fit, "tidy") and list(fit.params.index) != ["Intercept"]
     if variable is None and plain and slopes:
         return coefficients(fit, ax, term, level, labels, digits)
-    if term is not None or (variable is None and len(variables.names) > 1):
-        raise SurvquantError(
-            "Name the variable to compare, and leave term out, as in "
-            f"plot(kind='forest', variable={next(iter(variables.names), 'x')!r})."
-        )
-    name = variables.find(next(iter(variables.names), None) if variable is None else variable)
+    if term is not None:
+        raise SurvquantError("term picks coefficients. For comparisons, name one in variable=.")
     groups = [] if by is None else [variables.find(one) for one in as_list(by)]
+    usual = min(
+        variables.names, key=lambda one: (one in groups, not variables.is_group(one)), default=None
+    )
+    name = variables.find(usual if variable is None else variable)
     held, labels = held_at(variables, at), Labels(labels)
     if standardize is None:
         standardize = not held and (bool(groups) or measure != "quantile")
