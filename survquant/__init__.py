@@ -1,7 +1,7 @@
 """Quantile regression for censored and truncated responses, with R's formulas."""
 
 from . import datasets
-from .api import beran, cqr, load, location_reg, sdr
+from .api import beran, cqr, load, location_reg, pool, sdr
 from .errors import SurvquantError, SurvquantWarning
 from .formula.survey import Survey
 from .options import Control, LocalCV
@@ -20,5 +20,6 @@ __all__ = [
     "datasets",
     "load",
     "location_reg",
+    "pool",
     "sdr",
 ]

@@ -7,7 +7,7 @@ import os
 import pickle
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from .models.base import Model
 from .models.blended import fit_beran
 from .models.fitting import fit_quantiles
 from .models.location import fit_location
+from .models.pooled import check_alike
 from .models.problem import Covariates
 from .models.reduction import covariate_columns, fit_reduction
 from .options import (
@@ -44,11 +45,22 @@ from .requests import (
     settings,
     settle_ties,
 )
-from .results import BeranResult, LocationResult, QuantileResult, ReductionResult, Result, wrap
+from .results import (
+    BeranResult,
+    LocationResult,
+    PooledCoefficients,
+    PooledResult,
+    QuantileResult,
+    ReductionResult,
+    Result,
+    wrap,
+    wrap_pooled,
+)
 
 _DEFAULTS = Control()
 _TRIM = (0.1, 0.7)
 _FEW_VALUES = 10
+_POOLING = "Fit each imputed frame, as in pool([cqr(formula, frame) for frame in frames])."
 
 
 def _callers_variables() -> Mapping[str, object]:
@@ -430,6 +442,49 @@ def sdr(
     _check_reducible(p, frame, "sdr()")
     dim = None if dim is None else check_integer("dim", dim, 1, p)
     return _presented(fit_reduction(problem, dim, pilot_bandwidth))
+
+
+def pool(fits: Iterable[Result]) -> PooledCoefficients:
+    """Combine the fits to several imputed frames by Rubin's rules.
+
+    Estimates are averaged on the scale of the fit, so as logarithms under ``link="log"``. Whatever
+    censoring hides in any of the fits is NaN, and a limit that is open in any stays open.
+
+    Parameters
+    ----------
+    fits
+        Two or more results of the same call of `cqr`, `beran` or `location_reg`, one for each
+        imputed frame.
+
+    Returns
+    -------
+    A result with `summary`, `predictions`, `compare`, `standardize`, `anova`, `table`, `methods`
+    and `plot`, and `params`, `bse` and `tidy` if the model has coefficients. Its column `fmi` is
+    the fraction of information that is missing, and `df` is Barnard and Rubin's.
+
+    Examples
+    --------
+    >>> from survquant import datasets
+    >>> lung = datasets.load("lung")
+    >>> frames = [lung.fillna({"ph.ecog": value}) for value in (0, 1, 2)]
+    >>> pool(cqr("Surv(time, status) ~ ph.ecog", frame) for frame in frames).nobs
+    228
+    """
+    given = list(fits.values() if isinstance(fits, Mapping) else fits) if np.iterable(fits) else []
+    for fit in given:
+        if isinstance(fit, ReductionResult):
+            raise SurvquantError(
+                "sdr() has no standard errors to pool. Pool fits of cqr() with si(x1, x2) instead."
+            )
+        if not isinstance(fit, Result) or isinstance(fit, PooledResult):
+            raise SurvquantError(f"pool takes fits, not a {type(fit).__name__}. {_POOLING}")
+    if len(given) < 2:
+        raise SurvquantError(f"pool takes a list of at least two fits. {_POOLING}")
+    check_alike([fit._model for fit in given])
+    result = wrap_pooled(given)
+    for message in result._own_doubts():
+        warn(message)
+    return result
 
 
 def load(path: str | os.PathLike[str]) -> Any:

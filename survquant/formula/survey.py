@@ -24,6 +24,7 @@ _SCALES = (
     "1 / R for R balanced half-samples or bootstrap replicates, 4 / R for successive differences "
     "or Fay's method at 0.5, and (R - 1) / R for the delete-one jackknife"
 )
+_ENOUGH = 5000  # rows, from which to tell the spread of replicate weights
 _MISTAKEN = 3.5  # to confuse two of those scales is to be out by a factor of 4 or more
 
 
@@ -170,17 +171,19 @@ class SurveyColumns:
 
     def _replicated(self, weights: np.ndarray, selection: Selection) -> Sampling:
         changes = np.empty((len(self.replicates), len(weights)))
+        rows, inverse, size = selection.positions(), 1 / weights, 0.0
         for name, row in zip(self.replicates, changes, strict=True):
-            column = selection.take(numbers_of(name, self._table.column(name)))
-            total = column.sum() / weights.sum()
-            if not np.isfinite(total):
+            column = numbers_of(name, self._table.column(name))
+            column = column if rows is None else column[rows]
+            size += column.sum()
+            if not np.isfinite(size):
                 raise SurvquantError(
                     f"The replicate weight {name} is missing or infinite in "
                     f"{count_rows(int(np.sum(~np.isfinite(column))))}. A row that a replicate "
                     "leaves out has the weight 0."
                 )
-            row[:] = column / weights - 1
-        size = 1 + float(weights @ changes.mean(axis=0) / weights.sum())
+            np.multiply(column - weights, inverse, out=row)
+        size /= len(changes) * weights.sum()
         if not 0.5 < size < 1.5:
             raise SurvquantError(
                 f"The replicate weights are {size:.3g} times the weights on average, and should be "
@@ -188,6 +191,7 @@ class SurveyColumns:
                 "multipliers, multiply them by it first."
             )
         scale, source = _settle_scale(self._scale, changes, selection.notes)
+        changes *= np.sqrt(scale)[:, None]
         description = f"{len(changes):,} replicate weights, {source}"
         return Sampling(description, changes=changes.T, scale=scale)
 
@@ -213,7 +217,8 @@ def _settle_scale(given: Any, changes: np.ndarray, notes: list[str]) -> tuple[np
             "replicates."
         )
     scale = np.resize(scale, len(changes))
-    squares = np.einsum("r,ri,ri->i", scale, changes, changes)
+    some = changes[:, :: changes.shape[1] // _ENOUGH + 1]
+    squares = scale @ some**2
     if not (size := float(squares.mean())) > 1e-20:
         raise SurvquantError("The replicate weights all equal the weights. Check their names.")
     if given is None:

@@ -57,6 +57,12 @@ class Dependence:
         return self.survey.terms(self._labels)
 
     @cached_property
+    def _terms_by_row(self) -> Any:
+        """The same, laid out so that rows are quick to pick."""
+        terms = self._terms
+        return np.ascontiguousarray(terms) if isinstance(terms, np.ndarray) else terms
+
+    @cached_property
     def freedom(self) -> float:
         """The degrees of freedom: ``G - 1`` for G clusters, ``1.5 n / block - 1`` for a series."""
         if self.survey is not None:
@@ -111,7 +117,7 @@ class Dependence:
         A series takes moving sums, which give Bartlett's weights.
         """
         if self.survey is not None:
-            return values @ self._terms[rows]
+            return values @ self._terms_by_row[rows]
         if self.cluster is not None:
             return np.bincount(self.cluster[rows], values).astype(np.float64)
         if self.block is None:
@@ -135,7 +141,7 @@ class Dependence:
 
         if self.survey is not None:
             cells = sparse.csr_array((values, (cell, rows)), shape=(cell.max() + 1, self.rows))
-            return sparse.csr_array((cells @ self._terms).T)
+            return sparse.csr_array((cells @ self._terms_by_row).T)
         if self.cluster is not None:
             return sparse.csr_array((values, (self.cluster[rows], cell)))
         block = self.block or 1
@@ -174,7 +180,10 @@ class Dependence:
         """Return how many equal groups carry each sum with `weights` (m, c) on the cells."""
         from scipy import sparse
 
-        members = sparse.csr_array((case, (self._labels[rows], cell)))
+        if self.groups is None:
+            squares, fourths = (weights**k @ np.bincount(cell, case**k) for k in (2, 4))
+            return squares**2 / (fourths + 1e-300)
+        members = sparse.csr_array((case, (self.groups[rows], cell)))
         parts = np.array_split(np.abs(weights), len(weights) * members.shape[0] // 10**7 + 1)
         sizes = ((members @ part.T) ** 2 for part in parts)
         groups = np.hstack(

@@ -21,7 +21,7 @@ class Sampling:
     description : the design in words
     stratum : (n,) codes
     sizes : each stratum's clusters in the whole design, whether or not they hold a row in use
-    changes : (n, r) each replicate's weights over the full sample's, less 1
+    changes : (n, r) ``sqrt(scale) (w_r / w - 1)``, for each replicate's weights ``w_r``
     scale : (r,) the multiplier of each replicate's squared deviation
     """
 
@@ -50,8 +50,8 @@ class Sampling:
         """
         from scipy import sparse
 
-        if self.changes is not None and self.scale is not None:
-            return self.changes * np.sqrt(self.scale)
+        if self.changes is not None:
+            return self.changes
         assert self.stratum is not None
         assert self.sizes is not None
         stratum = np.zeros(cluster.max() + 1, np.int64)
@@ -76,9 +76,9 @@ class Sampling:
 
     def freedom(self, cluster: Ints) -> float:
         """Return the clusters in use less their strata, or the replicates' rank less 1."""
-        if self.changes is None:
+        if self.changes is None or self.scale is None:
             return max(float(cluster.max() + 1 - len(np.unique(np.asarray(self.stratum)))), 1.0)
-        totals = self.changes.sum(axis=0)
-        squares = self.changes.T @ self.changes + totals + totals[:, None] + len(self.changes)
-        values = np.linalg.eigvalsh(squares)
+        roots, changes = np.sqrt(self.scale), self.changes
+        cross = np.outer(np.ones(len(changes)) @ changes + len(changes) * roots / 2, roots)
+        values = np.linalg.eigvalsh(changes.T @ changes + cross + cross.T)
         return max(float(np.sum(values > _RANK * values[-1]) - 1), 1.0)

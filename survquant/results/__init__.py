@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..models.base import Model
 from .additive import AdditiveResult
 from .base import RESULTS, Result
+from .coefficients import Coefficients
 from .linear import LinearResult
 from .local import LocalResult
 from .location import LocationResult
+from .pooled import PooledCoefficients, PooledResult
 from .product_limit import BeranResult, MarginalResult
 from .reduction import ReductionResult
 from .single_index import SingleIndexResult
@@ -24,9 +27,26 @@ if TYPE_CHECKING:
 else:
     QuantileResult = Result
 
-__all__ = ["BeranResult", "LocationResult", "QuantileResult", "ReductionResult", "Result", "wrap"]
+__all__ = [
+    "AdditiveResult",
+    "BeranResult",
+    "LinearResult",
+    "LocalResult",
+    "LocationResult",
+    "MarginalResult",
+    "PooledResult",
+    "QuantileResult",
+    "ReductionResult",
+    "Result",
+    "SingleIndexResult",
+]
 
 
 def wrap(model: Model) -> Any:
     """Return the result that presents a model."""
     return next(RESULTS[kind] for kind in type(model).__mro__ if kind in RESULTS)(model)
+
+
+def wrap_pooled(fits: Sequence[Result]) -> Any:
+    """Return the result that presents fits to several imputations."""
+    return (PooledCoefficients if isinstance(fits[0], Coefficients) else PooledResult)(fits)
