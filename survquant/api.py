@@ -48,7 +48,6 @@ from .requests import (
 from .results import (
     BeranResult,
     LocationResult,
-    PooledCoefficients,
     PooledResult,
     QuantileResult,
     ReductionResult,
@@ -444,7 +443,7 @@ def sdr(
     return _presented(fit_reduction(problem, dim, pilot_bandwidth))
 
 
-def pool(fits: Iterable[Result]) -> PooledCoefficients:
+def pool(fits: Iterable[Result]) -> PooledResult:
     """Combine the fits to several imputed frames by Rubin's rules.
 
     Estimates are averaged on the scale of the fit, so as logarithms under ``link="log"``. Whatever

@@ -197,7 +197,7 @@ class Dependence:
         The fit absorbs part of each group's sum, more so when few groups carry the weight. A
         survey's terms already make up for as much as a fit to all of its clusters absorbs.
         """
-        left = np.maximum(groups - 1, 1e-9)
+        left = np.asarray(np.maximum(groups - 1, 1e-9))
         if self.survey is None:
             return groups / left, np.maximum(left, 1)
         allowed = 1 - 1 / (self._labels.max() + 1)
@@ -213,7 +213,7 @@ class Dependence:
         if self.independent or plain == 0:
             return plain, np.inf
         sums = self._group_sums(rows, contributions)
-        robust, sizes = sums @ sums, np.bincount(self._labels[rows], np.abs(weights)) ** 2
+        robust, sizes = float(sums @ sums), np.bincount(self._labels[rows], np.abs(weights)) ** 2
         robust = robust if robust > 1e-12 * plain else plain  # tied rows can cancel exactly
         groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
@@ -227,13 +227,13 @@ class Dependence:
         A model's own formula gives every row the same variance, whatever its weight. A survey's
         weights may depend on the outcome, so its ratio is to that formula.
         """
-        plain = np.sum((influence * weights) ** 2)
+        plain = float(np.sum((influence * weights) ** 2))
         if self.independent or plain == 0:
             return 1.0, np.inf
         if self.survey is not None:
-            plain = weights @ weights * np.average(influence**2, weights=np.abs(weights))
+            plain = float(weights @ weights * np.average(influence**2, weights=np.abs(weights)))
         robust, freedom = self.variance(rows, influence, weights)
-        return robust / float(plain), freedom
+        return robust / plain, freedom
 
 
 def automatic_block(time: Floats, covariates: Floats) -> int:

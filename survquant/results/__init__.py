@@ -12,7 +12,8 @@ from .coefficients import Coefficients
 from .linear import LinearResult
 from .local import LocalResult
 from .location import LocationResult
-from .pooled import PooledCoefficients, PooledResult
+from .pooled import Pooled
+from .pooled_coefficients import PooledCoefficients
 from .product_limit import BeranResult, MarginalResult
 from .reduction import ReductionResult
 from .single_index import SingleIndexResult
@@ -24,8 +25,11 @@ if TYPE_CHECKING:
     ):
         """What `cqr` returns. The formula decides which of these members it has."""
 
+    class PooledResult(PooledCoefficients):
+        """What `pool` returns. It has coefficients if its fits have."""
+
 else:
-    QuantileResult = Result
+    QuantileResult, PooledResult = Result, Pooled
 
 __all__ = [
     "AdditiveResult",
@@ -49,4 +53,4 @@ def wrap(model: Model) -> Any:
 
 def wrap_pooled(fits: Sequence[Result]) -> Any:
     """Return the result that presents fits to several imputations."""
-    return (PooledCoefficients if isinstance(fits[0], Coefficients) else PooledResult)(fits)
+    return (PooledCoefficients if isinstance(fits[0], Coefficients) else Pooled)(fits)

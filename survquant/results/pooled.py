@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +16,8 @@ from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..effects.contrasts import Quantiles
 from ..effects.steps import StepQuantiles
-from ..effects.terms import UNTESTED, TermTest, coefficient_test, coefficient_tests
+from ..effects.terms import UNTESTED, TermTest
 from ..errors import SurvquantError
-from ..formula.text import listing
 from ..inference.joint import Joint, Request
 from ..inference.pooling import Rubin, combined
 from ..models.base import Axes
@@ -28,11 +26,9 @@ from ..options import check_probability
 from . import entries, methods, notices, ties
 from .base import Facts, Report
 from .checks import Checking
-from .coefficients import Coefficients, coefficient_tables
 from .comparisons import Comparing
 from .entries import Entries
 from .grids import Variables
-from .plots import forest
 from .regression import Target, warned
 from .standardised import Asked, Measure
 from .text import interval_table
@@ -51,7 +47,7 @@ class _Queries:
     missing: dict[Axes, Floats] = field(default_factory=dict)
 
 
-def _merged(each: Sequence[Iterable[str]]) -> list[str]:
+def merged(each: Sequence[Iterable[str]]) -> list[str]:
     """Return the fits' messages once each, whatever their numbers, and say if only some had one."""
     found: dict[str, list[str]] = {}
     for messages in each:
@@ -65,7 +61,7 @@ def _merged(each: Sequence[Iterable[str]]) -> list[str]:
     ]
 
 
-def _partly_hidden(values: Floats, what: str = "estimates") -> list[str]:
+def partly_hidden(values: Floats, what: str = "estimates") -> list[str]:
     """Return the warning for entries that only some of the imputations (m, ...) have."""
     counts = np.isnan(values).sum(axis=0)
     partly = counts[(counts > 0) & (counts < len(values))]
@@ -75,7 +71,7 @@ def _partly_hidden(values: Floats, what: str = "estimates") -> list[str]:
     ] * bool(len(partly))
 
 
-class PooledResult(Checking):
+class Pooled(Checking):
     """Fits to several imputations, pooled by Rubin's rules on the scale of the fit."""
 
     _model: Any  # a Pool, so that nothing that is inherited can answer from one fit alone
@@ -169,7 +165,7 @@ class PooledResult(Checking):
         values, each = zip(
             *(fit._fitted(own, axes) for fit, own in self._pairs(target)), strict=True
         )
-        return np.mean(values, axis=0), _merged(each) + _partly_hidden(np.array(values))
+        return np.mean(values, axis=0), merged(each) + partly_hidden(np.array(values))
 
     def _pooled(self, answers: Iterable[Answers]) -> Answers:
         """Pool each fit's answers for each tau or time, and their warnings."""
@@ -178,10 +174,10 @@ class PooledResult(Checking):
             values, ends = np.array([q.values for q in same]), [q.open_ends for q in same]
             joint = Rubin.of([q.joint for q in same])
             found.append(Quantiles(values.mean(axis=0), joint, np.any(ends, axis=0)))
-            messages += _partly_hidden(values)
+            messages += partly_hidden(values)
             if any(isinstance(q, StepQuantiles) for q in same):
                 messages += ties.for_wald(self._problem)
-        return found, list(dict.fromkeys(_merged(notes) + messages))
+        return found, list(dict.fromkeys(merged(notes) + messages))
 
     def _quantiles(self, target: Target, request: Request, shift: bool = False) -> Answers:
         return self._pooled(fit._quantiles(own, request, shift) for fit, own in self._pairs(target))
@@ -255,7 +251,7 @@ class PooledResult(Checking):
         return _combined([fit._term_tests() for fit in self._fits])
 
     def _against(self, smaller: Any) -> list[list[TermTest]]:
-        if not isinstance(smaller, PooledResult) or len(smaller._fits) != len(self._fits):
+        if not isinstance(smaller, Pooled) or len(smaller._fits) != len(self._fits):
             raise SurvquantError(
                 "smaller must be pooled too, from the same imputed frames in the same order."
             )
@@ -270,7 +266,7 @@ class PooledResult(Checking):
         each = [
             fit._doubts() + notices.worded(fit._problem, fit._model.remarks()) for fit in self._fits
         ]
-        return _merged(each) + self._own_doubts()
+        return merged(each) + self._own_doubts()
 
     def _report(self, alpha: float) -> Report:
         frame, notes = self._default_intervals((), Request(confidence=1 - alpha))
@@ -333,89 +329,3 @@ def _combined(each: Sequence[list[list[TermTest]]]) -> list[list[TermTest]]:
             [TermTest(*key, combined([one.get(key, UNTESTED) for one in tables])) for key in keys]
         )
     return found
-
-
-class PooledCoefficients(PooledResult, Coefficients):
-    """Pooled fits that have coefficients."""
-
-    _model: Any
-    _example = "pool() of fits with coefficients"
-
-    def _bounds(self) -> list[str]:
-        return _merged([fit._bounds() for fit in self._fits])
-
-    def _own_doubts(self) -> list[str]:
-        hidden = np.isnan(self._model.each)
-        partly = (hidden.any(axis=0) & ~hidden.all(axis=0)).any(axis=0)
-        names = listing(np.array(self._model.names)[partly])
-        found = _partly_hidden(self._model.each, f"coefficients ({names})")
-        first, *rest = (fit._problem.frame.encoder.learned for fit in self._fits)
-        moved = [
-            term for term in first if term in " ".join(self._model.names)
-            and any(repr(one.get(term)) != repr(first[term]) for one in rest)
-        ]  # fmt: skip
-        return found + [
-            f"The knots or the centre of {listing(moved)} differ between the imputations, so its "
-            "coefficients do not mean quite the same in each. Predictions and comparisons are not "
-            "affected. To read the coefficients, give the knots or the centre as numbers."
-        ] * bool(moved)
-
-    def _table(self, alpha: float) -> pd.DataFrame:
-        shares = self._each("missing_information").ravel()
-        freedom = np.where(np.isnan(shares), np.nan, self._each("freedom").ravel())
-        return super()._table(alpha).assign(df=freedom, fmi=shares)
-
-    def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
-        if axes:
-            raise SurvquantError("Give newdata for the intervals of derivatives.")
-        limits = np.array([joint.limits(request) for joint in self._coefficients])
-        columns = dict(zip(("std_error", "lower", "upper"), limits.swapaxes(0, 1), strict=True))
-        shares = self._each("missing_information")
-        frame = self._long(self._index, estimate=self._model.coefs, **columns, fmi=shares)
-        return frame, self._bounds()
-
-    @property
-    def _linear(self) -> bool:
-        """Whether the terms have Wald tests of the coefficients as they stand."""
-        return self._problem.frame.kind != "single_index"
-
-    def _term_tests(self) -> list[list[TermTest]]:
-        if not self._linear:
-            return super()._term_tests()
-        return [coefficient_tests(self._model, k) + own for k, own in enumerate(self._smooth_tests)]
-
-    def _against(self, smaller: Any) -> list[list[TermTest]]:
-        found, matrix = super()._against(smaller), self._fits[0]._nested(smaller._fits[0])
-        if matrix is None or not self._linear:
-            return found
-        return [
-            [replace(one, test=coefficient_test(self._model, k, matrix))]
-            for k, (one,) in enumerate(found)
-        ]
-
-    @property
-    def _curve(self) -> bool:
-        """Whether the coefficients say nothing of the covariates."""
-        return self._model.names == ("Intercept",)
-
-    def _report(self, alpha: float) -> Report:
-        if self._curve:
-            return PooledResult._report(self, alpha)
-        caption = "Coefficients" if self._linear else "Direction"
-        tidy = self._table(alpha).drop(columns="df")
-        tables = coefficient_tables(tidy, self._problem, alpha, caption, normal=False)
-        if self.tau is None:
-            tables = [(f"Coefficients of the {self._model.members[0].description}", tables[0][1])]
-        return (
-            [],
-            tables + self._smooth_tables(),
-            _merged([fit._thin_notes() for fit in self._fits]),
-        )
-
-    def _entries(self, transform: Any, labels: Any, level: float) -> Entries:
-        kind = PooledResult if self._curve else Coefficients
-        return kind._entries(self, transform, labels, level)
-
-    def _plots(self) -> dict[str, Callable[..., Any]]:
-        plots = {"coefficients": self._plot_coefficients, "forest": partial(forest.plot, self)}
-        return {} if self._curve and self._variables.names else plots

@@ -104,6 +104,7 @@ def test_every_model_is_pooled_and_saved(frames, model):
     pooled = pickle.loads(pickle.dumps(sq.pool(fits)))
     plain = {} if model == "marginal" else {"bias_correct": False}
     obeys_rubin(pooled.confint(NEW, **plain), [one.confint(NEW, **plain) for one in fits])
+    assert isinstance(pooled, sq.PooledResult)
     assert "3, pooled by Rubin's rules" in str(pooled)
     assert "Barnard and Rubin" in pooled.methods()
     assert " to " in pooled.table().iloc[0, 0]

@@ -1,7 +1,7 @@
 """Coverage of pooled 95% intervals, with 30% of a covariate missing at random.
 
-There are 500 rows, about 30% censored. Log time is `1 + 0.5 x + 0.3 z + 0.3 g` plus an error that is
-normal or, in the Weibull design, extreme-valued; x and z correlate at 0.5. Whether x is missing
+There are 500 rows, about 30% censored. Log time is `1 + 0.5 x + 0.3 z + 0.3 g` plus an error that
+is normal or, in the Weibull design, extreme-valued; x and z correlate at 0.5. Whether x is missing
 depends on z, the status and the time. Each of 10 imputations is drawn from a normal regression on
 z, g, the status and the Nelson-Aalen hazard. Each entry is the coverage, and in brackets the bias
 in standard deviations. The surveys are those of `surveys.py`. The timings are of this machine.
@@ -24,7 +24,11 @@ LINEAR = "Surv(time, status) ~ x + z + g"
 def sample(rng, design, n=N):
     z, g = rng.normal(size=n), rng.integers(2, size=n)
     x = 0.5 * z + np.sqrt(0.75) * rng.normal(size=n)
-    error = rng.normal(size=n) if design == "log-normal" else np.log(rng.exponential(size=n) / np.log(2))
+    error = (
+        rng.normal(size=n)
+        if design == "log-normal"
+        else np.log(rng.exponential(size=n) / np.log(2))
+    )
     event, end = 1 + np.column_stack((x, z, g)) @ SLOPES + 0.7 * error, rng.normal(1.9, 1, n)
     data = pd.DataFrame({"time": np.exp(np.minimum(event, end)), "status": 1 * (event <= end)})
     return lose(rng, data.assign(x=x, z=z, g=g))
@@ -82,7 +86,9 @@ def run_other(rng, kind):
 def entries(found):
     errors, covered = np.moveaxis(found, -1, 0)
     bias = np.nanmean(errors, axis=0) / np.nanstd(errors, axis=0)
-    return [f"{share:.1%} ({size:+.2f})" for share, size in zip(covered.mean(axis=0), bias, strict=True)]
+    return [
+        f"{share:.1%} ({size:+.2f})" for share, size in zip(covered.mean(axis=0), bias, strict=True)
+    ]
 
 
 def seconds(work):
@@ -117,7 +123,12 @@ def replicate_time(right, n):
 
     survey = sq.Survey(replicates="w[0-9]+", scale=4 / 80)
     alone, both = np.min([(timed(None), timed(survey)) for _ in range(4)], axis=0)
-    return {"model": f"`{right}`", "rows": n, "one fit, s": alone, "added": f"{both / alone - 1:.0%}"}
+    return {
+        "model": f"`{right}`",
+        "rows": n,
+        "one fit, s": alone,
+        "added": f"{both / alone - 1:.0%}",
+    }
 
 
 if __name__ == "__main__":
