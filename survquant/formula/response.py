@@ -217,6 +217,11 @@ def _read_results(given: list[Node], scope: Scope) -> LeftSide:
                 f"{bound})."
             )
     parts, extra = [(node, results)], {"lower": lower, "upper": upper}
+    if not np.any((lower < upper) & (upper < np.inf)):  # then start_time has a meaning
+        coding = '">" = censored' if np.isinf(upper).any() else ""
+        return LeftSide(
+            times, 1.0 * (upper < np.inf), None, RightCensored, coding, parts, {}, faults
+        )
     return LeftSide(times, None, None, IntervalCensored, "", parts, extra, faults, as_typed=True)
 
 

@@ -186,5 +186,8 @@ def test_the_average_slope_is_in_the_own_units(options):
     fit = sq.cqr("Surv(z, d) ~ s(x)", rows, link="log", **options)
     found = fit.average_derivative(trim=0).iloc[0]
     assert found.estimate == pytest.approx(fit.predict(deriv=1).mean(), 0.02)
-    # vignettes/replications/links.py compares such errors with the estimates' spread
     assert abs(found.estimate - np.exp(5) * (np.exp(2) - 1) / 2) < 3 * found.std_error
+    # Where the quantile is flat, the slope's error is the logarithm's, times the quantile.
+    linked, logged = both(rows, "right", "s(w)", **options)
+    wanted = logged.average_derivative().std_error * linked.predict().mean()
+    assert_allclose(linked.average_derivative().std_error, wanted, 0.1)

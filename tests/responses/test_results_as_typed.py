@@ -104,3 +104,9 @@ def test_nothing_measured_and_nothing_censored():
         sq.cqr("Cens(r) ~ 1", {"r": ["<1", "<2"]})
     with pytest.warns(sq.SurvquantWarning, match=r"Curv\(pmax\(r, 2\), 2\)"):
         sq.cqr("Cens(r, limit=2) ~ 1", {"r": np.arange(30.0)})
+
+
+def test_results_with_only_a_ceiling_take_start_time(assay):
+    rows = assay.query("~low")
+    found = sq.cqr("Cens(result) ~ x", rows, start_time=1)
+    assert_allclose(found.params, sq.cqr("Surv(y, !high) ~ x", rows, start_time=1).params)
