@@ -119,7 +119,7 @@ if __name__ == "__main__":
                 })  # fmt: skip
     study.table("95% intervals for the effect of g", rows)
     title = (
-        "A coin on real data: the larger gap of the two arms from Kaplan-Meier, in standard errors"
+        "A coin on real data: the two arms' larger gap from Kaplan-Meier, in SEs"
     )
     study.table(title, map(coin, DATA), 2)
     study.save()
