@@ -16,6 +16,7 @@ from ..censoring.ties import Ties
 from ..compiled.kernels import KERNELS, Kernel
 from ..formula import Design, ModelFrame
 from ..formula.spreading import spread_ties
+from ..formula.values import level_label
 from ..inference.dependence import Dependence
 from ..options import Control
 
@@ -127,7 +128,7 @@ class Covariates:
         return cls(
             False, continuous, coded, tuple(design.numeric_names[k] for k in continuous),
             (*design.factor_names, *(design.numeric_names[k] for k in coded)),
-            (*design.factor_levels, *(tuple(f"{v:g}" for v in some) for some in coded.values())),
+            (*design.factor_levels, *(tuple(map(level_label, some)) for some in coded.values())),
         )  # fmt: skip
 
     def split(self, design: Design) -> tuple[Floats, Ints]:

@@ -23,7 +23,7 @@ _RESPONSE = {  # each stored key, and the field that it fills
     "time": "time", "event": "event", "entry": "entry", "response": "label", "coding": "coding",
     "unit": "unit", "start_time": "start_time",
 }  # fmt: skip
-_EXTRA = ("competing", "cause", "lower", "upper", "limit", "link", "zero")  # not in every state
+_APART = (*_RESPONSE.values(), "logged", "recorded")  # every other field is stored as "extra"
 _SPREAD = ("time", "entry", "limit")  # that spreading ties moves
 _FRAME = ("formula", "cluster", "cluster_name", "dropped", "dot")
 _SURVEY = ("description", "stratum", "sizes", "changes", "scale")
@@ -47,7 +47,7 @@ def write_frame(frame: ModelFrame) -> State:
         "format": 1,
         "joined": joined,
         "spread": spread,
-        "extra": {name: v for name, v in vars(frame.response).items() if name in _EXTRA},
+        "extra": {name: v for name, v in vars(frame.response).items() if name not in _APART},
         "few_values": few_values,
         "missing": frame.missing,
         "survey": frame.survey and {key: getattr(frame.survey, key) for key in _SURVEY},
