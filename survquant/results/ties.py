@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..censoring.product_limit import product_limit
 from ..models.base import Model
 from ..models.curves import Curves
 from ..models.problem import Problem
@@ -35,7 +36,24 @@ def facts(model: Model) -> list[tuple[str, str]]:
 
 def doubts(model: Model) -> list[str]:
     """Return the warning to give at the fit. Survival curves hold on any ties, and need none."""
-    return [] if isinstance(model, Curves) else for_wald(model.problem)
+    if isinstance(model, Curves):
+        return []
+    return for_wald(model.problem) or _in_first_cell(model.problem)
+
+
+def _in_first_cell(problem: Problem) -> list[str]:
+    """Return the warning for levels in the first cell, over which events are seldom even."""
+    response, tied = problem.frame.response, problem.tied
+    if response.recorded is None or problem.sign < 0 or not tied.heavy[0]:
+        return []
+    share = 1 - product_limit(problem.recorded, bridge_gaps=True).at(tied.times[:1])[0]
+    levels = ", ".join(f"{tau:g}" for tau in problem.tau[problem.tau < share])
+    message = (
+        f"The quantile for tau = {levels} lies within the first recorded time, by which "
+        f"{share:.0%} have the event. The data cannot tell how early in it those came, and the fit "
+        "takes them to be even over it, which its intervals do not allow for. Use a larger tau."
+    )
+    return [message] if levels else []
 
 
 def for_wald(problem: Problem) -> list[str]:

@@ -22,3 +22,10 @@ def test_a_real_effect_keeps_its_own_variance():
     arm = np.arange(2 * len(WEEKS)) % 2
     rows = {"t": np.repeat(WEEKS, 2) + 40 * arm, "arm": arm}
     assert sq.cqr("t ~ arm", rows, 0.412)._model.linearised(0).factor == 1
+
+
+def test_a_level_within_the_first_recorded_time_is_questioned():
+    rng = np.random.default_rng(0)
+    rows = {"t": np.ceil(rng.exponential(4, 1000)), "x": rng.normal(size=1000)}  # 22% in month 1
+    with pytest.warns(sq.SurvquantWarning, match="tau = 0.1 lies within the first recorded time"):
+        sq.cqr("t ~ x", rows, [0.1, 0.5])

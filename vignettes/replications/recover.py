@@ -10,9 +10,10 @@ The verdicts are as in [the study of visits](visits.md), which also has limits o
 The simulated designs follow. Powell's has `y = max(0, -0.7 + 0.3 (x1 + ... + x5) + N(0, 1))` on 600
 rows, so that a sixth of the medians lie above the floor. The additive one has four uniform
 covariates on (0, 2) and 2,000 rows; the time and the censoring are each
-`3 x1 + x2^2 - x3^2 + sin(x3 x4) + N(0, 1)`, and tau is 0.9. In the last, 6,000 people born from
-1770 to 1812 share one law of death, and are seen from 1860 to 1880 if over 60. Coverage is among
-the answers that are given.
+`3 x1 + x2^2 - x3^2 + sin(x3 x4) + N(0, 1)`, and tau is 0.9. No additive model holds its last term,
+so it is also run with `sin(x4)` there. In the last design, 6,000 people born from 1770 to 1812
+share one law of death, and are seen from 1860 to 1880 if over 60. Coverage is among the answers
+that are given.
 """
 
 from itertools import product
@@ -78,9 +79,9 @@ def powell(rng):
     return sq.cqr("Curv(y, 0) ~ .", rows, control=SERIAL).tidy().iloc[1:], 0.3
 
 
-def additive(rng):
+def additive(rng, last="sin(c * e)"):
     rows = pd.DataFrame(rng.uniform(0, 2, (2000, 4)), columns=list("abce"))
-    centre = rows.eval("3 * a + b**2 - c**2 + sin(c * e)")
+    centre = rows.eval(f"3 * a + b**2 - c**2 + {last}")
     time, end = (centre + rng.normal(size=2000) for _ in range(2))
     rows = rows.assign(z=np.minimum(time, end), d=time <= end)
     fit = sq.cqr("Surv(z, d) ~ s(a) + s(b) + s(c) + s(e)", rows, 0.9, control=SERIAL)
@@ -95,7 +96,12 @@ def entrants(rng):
     return fit.confint({"born": np.arange(1772, 1811, 2)}), 60 + 10 * np.log1p(-5 * np.log(0.75))
 
 
-DESIGNS = {"Powell's slopes": powell, "additive, tau 0.9": additive, "old entrants": entrants}
+DESIGNS = {
+    "Powell's slopes": powell,
+    "additive, tau 0.9": additive,
+    "additive, tau 0.9, with sin(x4)": lambda rng: additive(rng, "sin(e)"),
+    "old entrants": entrants,
+}
 
 
 def run(rng, name):
