@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from . import canvas, style
+from .bands import draw_bands
 
 
 def against_tau(
@@ -30,7 +31,7 @@ def against_tau(
                 y = "baseline quantile" if name == "Intercept" else "ratio"
             if name != "Intercept":
                 panel.axhline(canvas.moved(0.0), color=canvas.GREY, linewidth=0.8, zorder=1)
-            canvas.draw_bands(panel, [(table.tau.to_numpy(), table, {"color": canvas.colour(0)})])
+            draw_bands(panel, [(table.tau.to_numpy(), table, {"color": canvas.colour(0)})])
             dots = table if marked is None else table[table.tau.isin(marked)]
             panel.plot(
                 dots.tau,

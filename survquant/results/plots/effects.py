@@ -16,6 +16,8 @@ from ..grids import Variables, as_list
 from ..places import along, bulk
 from ..text import value_label
 from . import canvas, style
+from .bands import draw_bands, draw_intervals
+from .rows import rug
 
 _MOST_LINES = 24
 
@@ -75,12 +77,12 @@ def _draw(
             (block[name if name in block else f"{name} (covariate)"].to_numpy(), block, look)
         )
     if variables.is_group(name):
-        canvas.draw_intervals(
+        draw_intervals(
             panel, [value_label(value) for value in lines[0][0]], [line[1:] for line in lines]
         )
     else:
-        canvas.draw_bands(panel, lines)
-        canvas.rug(panel, variables.columns[name].dropna().to_numpy(), canvas.GREY)
+        draw_bands(panel, lines)
+        rug(panel, variables.columns[name].dropna().to_numpy(), canvas.GREY)
 
 
 def _cases(variables: Variables, held: Mapping[str, list[Any]]) -> list[str]:
@@ -146,7 +148,7 @@ def comparisons(
                 }
                 for k, block in enumerate(blocks)
             ]
-            canvas.draw_intervals(panel, labels, list(zip(blocks, looks, strict=True)))
+            draw_intervals(panel, labels, list(zip(blocks, looks, strict=True)))
         else:
             _draw(panel, variables, term, found, [f"{name}: {label}" for label in labels])
     canvas.label(panel, term or name, y)
@@ -178,7 +180,7 @@ def calibration(
         for block, _ in lines
     ]  # fmt: skip
     with style.untransformed():
-        canvas.draw_intervals(panel, names if named else None, lines, places)
+        draw_intervals(panel, names if named else None, lines, places)
     canvas.include(panel, [0, min(2 * table.tau.max(), 1)])
     canvas.label(panel, x, "share of events before the fitted quantile")
     canvas.legend(panel, level, "intervals")

@@ -14,6 +14,8 @@ from ...models.problem import Problem
 from ..places import Places, along, bulk
 from ..regression import Target
 from . import canvas, style
+from .bands import draw_bands
+from .rows import follow_curves, observations, points, rug, shown
 
 Table = Callable[[Target], pd.DataFrame]
 
@@ -43,11 +45,11 @@ def _slices(
                 "marker": "o" if len(grid) <= 8 else None,
             }
             bands.append((grid, block[target.query.strata == g], look))
-    canvas.draw_bands(ax, bands)
+    draw_bands(ax, bands)
     if places.names[axis] in places.dates:
         canvas.show_dates(ax.xaxis)
     for g, column in enumerate(columns):
-        canvas.rug(ax, column, canvas.colour(g) if groups > 1 else canvas.GREY)
+        rug(ax, column, canvas.colour(g) if groups > 1 else canvas.GREY)
 
 
 def curves(
@@ -78,10 +80,10 @@ def curves(
                 if not tails and style.current().xlim is None:
                     rows &= (x >= bulk(x[rows]).min()) & (x <= bulk(x[rows]).max())
                 shade = canvas.colour(g) if len(places.groups) > 1 else canvas.GREY
-                canvas.observations(panel, x, response, rows, shade, g == 0)
+                observations(panel, x, response, rows, shade, g == 0)
                 drawn |= rows
         _slices(panel, problem, places, axis, table, tails)
-        canvas.follow_curves(panel, np.where(drawn, x, np.nan), response)
+        follow_curves(panel, np.where(drawn, x, np.nan), response)
         canvas.label(panel, places.axis_label(axis), y)
     canvas.legend(axes[0], level)
     return canvas.returned(axes)
@@ -98,7 +100,7 @@ def _surface(
     grid, unit = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), np.ptp(rows, axis=0) + 1e-300
     few = [len(along(column, 9)) for column in rows.T]
     reach = np.array([0.1 if count > 8 else 0.6 / max(count - 1, 1) for count in few])
-    near = cKDTree(rows[canvas.shown(len(rows))] / unit / reach).query(grid / unit / reach)[0] <= 1
+    near = cKDTree(rows[shown(len(rows))] / unit / reach).query(grid / unit / reach)[0] <= 1
     surface = np.full(len(grid), np.nan)
     surface[near] = values(
         places.target([grid[near] if g == group else grid[:0] for g in range(len(places.groups))])
@@ -140,7 +142,7 @@ def surfaces(
         if data:
             x, y = places.values(g).T
             with style.untransformed():
-                canvas.points(panel, x, y, response.event[places.rows.strata == g], "0.15")
+                points(panel, x, y, response.event[places.rows.strata == g], "0.15")
         panel.set_title(canvas.text(places.group_label(g)))
     canvas.legend(axes[0])
     return canvas.returned(axes)
@@ -188,14 +190,14 @@ def _line_over_data(
     if x is not None:
         rows = (x >= band.index.min()) & (x <= band.index.max())
         with canvas.out_of_view(panel):
-            canvas.observations(panel, x, response, rows)
-    canvas.draw_bands(
+            observations(panel, x, response, rows)
+    draw_bands(
         panel,
         [(band.index.to_numpy(), band, {"color": canvas.colour(0), "label": canvas.entry(name)})],
     )
     if x is not None:
-        canvas.follow_curves(panel, np.where(rows, x, np.nan), response)
-        canvas.rug(panel, x, canvas.GREY)
+        follow_curves(panel, np.where(rows, x, np.nan), response)
+        rug(panel, x, canvas.GREY)
     canvas.label(panel, str(band.index.name), canvas.response_name(response))
     canvas.legend(panel, level)
 
@@ -226,7 +228,7 @@ def against_directions(ax: Any, problem: Problem, reduced: pd.DataFrame) -> Any:
     """Draw the response against each reduced covariate."""
     response, axes = problem.frame.as_given.response, canvas.panels(ax, reduced.shape[1])
     for panel, name in zip(axes, reduced, strict=False):
-        canvas.observations(
+        observations(
             panel, reduced[name].to_numpy(), response, np.ones(len(reduced), bool), canvas.colour(0)
         )
         canvas.label(panel, name, canvas.response_name(response))
