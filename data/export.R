@@ -6,6 +6,7 @@ sources <- list(
   colon = survival::colon,
   pbcseq = survival::pbcseq,
   gbsg = survival::gbsg,
+  rotterdam = survival::rotterdam,
   bcdeter = get(data(bcdeter, package = "KMsurv")),
   melanoma = boot::melanoma,
   channing = boot::channing

@@ -25,6 +25,7 @@ from .measures import Distribution, follow_up
 from .working_models import Hazard, propensity
 
 _TIMES = 160  # in an arm's grid, at most
+_BY_CHANCE = 1e-3  # that a right propensity is taken to have missed a lack of overlap
 _BLOCK = 512  # rows whose curves are held at once
 
 
@@ -173,15 +174,32 @@ class DoublyRobust:
             found.append(np.cumprod(later / (later + lost)))
         return found
 
+    def _unmatched(self, a: int, least: float) -> float:
+        """Return the share of the population that has next to no rows like it in an arm.
+
+        Notes
+        -----
+        It is the part that a floor of `least` on the propensity leaves without weight, and all who
+        lie beyond the arm's range of a column, if the propensity wrongly expects rows there. A
+        right one expects an exponential number, with a mean of 1, beyond the last.
+        """
+        chance, own = self._chances[0, a], self.confounders[self.arm == a]
+        lacking, groups = 1 - np.minimum(chance / least, 1), self.groups
+        beyond = np.hstack((self.confounders < own.min(axis=0), self.confounders > own.max(axis=0)))
+        for rows in map(np.flatnonzero, beyond.T):
+            expected = chance[rows] if groups is None else np.bincount(groups[rows], chance[rows])
+            if expected.clip(max=1).sum() > np.log(beyond.shape[1] / _BY_CHANCE):
+                lacking[rows] = 1
+        return float(np.average(lacking, weights=self.sample.weights))
+
     def curve(self, a: int, columns: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's `columns` as they would be in it.
 
         Notes
         -----
         With ``m`` rows in the arm, neither ``1 / p`` nor ``1 / G`` may exceed ``sqrt(m)`` times
-        its mean (Ionides 2008). The part of the population that this cap on ``1 / p`` leaves out
-        is `unmatched`. A model fits its own rows too well, so the influences use each row's
-        predictions from the other rows, or the other clusters.
+        its mean (Ionides 2008). A model fits its own rows too well, so the influences use each
+        row's predictions from the other rows, or the other clusters.
         """
         from scipy.optimize import isotonic_regression
 
@@ -219,5 +237,5 @@ class DoublyRobust:
             times=times, risen=(read @ isotonic_regression(mean).x).clip(0, 1), rows=self.rows,
             influence=influence, end=end, size=len(own),
             effective=effective, freedom=max(effective - 1, 1),
-            unmatched=float(shares @ (1 - self._chances[0, a] * inverse[0])),
+            unmatched=self._unmatched(a, least),
         )  # fmt: skip

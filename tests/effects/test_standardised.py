@@ -1,6 +1,7 @@
 """The standardised curve, against known truths, plain estimates and its own sampling spread."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -214,6 +215,16 @@ def test_poor_overlap_gets_a_warning_and_a_wide_interval():
         found = poor.compare("g", **MEASURES[1]).iloc[0]
     assert found.std_error > 5 * fair.compare("g", **MEASURES[1]).std_error.item()
     assert found.lower < np.diff(truths("overlap")[1]) < found.upper
+
+
+def test_a_lack_of_overlap_that_the_propensity_misses_is_found():
+    """No row with a low x is treated, but beyond that x has nothing to do with treatment."""
+    data = study(3000, 0, "neither").assign(g=lambda d: (d.x > -0.3) & (d.index % 5 == 0))
+    data["x"] = np.exp(2 * data.x)
+    with pytest.warns(sq.SurvquantWarning, match="of the population has next to none") as caught:
+        assert sq.cqr(FORMULA, data, 0.1, link="log").compare("g", **MEASURES[1]).std_error[0] > 0.1
+    share = re.search(r"(\d+)%", str(caught[0].message))[1]
+    assert int(share) == pytest.approx(100 * stats.norm.cdf(-0.3), abs=5)
 
 
 @quiet
