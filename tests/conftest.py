@@ -14,6 +14,13 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+def pytest_collection_modifyitems(items):
+    """In the small frames of most tests, one missing value is a tenth of the rows."""
+    for item in items:
+        if item.path.name not in ("test_missing.py", "test_manual.py"):
+            item.add_marker(pytest.mark.filterwarnings("ignore:Missing values removed"))
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

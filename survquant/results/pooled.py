@@ -37,6 +37,10 @@ if TYPE_CHECKING:
     from .summary import Summary
 
 Answers = tuple[list[Quantiles], list[str]]
+_NOT_POOLED = (
+    "is not pooled. Use it on each imputation's fit, as pooled.fits[0]; or use predictions, "
+    "compare or standardize, which has risks and restricted means."
+)
 
 
 @dataclass(frozen=True)
@@ -77,11 +81,21 @@ class Pooled(Checking):
     _model: Any  # a Pool, so that nothing that is inherited can answer from one fit alone
     _fits: tuple[Any, ...]
     _title, _example = "Pooled", "pool()"
+    _headings = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper", "fmi")
 
     def __init__(self, fits: Sequence[Any]) -> None:
         first = fits[0]._model
         super().__init__(Pool(first.problem, first.pilot, [fit._model for fit in fits]))
         vars(self).update(_fits=tuple(fits), _version=fits[0]._version)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or hasattr(type(self), name):
+                return object.__getattribute__(self, name)
+            if hasattr(type(self._fits[0]), name):
+                raise AttributeError(f"{name} {_NOT_POOLED}")
+            return getattr(self._fits[0], name)  # which fails, and says what has it
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[dict[str, Any]]]:
         return _stored.load, ({"fits": [fit.__reduce__()[1][0] for fit in self._fits]},)
@@ -115,9 +129,7 @@ class Pooled(Checking):
 
     def _check_quantiles(self, member: str) -> None:
         if member != "standardize":
-            raise SurvquantError(
-                f"{member} is not pooled. Use it on each imputation's fit, as pooled.fits[0]."
-            )
+            raise SurvquantError(f"{member} {_NOT_POOLED}")
         self._fits[0]._check_quantiles(member)
 
     def _request(self, level: Any = 0.95, method: Any = "wald", **options: Any) -> Request:
@@ -280,6 +292,8 @@ class Pooled(Checking):
             (name, text if all((name, text) in one for one in rest) else f"{text} (in the first)")
             for name, text in first
         ]
+        # However a single fit treats its ties, a pooled one has Wald's intervals.
+        facts = [(name, re.sub("(kept as recorded), with .*", r"\1", text)) for name, text in facts]
         return [*facts, ("Imputations", f"{len(self._fits)}, pooled by Rubin's rules")]
 
     def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:

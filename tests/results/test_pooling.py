@@ -206,6 +206,8 @@ def test_unlike_fits_are_refused_by_name(frames, fits, other, message):
 
 def test_nothing_answers_from_the_first_fit_alone(fits):
     pooled = sq.pool(fits)
+    with pytest.raises(AttributeError, match="survival is not pooled"):
+        pooled.survival(NEW)
     for call in (
         pooled.check, lambda: pooled.predict(NEW, after=5), lambda: pooled.el_test(NEW, 5),
         lambda: pooled.confint(NEW, method="bootstrap"), lambda: pooled.plot("calibration"),

@@ -29,7 +29,12 @@ MODELS = {  # the front door, the right side, which effects are in the times, an
     "si(x, z)": (sq.cqr, "si(x, z)", (1, 0), {}),
     "beran, groups": (sq.beran, "g", (0, 1), {}),
 }
-DESIGNS = ("weights alone", "strata and clusters", "replicates")
+SLOWER = {"linear, rdw": 1, "s(x)": 2, "s(x), bandwidth 1": 1, "s(x) + g": 2, "si(x, z)": 4}
+DESIGNS = ("weights alone", "strata and clusters")
+ANSWERS = (
+    "a slope", "a slope, by replicates", "a standardised difference", "a survival curve",
+    "a quantile, by replicates",
+)  # fmt: skip
 
 
 def distribution(error):
@@ -92,16 +97,46 @@ def run(rng, model, design):
     return scored(fit.predictions(POINT).iloc[0], truth)
 
 
+def run_other(rng):
+    data, design = sample(rng, (1, 1)), DESIGNS[1]
+    fit, replicated = (fitted(sq.cqr, "x + g", data, one) for one in (design, "replicates"))
+    curve = fitted(sq.beran, "1", sample(rng, (0, 0)), design)
+    found = [
+        (fit.tidy().loc["x"], 0.5),
+        (replicated.tidy().loc["x"], 0.5),
+        (fit.compare("g", standardize=True).iloc[0], 0.3),
+        (curve.survival_confint(times=[1 + QUANTILE]).iloc[0], 1 - TAU),
+        (replicated.predictions(POINT).iloc[0], 1.45 + QUANTILE),
+    ]
+    return [scored(*one) for one in found]
+
+
+def run_bootstrap(rng):
+    fit = fitted(sq.cqr, "x + g", sample(rng), DESIGNS[1])
+    return scored(fit.confint(POINT, method="bootstrap", n_boot=99).iloc[0], 1.45 + QUANTILE)
+
+
 def entry(found):
     errors, std_errors, covered = found[~np.isnan(found[:, 0])].T
     return f"{covered.mean():.1%} ({np.sqrt(np.mean(std_errors**2)) / errors.std():.2f})"
 
 
 if __name__ == "__main__":
-    study = Study(runs=300)
-    rows = [
-        {"model": model} | {one: entry(study.repeat(run, model, one)) for one in DESIGNS}
-        for model in MODELS
-    ]
+    study, rows = Study(runs=400), []
+    for model in MODELS:
+        runs, row = study.runs // SLOWER.get(model, 1), {"model": model}
+        for design in DESIGNS[model in SLOWER :]:
+            row[design] = entry(study.repeat(run, model, design, runs=runs))
+        rows.append({"model": model, "runs": runs, DESIGNS[0]: ""} | row)
     study.table("A fitted quantile", rows)
+    found = study.repeat(run_other)
+    rows = [
+        {"answer": name, "runs": study.runs, "coverage": entry(found[:, k])}
+        for k, name in enumerate(ANSWERS)
+    ]
+    found = study.repeat(run_bootstrap, runs=study.runs // 4)
+    rows.append(
+        {"answer": "a quantile, by 99 resamples", "runs": len(found), "coverage": entry(found)}
+    )
+    study.table("Other answers, of the linear model unless it is a curve", rows)
     study.save()
