@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import SurvquantError
 from ..inference.joint import Joint, Request
+from ..inference.pooling import Rubin
 
 Transform = Callable[[Floats], Floats]
 
@@ -54,7 +55,8 @@ class Quantiles:
     def table(self, request: Request) -> Floats:
         """Return the estimate, standard error, statistic, p-value and both limits, (6, m).
 
-        There is no test if the limit on the side of zero is open.
+        There is no test if the limit on the side of zero is open. Pooled estimates have a seventh
+        row, for the fraction of missing information.
         """
         joint = self.joint
         errors, *limits = joint.limits(request)
@@ -62,6 +64,8 @@ class Quantiles:
         untested = np.isinf(np.where(joint.estimate > 0, lower, upper))
         tested = replace(joint, estimate=np.where(untested, np.nan, joint.estimate))
         table = np.array([self.values, errors, tested.statistic, tested.pvalue, lower, upper])
+        if isinstance(joint, Rubin):
+            table = np.vstack((table, joint.missing_information))
         return np.where(np.isfinite(self.values), table, np.nan)
 
     def shares(self, request: Request) -> Floats:
@@ -72,7 +76,7 @@ class Quantiles:
         inside = (p > 0) & (p < 1) & ~self.open_ends.any(axis=0)
         p = np.where(inside, p, 0.5)
         odds = self.joint.mapped(np.log(p / (1 - p)), 1 / (p * (1 - p)))
-        table[4:] = np.where(inside, expit(odds.limits(request)[1:]), table[4:])
+        table[4:6] = np.where(inside, expit(odds.limits(request)[1:]), table[4:6])
         return table
 
     def interaction(self, first: Ints, second: Ints) -> float:

@@ -26,13 +26,14 @@ from .plots import forest
 from .regression import Regression, Target, warned
 from .standardised import Asked, Measure, answers, value_labels
 
-_COLUMNS = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper")
 MeasureName = Literal["quantile", "risk", "rmst", "time_lost"]
 _MOST_BANDS = 6  # that can be told apart where they overlap
 
 
 class Comparing(Regression):
     """A regression whose quantiles can be set side by side."""
+
+    _headings: tuple[str, ...] = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper")
 
     @cached_property
     def _variables(self) -> Variables:
@@ -200,7 +201,7 @@ class Comparing(Regression):
         self, index: pd.Index, tables: Sequence[Floats], measure: Measure
     ) -> pd.DataFrame:
         """Label tables (6, m), with a block of rows for each tau or time."""
-        columns = dict(zip(_COLUMNS, np.swapaxes(tables, 0, 1), strict=True))
+        columns = dict(zip(self._headings, np.swapaxes(tables, 0, 1), strict=True))
         if measure.times is None:
             return self._long(index, **columns)
         front = {"measure": measure.name, "time": np.repeat(measure.times, len(index))}
@@ -350,7 +351,7 @@ class Comparing(Regression):
         position = np.cumsum(target.complete) - 1
         pair = position[first[known]], position[second[known]]
         blocks = self._problem.tau if measure.times is None else measure.times
-        tables = np.full((len(blocks), len(_COLUMNS), len(first)), np.nan)
+        tables = np.full((len(blocks), len(self._headings), len(first)), np.nan)
         exponential = measure.scale == response.shown or _is_exp(measure.scale)
         shift = measure.times is None and (exponential if ratio else measure.scale is None)
         if known.any() and shift and (shifted := self._shifts(target, *pair, ratio, request)):

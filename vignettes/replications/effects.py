@@ -3,7 +3,7 @@
 x and w are uniform on (0, 2). The chance of the treatment g rises with x from 30% to 70%, so a
 crude comparison is confounded. About 30% of the rows are censored, more where x is large and under
 treatment. With clusters, five rows share a third of the error's variance, and their g. The errors
-are normal. "row" compares the medians for g at x = 1, and "standardised" those of the population.
+are normal. "row" compares the medians for g at x = 1.
 Tests are at 5%. "bend" adds 0.25 sin(pi x) to the line, and "interaction" adds 0.5 (x - 1) under
 treatment.
 """
@@ -12,8 +12,7 @@ from itertools import product
 
 import numpy as np
 from harness import SERIAL, Study
-from models import NORMAL, covers, observe
-from scipy.optimize import brentq
+from models import covers, observe
 
 import survquant as sq
 
@@ -50,20 +49,11 @@ def fit(rng, door, right, shape, n, clustered):
     return door(f"Surv(z, d) ~ {right}{' + cluster(id)' * clustered}", data, control=SERIAL)
 
 
-def population_median(shape, g):
-    centres = SHAPES[shape](np.linspace(0.001, 1.999, 1000), g)
-    return brentq(lambda t: NORMAL.cdf((t - centres) / SPREAD).mean() - 0.5, -5, 10)
-
-
 def compared(rng, right, n, clustered):
     door, shape = COMPARED[right]
     result = fit(rng, door, right, shape, n, clustered)
     row = result.compare("g", {"x": [1.0], "w": [1.0], "high": [True]})
-    whole = result.compare("g", standardize=True)
-    return (
-        covers(row, SHAPES[shape](1.0, 1) - SHAPES[shape](1.0, 0)).item(),
-        covers(whole, population_median(shape, 1) - population_median(shape, 0)).item(),
-    )
+    return covers(row, SHAPES[shape](1.0, 1) - SHAPES[shape](1.0, 0)).item()
 
 
 def tested(rng, shape, n, clustered):
@@ -90,9 +80,8 @@ if __name__ == "__main__":
     rows = []
     for right, (n, clustered) in product(COMPARED, cells):
         found = study.repeat(compared, right, n, clustered)
-        row, whole = np.nanmean(found, axis=0)
         rows.append({
-            "model": right, "n": n, "clusters": clustered, "row": row, "standardised": whole,
+            "model": right, "n": n, "clusters": clustered, "row": np.nanmean(found),
             "NaN": np.isnan(found).mean(),
         })  # fmt: skip
     study.table("Coverage of 95% intervals for a difference of medians", rows)

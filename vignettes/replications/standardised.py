@@ -118,8 +118,6 @@ if __name__ == "__main__":
                     "SE / crude SE": own.mean() / crude.mean(),
                 })  # fmt: skip
     study.table("95% intervals for the effect of g", rows)
-    title = (
-        "A coin on real data: the two arms' larger gap from Kaplan-Meier, in SEs"
-    )
+    title = "A coin on real data: the two arms' larger gap from Kaplan-Meier, in SEs"
     study.table(title, map(coin, DATA), 2)
     study.save()
