@@ -21,6 +21,7 @@ _FACTORS: dict[str, dict[str, list[str]]] = {
     "nhanes2": {},
     "pbc": {"sex": ["m", "f"]},
     "pbcseq": {"sex": ["m", "f"]},
+    "rotterdam": {"size": ["<=20", "20-50", ">50"]},
     "stanford2": {},
 }
 

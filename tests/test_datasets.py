@@ -14,6 +14,7 @@ EXPECTED = {
     "nhanes2": (10337, 8, 1150, 794988),
     "pbc": (418, 20, 1033, 801633),
     "pbcseq": (1945, 19, 1133, 5719763),
+    "rotterdam": (2982, 15, 0, 7769124),
     "stanford2": (184, 5, 27, 128237.5),
 }
 
@@ -25,7 +26,7 @@ def test_names():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_contents(name):
     data = datasets.load(name)
-    time = data.filter(["time", "lower", "rfstime", "futime", "zinc"]).iloc[:, 0]
+    time = data.filter(["time", "lower", "rfstime", "futime", "dtime", "zinc"]).iloc[:, 0]
     assert (*data.shape, data.isna().sum().sum(), time.sum()) == EXPECTED[name]
 
 

@@ -224,7 +224,7 @@ def _renumber(node: Node, clusters: np.ndarray) -> np.ndarray:
     if len(distinct) < 2:
         raise SurvquantError(
             f"cluster({node.label}) puts every row in one cluster, and inference needs several. "
-            "Remove it, or name the column that identifies the groups."
+            "Remove it, name the column that identifies the groups, or use more of the rows."
         )
     return codes.astype(np.int64)
 

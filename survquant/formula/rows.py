@@ -95,7 +95,8 @@ class Selection:
                 raise SurvquantError(
                     f"{label} is infinite or undefined in {count_rows(count)}, as the log of zero "
                     "or of a negative number is. Correct the values, or leave those rows out "
-                    "with subset=."
+                    "with subset=. For a response with zeros, cqr(link='log') takes the logarithm "
+                    "and keeps them."
                 )
 
 

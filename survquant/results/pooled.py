@@ -58,9 +58,9 @@ def merged(each: Sequence[Iterable[str]]) -> list[str]:
         for kind, message in {re.sub(r"\d[\d.,]*", "", one): one for one in messages}.items():
             found.setdefault(kind, []).append(message)
     return [
-        some[0]
-        if some == some[:1] * len(each)
-        else f"In {len(some)} of the {len(each)} imputations, such as this one: {some[0]}"
+        f"In {len(some)} of the {len(each)} imputations: " * (len(some) < len(each))
+        + some[0]
+        + " These figures are one imputation's." * (len(set(some)) > 1)
         for some in found.values()
     ]
 
