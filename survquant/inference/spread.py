@@ -31,8 +31,8 @@ def surely_passed(pilot: Transformation, ends: Floats, rows: Predictors) -> Floa
     found, closed = np.ones(len(ends)), np.flatnonzero(np.isfinite(ends))
     if len(closed):
         probit, _, gradient = pilot.probit(ends[closed], rows.take(closed))
-        root = np.linalg.qr(pilot.influence(np.eye(gradient.shape[1]))[0], mode="r")
-        errors = np.linalg.norm(gradient @ root.T, axis=1)
+        influence = pilot.influence(np.eye(gradient.shape[1]))[0]
+        errors = np.sqrt(np.sum(gradient @ (influence.T @ influence) * gradient, axis=1).clip(0))
         found[closed] = ndtr(probit - critical_value(0.95) * errors)
     return found
 

@@ -167,7 +167,10 @@ class LinearQuantiles(Parametric):
             return found
         matrix, level = problem.frame.design.linear, float(problem.levels[k])
         mean = np.average(matrix, axis=0, weights=problem.sample.weights)
-        error, fitted = np.sqrt(mean @ found.covariance @ mean), read(self.solutions[k], matrix)
+        error, fitted = (
+            float(np.sqrt(mean @ found.covariance @ mean)),
+            read(self.solutions[k], matrix),
+        )
         return found.scaled(shortfall(problem.sample, fitted, level, error, problem.dependence))
 
     def _stacked(self, levels: Sequence[int]) -> Floats:

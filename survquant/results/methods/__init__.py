@@ -88,9 +88,13 @@ def _ties(model: Model) -> Text:
         yield f"{tied} used as recorded."
 
 
-def _errors(model: Model) -> Text:
+def _errors(model: Model, pooled: bool) -> Text:
     problem = model.problem
     if isinstance(model, Curves) and not model.adaptive and problem.sample.bounds is None:
+        if pooled:
+            yield "The quantiles had Wald intervals."
+            yield Own("the variance estimate")
+            return
         yield (
             "The quantiles' intervals invert the empirical likelihood ratio (Thomas and "
             "Grunkemeier 1975)."
@@ -192,7 +196,7 @@ def paragraph(models: Sequence[Model], version: str | None = None) -> str:
     model = models[0]
     parts = [*_rows(model.problem), *estimation(model), *_ties(model)]
     if not isinstance(model, Reduction):
-        parts += [*_errors(model), *_dependence(model), *_identified(model)]
+        parts += [*_errors(model, len(models) > 1), *_dependence(model), *_identified(model)]
     if len(models) > 1:
         parts.append(
             f"The model was fitted to each of {len(models)} imputed data sets (the counts and "
