@@ -14,7 +14,6 @@ from .hidden import Span
 from .linear import Columns
 
 HANDFUL = 10  # rows at risk; replications/tables.py gives the coverage that follows
-_HEAVIEST = 4.0  # events that a late one may stand for: a lone one shows little
 
 
 def at_risk(sample: Sample, fitted: Floats, lingering: Lingering | None = None) -> Floats:
@@ -41,7 +40,7 @@ def _later_hazards(sample: Sample, fitted: Floats, rows: Ints, mass: Floats) -> 
     order, remaining = np.argsort(-residual), np.empty(len(rows))
     ties = np.searchsorted(-residual[order], -residual[order], side="right") - 1
     remaining[order] = np.cumsum(mass[order])[ties]
-    return sample.event[rows] * np.minimum(mass.sum() / remaining, _HEAVIEST)
+    return sample.event[rows] * mass.sum() / remaining
 
 
 def pseudo_inverse(gram: Floats) -> Floats:
