@@ -17,12 +17,12 @@ _MOST_FREEDOM = 1e9  # keeps a pooled test an F test, where the imputations all 
 def _with_complete(large: Any, complete: Any, share: Any) -> Any:
     """Return Barnard and Rubin's (1999) degrees of freedom, from the inverse of the `large` ones.
 
-    They never exceed those of the `complete` data. `share` is the variance's part that is between
-    the imputations.
+    They lie between 1 and those of the `complete` data. `share` is the part of the variance that is
+    between the imputations.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         observed = np.where(np.isinf(complete), np.inf, complete * (1 - 2 / (complete + 3)))
-        return 1 / (large + 1 / (observed * np.maximum(1 - share, 1e-12)))
+        return np.maximum(1 / (large + 1 / (observed * np.maximum(1 - share, 1e-12))), 1.0)
 
 
 def _any(marks: list[Any]) -> Any:

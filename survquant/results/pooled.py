@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import chain, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..caching import cached_property
 from ..effects.contrasts import Quantiles
 from ..effects.steps import StepQuantiles
 from ..effects.terms import UNTESTED, TermTest
-from ..errors import SurvquantError
+from ..errors import SurvquantError, warn
 from ..inference.joint import Joint, Request
 from ..inference.pooling import Rubin, combined
 from ..models.base import Axes
@@ -260,7 +260,10 @@ class Pooled(Checking):
         return [(name, table.rename(columns=headings)) for name, table in super()._smooth_tables()]
 
     def _term_tests(self) -> list[list[TermTest]]:
-        return _combined([fit._term_tests() for fit in self._fits])
+        each = [fit._term_tests() for fit in self._fits]
+        if len({tuple(any(one.logged for one in tests) for tests in own) for own in each}) > 1:
+            warn("The fits chose different scales on which to be linear. Fit with link='log'.")
+        return _combined(each)
 
     def _against(self, smaller: Any) -> list[list[TermTest]]:
         if not isinstance(smaller, Pooled) or len(smaller._fits) != len(self._fits):
@@ -334,12 +337,19 @@ class Pooled(Checking):
 
 
 def _combined(each: Sequence[list[list[TermTest]]]) -> list[list[TermTest]]:
-    """Pool each level's tests by their statistics. One that some fit lacks is NaN."""
-    found = []
+    """Pool each level's tests by their statistics.
+
+    One that some fit lacks is NaN, and so is "linear" if the fits chose different scales.
+    """
+    found: list[list[TermTest]] = []
     for level in zip(*each, strict=True):
-        tables = [{(one.term, one.hypothesis): one.test for one in tests} for tests in level]
-        keys = dict.fromkeys(key for table in tables for key in table)
-        found.append(
-            [TermTest(*key, combined([one.get(key, UNTESTED) for one in tables])) for key in keys]
-        )
+        same: dict[tuple[str, str], list[TermTest]] = {}
+        for one in chain(*level):
+            same.setdefault((one.term, one.hypothesis), []).append(one)
+        found.append([])
+        for (term, hypothesis), tests in same.items():
+            logged = sum(one.logged for one in tests)
+            unlike = len(tests) < len(each) or (hypothesis == "linear" and 0 < logged < len(each))
+            test = UNTESTED if unlike else combined([one.test for one in tests])
+            found[-1].append(TermTest(term, hypothesis, test, 2 * logged > len(tests)))
     return found

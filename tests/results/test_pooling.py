@@ -122,6 +122,19 @@ def test_copies_of_one_fit_give_its_own_answers(frames):
     pd.testing.assert_frame_equal(*slope)
 
 
+def test_a_smooths_tests_keep_their_scale():
+    rng = np.random.default_rng(0)
+    x, noise = rng.uniform(0, 3, 300), rng.normal(0, 0.4, 300)
+    logged, plain = (
+        sq.cqr("y ~ s(x)", {"x": x, "y": y}) for y in (np.exp(x + noise), x + noise - 1)
+    )
+    assert set(sq.pool([logged, logged]).anova().scale) == {"log(y)"}
+    with pytest.warns(sq.SurvquantWarning) as given:
+        table = sq.pool([logged, plain]).anova().set_index("hypothesis")
+    assert "different scales" in str(given[0].message)
+    assert table.pvalue.isna().to_dict() == {"no effect": False, "linear": True}
+
+
 def test_the_order_of_the_imputations_does_not_matter(fits):
     forward, backward = sq.pool(fits), sq.pool(fits[::-1])
     pd.testing.assert_frame_equal(forward.compare("x"), backward.compare("x"))
