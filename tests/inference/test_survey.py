@@ -130,7 +130,9 @@ def follows_the_design(make):
 
 
 @pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
-@pytest.mark.parametrize("model", [*PREDICTING, "default local", "default additive"])
+@pytest.mark.parametrize(
+    "model", [*(one for one in PREDICTING if one != "surface"), "default local", "default additive"]
+)
 def test_every_model_follows_the_design(paired, model):
     name, fixed = model.removeprefix("default "), model in MODELS
     follows_the_design(

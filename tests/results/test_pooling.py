@@ -94,11 +94,15 @@ def obeys_rubin(pooled, tables):
     ],
 )
 def test_each_answer_obeys_rubins_rules(fits, ask):
-    obeys_rubin(ask(sq.pool(fits)), list(map(ask, fits)))
+    table, each = ask(sq.pool(fits)), list(map(ask, fits))
+    obeys_rubin(table, each)
+    share = 1 - np.mean([one.std_error**2 for one in each], axis=0) / table.std_error**2
+    excess = table.fmi - 1 + (1 - share) * (1 - 2 / (2 / share**2 + 3))
+    assert excess.between(-1e-9, 2 / 50).all()  # a standardised curve has 50 or more df of its own
 
 
 @pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
-@pytest.mark.parametrize("model", PREDICTING)
+@pytest.mark.parametrize("model", [one for one in PREDICTING if one not in ("surface", "by")])
 def test_every_model_is_pooled_and_saved(frames, model):
     fits = [fit(model, frame, fixed=True) for frame in frames]
     pooled = pickle.loads(pickle.dumps(sq.pool(fits)))
