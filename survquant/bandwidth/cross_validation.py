@@ -17,7 +17,7 @@ from .search import FOLDS, STEP, Search, averaged, ladder, least, walk
 
 _MOST_ROWS = (20_000, 4000, 2000)  # for one, two, and more covariates
 _SPARSEST = 0.15  # with several covariates, this share of the rows is too lonely to judge by
-_TEMPERATURE, _TILT = 2.0, 0.25
+_TEMPERATURE, _TILT = 2.0, 0.25  # as in Akaike's weights, and the charge for a degree of freedom
 _LOWER_LEVEL = 0.6  # as a share of one that is hard to judge
 _PAST_HORIZON = 0.1  # a level is hard to judge if this share of its predictions lie there
 

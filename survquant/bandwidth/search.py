@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..estimators.fields import softmax
 
-FOLDS = 10
+FOLDS = 10  # of every cross-validation
 STEP = 1.3  # the ratio of neighbouring candidates
 
 

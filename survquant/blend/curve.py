@@ -18,7 +18,7 @@ from .scales import Scale
 
 _VARIANCE = 0.2  # that of Epanechnikov's kernel, at which the blend cancels the lines' bias
 _SPACING = 0.3  # of a window's half-width, between anchors along one covariate
-_ANCHORS = 6, 150
+_ANCHORS = 6, 150  # the fewest and the most in a layer
 _STEP = 0.02  # of a window's half-width, for a derivative by differences
 
 

@@ -9,7 +9,7 @@ from ..censoring.windows import CLEARANCE
 from ..estimators.fields import Cells, Field, holding, node_distances, place_nodes
 
 _CROWD = 0.3  # a window grows with the root of the distance that holds this share of the rows
-_EVENTS_PER_TERM = 6
+_EVENTS_PER_TERM = 6  # of the polynomial, in the narrowest window
 _GAPS, _BRIDGE = 30, 1.5  # so many of the widest gaps are spanned so many times
 _FIELD_WIDTH = 0.25  # of the distance that holds the crowd: how far a node's value carries
 

@@ -18,7 +18,7 @@ from .hazards import Hazards
 from .sample import Sample
 from .sensitivity import Reading
 
-_MOST_REPEATED = 1_000_000
+_MOST_REPEATED = 1_000_000  # rows that whole-number weights may be expanded to, for memory
 _WELL_PAST = 0.75  # of the way from the level to 0 or 1; see replications/prediction.py
 _NEAR = 0.3  # the share of the residuals from which their density at zero is estimated
 

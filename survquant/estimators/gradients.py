@@ -17,7 +17,7 @@ from .linear import Columns
 from .local import fit_local
 from .status import SPARSE
 
-_ANCHORS = 100
+_ANCHORS = 100  # points at which the gradient is estimated
 
 
 def whitened(matrix: Floats) -> tuple[Floats, Floats]:

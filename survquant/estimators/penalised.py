@@ -12,7 +12,7 @@ from ..censoring.weights import Loss
 from .fields import softmax
 
 _PENALTIES = 21  # tried for each block
-_STEPS = 40
+_STEPS = 40  # of Newton's method, at most
 
 
 @dataclass(frozen=True)

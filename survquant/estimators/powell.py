@@ -12,7 +12,7 @@ from ..censoring.weights import Loss
 from .hidden import Span
 from .linear import Columns, LevelByLevel, LinearFit, held_down, solve
 
-_STEPS = 100
+_STEPS = 100  # of one descent, at most
 _SEARCHED_ROWS = 20_000  # past this many, local minima differ by much less than a standard error
 _SEARCHED_COLUMNS = 100  # past this many, fewer starts are followed, for speed
 

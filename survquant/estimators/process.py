@@ -19,7 +19,7 @@ from .status import CENSORED, SPARSE
 
 PROCESS_METHODS = ("peng-huang", "portnoy")
 _STEPS = (100, 200, 400, 500, 1000, 2000)  # round numbers, so that the usual levels are on the grid
-_RESAMPLING_STEPS = 200
+_RESAMPLING_STEPS = 200  # levels in the grid of a refit, at most
 _LOOKS_BACK = 32  # lower levels, at most, at which a fit is seen to have passed an event
 
 

@@ -17,7 +17,7 @@ from ..censoring.sample import Sample
 from ..censoring.windows import Points
 from .fields import Cells, Field, holding, in_parts, node_distances, place_nodes
 
-_BINS = 64
+_BINS = 64  # quantiles of the event times, between which a curve takes one step
 _FEWEST_ROWS, _ROWS_POWER = 50, 0.72  # a window holds the larger of these, the second of all rows
 _ABOVE = 18  # rows that a window should hold above the quantile
 _BLUR = 0.5  # of a window: how far its verdict carries, so that a border does not flicker

@@ -15,7 +15,8 @@ from ..parallel import with_progress
 from .gradients import GradientField, principal_axes, representative_rows, winsorised
 
 _SEARCH_ROWS = 3000  # on more rows than this, only the last refinement sees them all
-_WORKING_DIMENSION, _DOUBLINGS = 3, 6
+_WORKING_DIMENSION = 3  # in which the gradients are refined until the dimension is chosen
+_DOUBLINGS = 6  # see `GradientField`
 _IDENTIFIED_SHARE = 0.5  # of the anchors, for a level to take part
 _WINDOW_POWER = 0.65  # a window holds twice the rows to this power; see replications/directions.py
 _NUDGE = 0.9  # weights of 1 plus or minus this show the noise, and stay positive

@@ -22,7 +22,7 @@ from .status import FOUND
 _ROUGH = 2.8  # the first bandwidth, in standard deviations times the events to the power -1/5
 _WINDOW_POWER = 0.7  # a window for the starting gradients holds the rows to this power
 _SAME_START = 0.98  # the cosine above which two starts count as one
-_START_ROWS = 5000
+_START_ROWS = 5000  # from which the starting gradients are estimated, at most
 _PAIRS_PER_ROW, _MOST_CELLS = 12, 1.2e7  # step 3's problem, and its size on very many rows
 
 

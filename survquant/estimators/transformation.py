@@ -20,6 +20,7 @@ from ..caching import cached_property, carried
 from .penalised import inverse, profile, ridge_of
 
 _KNOTS = np.array([-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3])  # of log h', which is 0 at the middle
+# Adds a shape's parameters up, from the middle knot outwards, to give log h' at each knot.
 _OUTWARD = np.hstack((np.triu(np.ones((9, 4))), np.tril(np.ones((9, 4)), -5)))
 _FAR, SHAPE = 60.0, _OUTWARD.shape[1]  # the largest residual, and the parameters of one shape
 _FREE, _SPREAD = 0.01, 4.0  # prior precisions of a standardised column, in m and in log s

@@ -12,7 +12,7 @@ from ..estimators.additive import independent_columns
 from ..estimators.process import ProcessLinear
 from .problem import Problem
 
-_STEPS = 40
+_STEPS = 40  # levels in its grid
 _MOST_NOISE = 0.3  # of the fit's variance; with more, centring adds more error than it removes
 
 

@@ -26,7 +26,7 @@ from .notices import Notice
 from .problem import Covariates, Problem
 
 Better = Literal["hazards", "residuals"]
-_ENOUGH_MASS = 0.9
+_ENOUGH_MASS = 0.9  # a rule that needs the whole distribution warns if it sees less
 # A location regression reads every row through the pilot, not only the censored ones, so it feels
 # the pilot's bias more. Its windows hold this share of the usual rows.
 _FOR_LOCATION = 0.45
