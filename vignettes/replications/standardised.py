@@ -92,7 +92,9 @@ def coin(name):
     row = {"data": name, "rows": len(data), "covariates": len(covariates), "tau": str(tau)}
     few, every = (" + ".join(f"`{c}`" for c in some) for some in (covariates[:3], covariates))
     for label, right, link in (
-        ("three", few, "identity"), ("all, log", every, "log"), ("smooth", f"s(`{number}`)", "identity"),
+        ("three", few, "identity"),
+        ("all, log", every, "log"),
+        ("smooth", f"s(`{number}`)", "identity"),
     ):  # fmt: skip
         fit = sq.cqr(f"Surv(time, event) ~ coin + {right}", data, tau, link=link, control=SERIAL)
         found = [fit.standardize("coin"), fit.standardize("coin", measure="rmst", time=time)]
