@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -13,7 +13,41 @@ from ..censoring.weights import Correction, Loss
 from ..estimators.linear import Columns, solve
 from ..estimators.single_index import IndexModel
 from ..estimators.status import FOUND
+from .distributions import critical_values
 from .influence import ScoreInfluence
+from .joint import Joint
+
+_STEPS = 200  # Frank and Wolfe's error falls as one over this, or faster
+
+
+class UnitVector(Joint):
+    """A direction of norm 1, whose covariance is that before it is brought back to that norm."""
+
+    @classmethod
+    def of(cls, joint: Joint) -> UnitVector:
+        """Return all the entries of a direction."""
+        return cls(**{one.name: getattr(joint, one.name) for one in fields(joint)})
+
+    def wald(self, confidence: float) -> Floats:
+        """Return each entry's extremes (2, p) over the Wald ellipsoid, brought back to norm 1.
+
+        So an interval holds 0 just when the test accepts it, and never passes 1. The extremes are
+        found by Frank and Wolfe's method.
+        """
+        p, plain = len(self.estimate), super().wald(confidence)
+        if not np.isfinite(plain).all():
+            return plain
+        covariance, aims = self.covariance(np.arange(p)), np.vstack((-np.eye(p), np.eye(p)))
+        radius = np.tile(np.broadcast_to(critical_values(confidence, self.freedom), p), 2)
+        points, best = np.tile(self.estimate, (2 * p, 1)), np.full(2 * p, -1.0)
+        for step in range(_STEPS):
+            units = points / np.linalg.norm(points, axis=1, keepdims=True)
+            reached = np.sum(units * aims, axis=1)
+            best, gradient = np.maximum(best, reached), aims - reached[:, None] * units
+            move = gradient @ covariance
+            move *= (radius / np.sqrt(np.sum(move * gradient, axis=1).clip(1e-300)))[:, None]
+            points += (self.estimate + move - points) * 2 / (step + 2)
+        return best.reshape(2, p) * [[-1], [1]]
 
 
 @dataclass(frozen=True)

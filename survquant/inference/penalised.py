@@ -104,7 +104,9 @@ class Working:
         if not self.dependence.independent:
             return self.dependence.sandwich(self._scores())
         squares = (self._share * self.nuisance.slope) ** 2 * self.variance
-        return (self.matrix.T * squares) @ self.matrix
+        # The fit draws the events towards it, and so uses up some of their spread.
+        left = max(1 - self.freedom / self.scores.sample.event.sum(), 0.25)
+        return (self.matrix.T * squares) @ self.matrix / left
 
     def inflation(self, ridge: Floats) -> float:
         """Return the factor by which dependent rows raise the variance of the fit."""

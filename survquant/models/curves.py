@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -339,3 +339,19 @@ class Marginal(Curves, Parametric):
             lambda: influence, self.problem.dependence, formula=lambda: np.array([[error**2]]),
             design=lambda: least_squares(np.ones(influence.shape), self.problem.sample.weights),
         )  # fmt: skip
+
+    def _stacked(self, levels: Sequence[int]) -> Floats:
+        """Return the quantiles' covariance.
+
+        Notes
+        -----
+        For independent rows the log curve has independent increments, so the correlation of two
+        quantiles is ``sqrt(v1 / v2)``, where ``v1 <= v2`` are the variances of ``log S`` at them.
+        """
+        matrix, point = super()._stacked(levels), self.rows.take(slice(1))
+        if not (self.problem.dependence.independent and self.problem.sample.bounds is None):
+            return matrix
+        each = (self._source(point, point.values, k).evidence(0) for k in levels)
+        logs = [one.greenwood() / (1 - one.level) ** 2 for one in each if one is not None]
+        ratios = np.minimum.outer(logs, logs) / np.maximum.outer(logs, logs)
+        return np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)) * ratios)

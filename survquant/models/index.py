@@ -21,8 +21,8 @@ from ..estimators.single_index import Direction, IndexModel
 from ..estimators.status import CENSORED
 from ..formula import Design
 from ..inference.correction import corrected
-from ..inference.direction import LinearisedIndex
-from ..inference.joint import Request
+from ..inference.direction import LinearisedIndex, UnitVector
+from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
 from ..inference.local import LocalInference
 from ..options import per_covariate
@@ -166,16 +166,28 @@ class IndexQuantiles(Windowed, Parametric):
         return found, back
 
     def _linearise(self, k: int, request: Request) -> Linearised:
-        """A link that is too flat to show a direction leaves it NaN."""
+        """The direction errs at a fixed variance of the index, whatever the covariates' units.
+
+        At a fixed norm, whichever entry is near 1 by chance would seem to have no error. A link
+        that is too flat to show a direction leaves it NaN.
+        """
         (models, back), coef = self._turns, self.coefs[k]
 
         def influence() -> Floats:
             if (model := models.get(k)) is None:
                 return np.full((len(self.problem.sample), len(coef)), 0.0 if self.fixed else np.nan)
-            across = np.eye(len(coef)) - np.outer(coef, coef)
-            return model.influence(back.T @ across / np.linalg.norm(back @ model.direction))
+            return model.influence(back.T / np.linalg.norm(back @ model.direction))
 
         return Linearised(influence, self.problem.dependence)
+
+    def coefficients(self, k: int) -> Joint:
+        return UnitVector.of(super().coefficients(k))
+
+    def combination(
+        self, matrix: Floats, k: int, request: Request, quantiles: bool = False
+    ) -> Joint:
+        joint = super().combination(matrix, k, request, quantiles)
+        return UnitVector.of(joint) if np.array_equal(matrix, np.eye(len(self.names))) else joint
 
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""

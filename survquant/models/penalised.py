@@ -164,7 +164,7 @@ class PenalisedQuantiles(Additive):
         return self.problem.sign * solutions[:, :, : self.basis.linear]
 
     def hidden_rows(self, k: int) -> Bools:
-        return np.bincount(self.fits[k].hidden, minlength=len(self._matrix)) > 0
+        return self._left_out(self.fits[k])
 
     @cached_property
     def _supports(self) -> dict[int, Support | None]:
@@ -233,7 +233,26 @@ class PenalisedQuantiles(Additive):
             and self.problem.sample.event.mean() > max(1 - level, 0.5) - 0.25
         ):
             fit = self._rounds(0.5, fit)[0]
-        return self._rounds(level, fit)
+        found = self._rounds(level, fit)
+        while (gone := self._escaped(found[0])).any():
+            found = self._rounds(level, self._first(start, gone | self._left_out(found[0])))
+        return found
+
+    def _left_out(self, fit: SplineFit) -> Bools:
+        return np.bincount(fit.hidden, minlength=len(self._matrix)) > 0
+
+    def _escaped(self, fit: SplineFit) -> Bools:
+        """Say which rows ran off past the last time, in a direction that no other row holds.
+
+        The straight fit can have a minimum where the reweighted loss has none.
+        """
+        sample, design = self.problem.sample, self._straight.columns.design
+        used, fitted = ~self._left_out(fit), self._matrix @ fit.coef
+        past = used & (fitted > sample.time.max())
+        inside = used & ~past & (fitted >= sample.time.min())
+        if sample.event.all() or not inside.any():
+            return np.zeros(len(used), dtype=bool)
+        return past & ~Span.of(design, inside).holds(design)
 
     def _rounds(self, level: float, fit: SplineFit) -> tuple[SplineFit, list[Profile]]:
         blocks, owner, wanted = self.basis.blocks, self.basis.owner, self._asked
