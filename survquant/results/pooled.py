@@ -134,7 +134,7 @@ class Pooled(Checking):
 
     def _request(self, level: Any = 0.95, method: Any = "wald", **options: Any) -> Request:
         if method in ("el", "bootstrap"):
-            raise SurvquantError("Rubin's rules give Wald intervals. Leave method out.")
+            raise SurvquantError("Rubin's rules give Wald intervals. Use confint() with no method.")
         return super()._request(level, method, **options)
 
     def _long(self, index: pd.Index, **columns: Floats) -> pd.DataFrame:
