@@ -75,8 +75,8 @@ class Regression(Result):
     def _check_likelihood(self) -> None:
         """Refuse empirical likelihood, unless the model has it."""
         raise SurvquantError(
-            "Empirical likelihood is for s(...), si(...), ~ 1 and beran(). For this model use "
-            "confint(method='wald') or method='bootstrap', and wald_test."
+            "Empirical likelihood is for s(...), si(...), ~ 1 and beran(), but not for splines or "
+            "intervals. Use confint(method='wald') or method='bootstrap', and wald_test."
         )
 
     def _check_quantiles(self, member: str) -> None:

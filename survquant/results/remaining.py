@@ -30,7 +30,7 @@ def _rows_and_times(fit: Regression, newdata: Any, after: Any) -> tuple[pd.DataF
     if not problem.frame.response.has_risk_sets:
         raise SurvquantError(
             "after is for right-censored times, with or without delayed entry or competing risks. "
-            "Use survival() to read the whole curve."
+            "Fit beran(), and read the whole curve with survival()."
         )
     if isinstance(after, str):
         if newdata is None:

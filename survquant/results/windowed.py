@@ -28,7 +28,9 @@ class Windowed(Checking):
 
     def _check_likelihood(self) -> None:
         if self._problem.sample.bounds is not None:
-            raise SurvquantError("With interval censoring, use method='wald' or 'bootstrap'.")
+            raise SurvquantError(
+                "With interval censoring, use confint(method='wald') or method='bootstrap'."
+            )
 
     def _conditions(self, aux: Any) -> Auxiliary:
         """Evaluate the user's function, or list of them, on the response."""
