@@ -1,8 +1,12 @@
-"""Runs the manual's code, and rewrites its output, its figures and the reference."""
+"""Runs the manual's code, and rewrites its output, its figures and the reference.
+
+Name pages, as in `python vignettes/render.py trial README`, to run only those.
+"""
 
 import contextlib
 import io
 import re
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -28,9 +32,12 @@ def rendered(page):
 if __name__ == "__main__":
     import reference
 
-    (FOLDER / "reference.md").write_text(reference.page(), encoding="utf-8")
-    for page in PAGES:
-        page.write_text(rendered(page), encoding="utf-8")
+    by_name = {page.stem: page for page in PAGES}
+    for page in [by_name[Path(name).stem] for name in sys.argv[1:]] or PAGES:
+        if page.stem == "reference":
+            page.write_text(reference.filled(page.read_text(encoding="utf-8")), encoding="utf-8")
+        page.write_text(text := rendered(page), encoding="utf-8")
         for number in plt.get_fignums():
-            plt.figure(number).savefig(FOLDER / "figures" / f"{page.stem}-{number}.png", dpi=90)
+            if (figure := f"figures/{page.stem}-{number}.png") in text:
+                plt.figure(number).savefig(FOLDER / figure, dpi=90)
         plt.close("all")
