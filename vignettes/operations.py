@@ -139,7 +139,7 @@ def refusals(model, case, calls=CALLS):
             except sq.SurvquantError as error:
                 refusal = str(error)
             except AttributeError as error:
-                if error.name not in re.findall(r"\w+", call):
+                if not isinstance(error.obj, sq.Result) or error.name.startswith("_"):
                     raise
                 refusal = str(error)
             plt.close("all")

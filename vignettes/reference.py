@@ -19,7 +19,7 @@ KINDS = list(RESULTS.values())
 MEMBERS = {name for kind in [*KINDS, sq.PooledResult] for name in dir(kind) if name[0] != "_"}
 ENTRY = re.compile(r"^### (`[\w.`, ]+`)\n.*?(?=^```python)", re.MULTILINE | re.DOTALL)
 CONTENTS = re.compile(r"(?<=\| Task \| Calls \|\n\|---\|---\|\n)(\|.*\n)*")
-_ALSO_ARGUMENTS = {"link", "index", "transform"}
+_AMBIGUOUS = {"link", "index", "load", "transform"}
 
 
 def arguments(member):
@@ -64,7 +64,7 @@ def prose(name, member, anchors):
     text = re.sub(r"Parameters\n-+\n", "", text)
     text = re.sub(r"Returns\n-+\n([\w.]+\n +)?", "**Returns:** ", text)
     text = re.sub(r"(?m)^([\w, ]+)\n    ", lambda found: f"- **{found[1]}**: ", text)
-    plain = _ALSO_ARGUMENTS | {one.name for one in arguments(member)}
+    plain = _AMBIGUOUS | {one.name for one in arguments(member)}
 
     def linked(found):
         target = found[1]
