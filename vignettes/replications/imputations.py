@@ -4,7 +4,7 @@ There are 500 rows, about 30% censored. Log time is `1 + 0.5 x + 0.3 z + 0.3 g` 
 is normal or, in the Weibull design, extreme-valued; x and z correlate at 0.5. Whether x is missing
 depends on z, the status and the time. Each of 10 imputations is drawn from a normal regression on
 z, g, the status and the Nelson-Aalen hazard. Each entry is the coverage, and in brackets the bias
-in standard deviations. The surveys are those of `surveys.py`. The timings are of this machine.
+in standard deviations. The surveys are those of `surveys.py`. Timings are CPU seconds.
 """
 
 import time

@@ -4,7 +4,8 @@ Log time is `1 + 0.5 x + 0.3 g` plus the effects of a stratum (SD 0.3) and a clu
 row's own error (0.5); about 25% is censored. Each of 20 strata gives 2 or 3 clusters of 24 rows
 on average. Rows whose own error is below -0.3 are sampled at three times the rate, and the strata
 at different rates. The level is 0.3. "Replicates" are the sample's jackknife weights. Each entry
-is the coverage, and in brackets the root mean square standard error over the true spread.
+is the coverage, and in brackets the root mean square standard error over the true spread. With a
+bandwidth, that error is of the fit of higher degree on which the interval is centred.
 """
 
 import numpy as np
