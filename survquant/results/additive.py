@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,10 @@ class AdditiveResult(Coefficients, presents=Additive):
 
     _model: Additive
     _title, _example, _smooth = "Additive quantile regression", "~ s(x) + g", True
+    _instead: ClassVar[Mapping[str, str]] = {
+        "average_derivative": "average_derivative is for one s(...) alone, without k=, bs= or "
+        "interval censoring. Use confint(newdata, deriv='x') for the slope along x."
+    }
 
     @property
     def _widths(self) -> Floats:

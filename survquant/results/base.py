@@ -47,6 +47,7 @@ class Result(ABC):
 
     _title: ClassVar[str]
     _example: ClassVar[str]
+    _instead: ClassVar[Mapping[str, str]] = {}  # what to say of a member that it lacks
     _model: Model
     _version: str | None = None  # of the release that fitted it, if it was loaded
 
@@ -64,7 +65,8 @@ class Result(ABC):
                 return object.__getattribute__(self, name)
             others = dict.fromkeys(one._example for one in RESULTS.values() if hasattr(one, name))
             hint = f" It is for {', '.join(others)}." if others else suggestion(name, dir(self))
-            raise AttributeError(f"The result of {self._example} has no {name}.{hint}")
+            usual = f"The result of {self._example} has no {name}.{hint}"
+            raise AttributeError(self._instead.get(name, usual))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A result cannot be changed; fit again to set {name}.")
@@ -103,7 +105,7 @@ class Result(ABC):
 
     @property
     def method(self) -> str:
-        """How censoring and delayed entry were corrected."""
+        """The name of the correction for censoring and delayed entry, such as "peng-huang"."""
         return self._problem.method
 
     @property
@@ -113,7 +115,7 @@ class Result(ABC):
 
     @property
     def n_events(self) -> int:
-        """The number of those that are not censored."""
+        """The number of rows used whose response is not censored."""
         return int(self._problem.sample.event.sum())
 
     @property

@@ -101,7 +101,7 @@ class Coefficients(Checking):
 
     @property
     def model(self) -> Names:
-        """`exog_names` and `endog_names`."""
+        """The names of the coefficients, as `exog_names`, and of the response, as `endog_names`."""
         return Names(list(self._model.names), self._problem.frame.response.label)
 
     @property
@@ -116,22 +116,22 @@ class Coefficients(Checking):
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
-        """The coefficients: a Series for a single tau, else a column for each."""
+        """The coefficients, on the link's scale: a Series for one tau, else a column for each."""
         return self._by_tau(self._model.coefs, self._index, "estimate")
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
-        """Their standard errors."""
+        """The standard errors of `params`, in its shape; NaN where a coefficient is hidden."""
         return self._labelled("std_error")
 
     @property
     def tvalues(self) -> pd.Series | pd.DataFrame:
-        """The coefficients over their standard errors."""
+        """Each coefficient over its standard error, in the shape of `params`."""
         return self._with_caveats(self._labelled("statistic"))
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
-        """The two-sided p-values for their being zero."""
+        """Two-sided Wald p-values of each coefficient being zero; NaN if hidden or a bound."""
         return self._with_caveats(self._labelled("pvalue"))
 
     def cov_params(self) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class ReductionResult(Result, presents=Reduction):
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Those of the outer product of gradients, in whitened covariates; largest first."""
+        """The eigenvalues of the gradients' outer product, in whitened covariates, by size."""
         values = self._model.eigenvalues
         return pd.Series(values, self._labels(len(values)), name="eigenvalue", copy=True)
 

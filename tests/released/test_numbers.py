@@ -12,12 +12,14 @@ ESTIMATES = {"tidy": slice(1, None, 7), "average": slice(-4, None, 1000)}
 
 
 def resampled_then(name, question):
-    """Whether the release took the answer from refits, where influences now give it."""
+    """Whether the release took the answer from refits, or from a variance since corrected."""
     model = name.split(",")[0]
     if model == "single_index" and question in ("el", "el_test", "bootstrap"):
         return True
     if model == "location" and question == "wald":  # it is asked with n_boot
         return True
+    if name == "location, clusters":  # its errors now allow for the clusters' leverage
+        return question in ("uncorrected", "tidy", "covariance", "test", "bootstrap")
     asked = ("wald", "uncorrected", "slope", "tidy", "covariance", "test")
     return question in ("band", "average") or (model in WITH_COEFFICIENTS and question in asked)
 
