@@ -68,7 +68,7 @@ def walk(
         for factor in (STEP**-3, STEP**-1.5, STEP**1.5, STEP**3, np.inf):
             moved = best.copy()
             moved[axis] = np.clip(best[axis] * factor, *(rungs[[0, -1]] * unit[axis] * (0.5, 1)))
-            if not any(np.allclose(moved, other, rtol=1e-6, atol=0) for other in tried):
+            if not np.isclose(moved, tried, rtol=1e-6, atol=0).all(axis=1).any():
                 tried.append(moved)
         criterion = score(tried)
     return np.array(tried), criterion

@@ -41,15 +41,12 @@ def step_scores(times: Floats, readings: Sequence[Reading], factors: Floats | fl
 
     Each row reads that hazard times its entry in `factors`.
     """
-    from scipy.sparse import csc_array
-
-    n = len(readings[0].time)
-    table = sum(
-        csc_array((factors * np.ones(n), one.steps(times), np.arange(n + 1)), (len(times) + 1, n))
-        @ one.slopes
-        for one in readings
-    )
-    return np.cumsum(np.flip(table, 0), axis=0)[::-1][1:]
+    q = readings[0].slopes.shape[1]
+    table = np.zeros((len(times) + 1, q))
+    for one in readings:
+        cells, slopes = q * one.steps(times)[:, None] + np.arange(q), (one.slopes.T * factors).T
+        table += np.bincount(cells.ravel(), slopes.ravel(), table.size).reshape(table.shape)
+    return np.cumsum(table[::-1], axis=0)[::-1][1:]
 
 
 def hazard_influence(curve: Curve, scores: Floats) -> Floats:

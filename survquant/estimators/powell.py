@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from hashlib import blake2b
 
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..caching import cached_property
 from ..censoring.sample import Sample
 from ..censoring.weights import Loss
 from .hidden import Span
@@ -34,12 +36,20 @@ class PowellLinear(LevelByLevel):
         residual = self.sample.time - np.minimum(coef @ self.columns.design, self.limit)
         return float(self.sample.weights @ (residual * (level - (residual < 0))))
 
+    @cached_property
+    def _solved(self) -> dict[tuple[float, bytes], Floats]:
+        """The fits so far, by level and rows: descents from different starts soon meet."""
+        return {}
+
     def _on(self, rows: Bools, level: float, start: Floats | None = None) -> Floats:
         """Return the plain quantile regression of some rows."""
+        key = level, blake2b(np.packbits(rows).tobytes()).digest()
+        if key in self._solved:
+            return self._solved[key]
         weights, design = self.sample.weights * rows, self.columns.design
         loss, span = Loss(weights, level * weights), Span.of(design, rows)
         if span.whole:
-            return solve(design, self.sample.time, loss, start)[0]
+            return self._solved.setdefault(key, solve(design, self.sample.time, loss, start)[0])
         start = design @ self.sample.time / len(rows) if start is None else start
         near = span.basis.T @ start
         coef = solve(span.basis.T @ design, self.sample.time, loss, near)[0] if len(near) else near

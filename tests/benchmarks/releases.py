@@ -42,21 +42,21 @@ def seconds(job, large, limit):
     small, data = (
         linear_data(n, covariates) if covariates else curve_data(n) for n in (300, sizes[large])
     )
-    signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, limit)
+    signal.signal(signal.SIGALRM, give_up)
+    signal.setitimer(signal.ITIMER_REAL, limit)
     try:
         call(small)
-        signal.setitimer(signal.ITIMER_PROF, limit)
+        signal.setitimer(signal.ITIMER_REAL, limit)
         while sum(times) < 0.5:
-            started = time.thread_time()
+            started = time.process_time()
             call(data)
-            times.append(time.thread_time() - started)
+            times.append(time.process_time() - started)
     except TimeoutError:
         times.append(np.inf)
     except (TypeError, AttributeError, sq.SurvquantError):
         return np.nan
     finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.setitimer(signal.ITIMER_REAL, 0)
     return min(times)
 
 
