@@ -7,6 +7,7 @@ import contextlib
 import io
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,7 +27,8 @@ def rendered(page):
         lines = "".join(line.rstrip() + "\n" for line in printed.getvalue().splitlines())
         return cell[1] + (f"\n```text\n{lines}```\n" if lines else "")
 
-    return CELL.sub(run, page.read_text(encoding="utf-8"))
+    with warnings.catch_warnings():  # so that one page's filters do not reach the next
+        return CELL.sub(run, page.read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":
