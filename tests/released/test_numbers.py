@@ -18,8 +18,9 @@ def resampled_then(name, question):
         return True
     if model == "location" and question == "wald":  # it is asked with n_boot
         return True
-    if name == "location, clusters":  # its errors now allow for the clusters' leverage
-        return question in ("uncorrected", "tidy", "covariance", "test", "bootstrap")
+    corrected = ("uncorrected", "tidy", "covariance", "test", "bootstrap")
+    if name == "location, clusters" and question in corrected:  # for the clusters' leverage
+        return True
     asked = ("wald", "uncorrected", "slope", "tidy", "covariance", "test")
     return question in ("band", "average") or (model in WITH_COEFFICIENTS and question in asked)
 
