@@ -38,24 +38,9 @@ def _wald(joint: Joint) -> WaldTest:
         return UNTESTED
 
 
-def _unit_index(model: IndexQuantiles, k: int, matrix: Floats) -> Floats:
-    """Return contrasts that vary as these would if the index, not the direction, had a fixed size.
-
-    A direction of norm 1 pins the coefficient of whichever covariate has the largest units.
-    """
-    moments = np.zeros(model.coefs.shape)
-    moments[k] = np.cov(model.problem.frame.design.linear.T) @ np.nan_to_num(model.coefs[k])
-    coefs = np.nan_to_num(model.coefs.ravel())
-    return matrix - np.outer(matrix @ coefs, moments) / (moments.ravel() @ coefs + 1e-300)
-
-
 def coefficient_test(model: Parametric, k: int, contrasts: Floats) -> WaldTest:
     """Return Wald's test that `contrasts` (q, p) of one level's coefficients are zero."""
-    matrix = np.kron(np.eye(len(model.coefs))[k], contrasts)
-    joint = model.contrast(matrix)
-    if isinstance(model, IndexQuantiles):
-        joint = replace(model.contrast(_unit_index(model, k, matrix)), estimate=joint.estimate)
-    return _wald(joint)
+    return _wald(model.contrast(np.kron(np.eye(len(model.coefs))[k], contrasts)))
 
 
 def coefficient_tests(model: Parametric, k: int) -> list[TermTest]:

@@ -136,7 +136,7 @@ class Checking(Comparing):
                 raise SurvquantError(
                     "The two fits have the same terms, so there is nothing to test."
                 )
-            found.append([TermTest(label, "no effect", test)])
+            found.append([TermTest(label, "adds nothing", test)])
         return found
 
     def check(self) -> pd.DataFrame:

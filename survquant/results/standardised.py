@@ -185,7 +185,7 @@ def _check_mean(problem: Problem, times: Floats, function: Transform | None) -> 
     if problem.sign < 0:
         raise SurvquantError(
             "A restricted mean needs the lowest values, which left censoring hides. Use "
-            "measure='risk', the chance of a value up to time=."
+            "survival() of beran(), or standardize(measure='risk', time=...)."
         )
     if response.logged and response.link != "log" and function is None:
         raise SurvquantError(
