@@ -152,8 +152,8 @@ def cqr(
     start_time
         Condition on surviving to this time, as R's ``start.time`` does.
     cause
-        For competing risks, the value of the status that is of interest; 0, or a factor's first
-        level, is censoring. `tau` is then that cause's cumulative incidence.
+        For competing risks, the value of the status that is of interest. Censoring is 0, or the
+        level whose name says so, or else the first. `tau` is then the cause's cumulative incidence.
     ties
         "spread" deals the events at each tied time evenly over a cell that reaches halfway to the
         next times, so that the quantiles are interpolated. "exact" keeps the times as recorded.
