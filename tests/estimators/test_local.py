@@ -108,7 +108,7 @@ def test_an_empty_window_has_its_own_reason():
 
 def test_a_fit_below_zero_is_kept_with_a_warning():
     fit = sq.cqr("Surv(time, status) ~ s(age)", sq.datasets.load("stanford2"), bandwidth=25)
-    with pytest.warns(sq.SurvquantWarning, match=r"log\(time\)"):
+    with pytest.warns(sq.SurvquantWarning, match="link='log'"):
         assert fit.predict({"age": [64]}).item() < 0
 
 
