@@ -117,7 +117,7 @@ def _instead(problem: Problem) -> str:
         return " restricted_mean(time) needs no quantile." if curve else ""
     mean = "'rmst'" if problem.sample.competing is None else "'time_lost'"
     measures = f"{mean} or 'risk'" if problem.sign > 0 else "'risk'"
-    return f" compare and standardize need no quantile with measure={measures}, and time=."
+    return f" Without a quantile, use compare() with time= and measure={measures}."
 
 
 def worded(problem: Problem, found: Sequence[Notice]) -> list[str]:
