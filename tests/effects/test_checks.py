@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import survquant as sq
-from survquant.effects.terms import _quadratic_test
+from survquant.effects.terms import quadratic_test
 from tests.support import PREDICTING, fit, simulate
 
 
@@ -27,7 +27,7 @@ def test_a_weighted_sum_of_squares_has_the_simulated_tail():
     weights = 1 / np.arange(1, 7)
     draws = np.random.default_rng(0).chisquare(1, (200_000, 6)) @ weights
     sums = np.sqrt([np.quantile(draws, 0.95), 0, 0, 0, 0, 0])
-    assert _quadratic_test(sums, np.diag(weights), np.inf).pvalue == pytest.approx(0.05, rel=0.1)
+    assert quadratic_test(sums, np.diag(weights), np.inf).pvalue == pytest.approx(0.05, rel=0.1)
 
 
 @pytest.mark.parametrize("model", ["local", "by", "additive", "beran", "surface"])
