@@ -73,7 +73,7 @@ class Quantiles:
         from scipy.special import expit
 
         table, p = self.table(request), self.joint.estimate
-        inside = (p > 0) & (p < 1) & ~self.open_ends.any(axis=0)
+        inside = (p > 1e-6) & (p < 1 - 1e-6)
         p = np.where(inside, p, 0.5)
         odds = self.joint.mapped(np.log(p / (1 - p)), 1 / (p * (1 - p)))
         table[4:6] = np.where(inside, expit(odds.limits(request)[1:]), table[4:6])

@@ -235,7 +235,7 @@ class DoublyRobust:
         effective = 1 / max(shares**2 @ inverse[0], weights[0] @ weights[0])
         return Distribution(
             times=times, risen=(read @ isotonic_regression(mean).x).clip(0, 1), rows=self.rows,
-            influence=influence, end=end, size=len(own),
+            influence=influence, end=end, own=grid.sample, shares=weights[0],
             effective=effective, freedom=max(effective - 1, 1),
             unmatched=self._unmatched(a, least),
         )  # fmt: skip

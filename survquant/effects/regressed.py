@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.hazards import Hazards
 from ..censoring.sample import Sample
 from ..censoring.sensitivity import Reading
 from ..estimators.spread import PilotTerms
 from ..estimators.transformation import Predictors, Transformation
+from ..estimators.visits import Visits
 from ..inference.evidence import effective_rows
 from .doubly_robust import Grid, incidence
 from .measures import Distribution
@@ -30,6 +31,16 @@ _OWN_SHAPE = 40  # events in every arm, for each to have a shape: five for each 
 
 def _some(n: int, most: int) -> Ints:
     return np.sort(np.random.default_rng(0).permutation(n)[:most])
+
+
+def _standing(weights: Floats, most: int) -> tuple[Ints, Floats]:
+    """Return at most so many rows that stand for all, with their shares."""
+    shares = weights / weights.sum()
+    if len(shares) <= most:
+        return np.arange(len(shares)), shares
+    order = np.random.default_rng(0).permutation(len(shares))
+    picked = np.searchsorted(np.cumsum(shares[order]), (np.arange(most) + 0.5) / most)
+    return order[picked], np.full(most, 1 / most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +62,27 @@ class Regressed:
             for one in causes
         ]
 
+    @cached_property
+    def _entered(self) -> tuple[Floats, Bools]:
+        """How many of the population each row stands for, and whether that is below the cap.
+
+        A row is seen only if it survives to its entry, so it stands for one over that chance; but
+        for no more than ``sqrt(n)`` times the median.
+        """
+        if self.sample.entry is None:
+            return np.ones(len(self.arm)), np.zeros(len(self.arm), dtype=bool)
+        inverse = 1 / np.prod([one.survivals()[1] for one in self._hazards], axis=0).clip(1e-100)
+        most = np.sqrt(len(inverse)) * np.median(inverse)
+        return inverse.clip(max=most), inverse < most
+
     def curve(self, a: int, columns: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's `columns` as they would be in it."""
         own, chosen = np.flatnonzero(self.arm == a), _some(len(columns), _MOST_ROWS)
         plain, grid = Distribution.of(self.sample.take(own), own), Grid.of(self.sample.take(own))
         if not len(plain.times):
             return replace(plain, rows=self.rows[own])
-        weights, (times, read) = self.sample.weights, grid.refined()
+        (inverse, free), (times, read) = self._entered, grid.refined()
+        weights, entry = self.sample.weights * inverse, self.sample.entry
 
         def hazards(at: Ints) -> tuple[Floats, Floats | None]:
             arm = np.full(len(at), a)
@@ -70,9 +95,12 @@ class Regressed:
             loadings, found = read.T @ loadings, np.zeros((len(columns), loadings.shape[1]))
             fitted = risen @ loadings
             found[chosen] = shares[:, None] * (fitted - shares @ fitted)
-            at = _some(len(columns), _MOST_SLOPES // len(grid))
+            if entry is not None:  # a higher hazard before entry raises a row's weight
+                moved = Reading(entry, np.where(free[:, None], found, 0.0))
+                found = found + sum(model.influence([moved]) for model in self._hazards)
+            at, parts = _standing(weights, _MOST_SLOPES // len(grid))
             for model, slopes in zip(self._hazards, _slopes(*hazards(at), loadings), strict=False):
-                slopes *= (weights[at] / weights[at].sum())[:, None, None]
+                slopes *= parts[:, None, None]
                 row, step = np.nonzero(np.abs(slopes).max(axis=2) > 1e-9 * np.abs(slopes).max())
                 reading = Reading(grid.times[step], slopes[row, step])
                 if len(row):
@@ -81,7 +109,8 @@ class Regressed:
 
         return replace(
             plain, times=times, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
-            end=grid.sample.time.max(),
+            end=grid.sample.time.max(), shares=None,
+            effective=plain.effective * effective_rows(inverse) / len(inverse),
         )  # fmt: skip
 
 
@@ -132,7 +161,9 @@ class RegressedIntervals:
             np.quantile(self._fit.quantiles(np.array([1e-3]), at), 0.1), floor, seen.min()
         )
         marks = np.linspace(0, 1, _KNOTS // 2)
-        return np.union1d(np.quantile(seen, marks), lowest + marks * (seen.max() - lowest))
+        return np.union1d(
+            np.quantile(seen, marks, method="nearest"), lowest + marks * (seen.max() - lowest)
+        )
 
     def curve(self, a: int, columns: Floats, numeric: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's terms as they would be in it."""
@@ -159,8 +190,12 @@ class RegressedIntervals:
             return found
 
         open_below, open_above = (np.isinf(ends).any() for ends in own.bounds.T)
+        times, mean = read @ knots, read @ (shares @ risen)
+        around = Visits(own.bounds, np.empty((len(own), 0), dtype=np.int64)).around(times, 0.5)
+        ends = np.interp(around, times, mean)
+        ends[0, times < seen.min()] = 0
         return Distribution(
-            times=read @ knots, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
+            times=times, risen=mean, gaps=ends - mean, influence=influence, rows=self.rows,
             start=seen.min() if open_below else -np.inf, end=seen.max() if open_above else np.inf,
-            size=len(own), effective=effective_rows(own.weights),
+            own=own, effective=effective_rows(own.weights),
         )  # fmt: skip

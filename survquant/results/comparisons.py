@@ -187,7 +187,7 @@ class Comparing(Regression):
         found, messages = self._standardised(asked, request)
         rows = asked.labels(len(asked.values))
         rows.insert(0, name, list(asked.values) * len(asked.subgroups))
-        tables = [one.shares(request) if measure == "risk" else one.table(request) for one in found]
+        tables = [wanted.table(one, k, request) for k, one in enumerate(found)]
         table = self._long_table(rows.index, tables, wanted).drop(columns=["statistic", "pvalue"])
         if wanted.times is None and wanted.scale is not None:
             table, found = transformed(table, wanted.scale), wanted.scaled(found)

@@ -17,6 +17,7 @@ from ..effects.measures import Distribution, Reading
 from ..effects.standardisation import Population, method_for
 from ..errors import SurvquantError, check_choice
 from ..formula.values import level_label
+from ..inference.joint import Request
 from ..models.problem import Problem
 from .grids import Variables
 from .text import value_label
@@ -64,11 +65,13 @@ class Measure:
     ----------
     times : as the user gave them; None for the quantile
     scale : takes the fit's scale to that of the answers, or is None if they are the same
+    function : the user's transform, which is part of that
     """
 
     name: str
     times: Floats | None
     scale: Transform | None
+    function: Transform | None = None
 
     @classmethod
     def of(cls, problem: Problem, name: Any, time: Any, function: Transform | None) -> Measure:
@@ -96,7 +99,7 @@ class Measure:
             raise SurvquantError(_past(problem, np.array([latest]), end, ""))
         if name != "risk":
             _check_mean(problem, times, function)
-        return cls(name, times, scale)
+        return cls(name, times, scale, function)
 
     def sample(self, problem: Problem) -> Sample:
         """Return the response whose curve is read. Only a quantile needs its ties spread."""
@@ -120,6 +123,15 @@ class Measure:
             return found
         return [one.transformed(self.scale) for one in found]
 
+    def table(self, found: Quantiles, k: int, request: Request) -> Floats:
+        """Return the `Quantiles.table` of the k-th time or level, with limits that can occur."""
+        table = found.shares(request) if self.name == "risk" else found.table(request)
+        if self.times is not None:
+            most = (self.function or np.asarray)(self.times)[k]
+            ends = {"risk": (0, 1), "rmst": (-np.inf, most), "time_lost": (0, np.inf)}
+            table[4:6] = table[4:6].clip(*ends[self.name])
+        return table
+
     def notes(
         self, problem: Problem, curve: Distribution, reading: Reading, place: str, strict: bool
     ) -> list[str]:
@@ -138,7 +150,7 @@ class Measure:
                 f"{place}: it is not identified, so it is NaN. {advice} Or ask for {instead}, with "
                 "time=."
             ] * bool(hidden.any())
-        found, bounded = [], reading.open_ends.any(axis=0) & ~hidden
+        found, bounded = [], np.broadcast_to(reading.uniform, hidden.shape)
         if hidden.any():
             message = _past(problem, self.times[hidden], curve.end, place)
             if strict:
@@ -147,8 +159,8 @@ class Measure:
         if bounded.any():
             found.append(
                 f"By time = {_listed(self.times[bounded])} there are no events{place}, or nothing "
-                "but events. So the interval is open on one side, and a comparison may have no "
-                "p-value. Choose another time, or merge groups."
+                "but events. So its interval is an exact binomial bound, made for 95%, and "
+                "there is no ratio to a zero. Choose another time, or merge groups."
             )
         return found
 
@@ -268,10 +280,17 @@ def _codes(variables: Variables, name: str, values: Sequence[Any]) -> tuple[Ints
 
 def _overlap(curve: Distribution, place: str, method: str) -> list[str]:
     """Return the warning for a group that is unlike the population that it stands for."""
-    poor = curve.effective < _EFFECTIVE * curve.size or curve.unmatched > _UNMATCHED
+    size = len(curve.own)
+    poor = curve.effective < _EFFECTIVE * size or curve.unmatched > _UNMATCHED
+    if method == "hazard regression":
+        return [
+            "Some rows had little chance of surviving to their entry, and stand for many who did "
+            f"not: the {size:,} rows behind {place} are worth {curve.effective:,.0f} effective "
+            "rows. Set start_time, to condition on surviving to then."
+        ] * (poor and curve.own.entry is not None)
     unmatched = f", and {curve.unmatched:.0%} of the population has next to none like it among them"
     return [
-        f"The groups overlap poorly: weighted to stand for everyone, the {curve.size:,} rows with "
+        f"The groups overlap poorly: weighted to stand for everyone, the {size:,} rows with "
         f"{place} are worth {curve.effective:,.0f} effective rows"
         f"{unmatched if curve.unmatched >= 0.005 else ''}. The answer leans on the outcome model, "
         "and its interval is wide. Keep to the rows that could have been in any group, or drop "

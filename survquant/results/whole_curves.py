@@ -130,7 +130,7 @@ class WholeCurves(Stepping):
         for j, (reading, bias) in enumerate(self._readings(points, measure, messages)):
             (one,) = joined([reading], self._problem.dependence)
             centred = replace(one, joint=replace(one.joint, estimate=one.values - bias))
-            tables[j] = centred.table(request)[:, 0]
+            tables[j] = measure.table(centred, 0, request)[:, 0]
         values = target.filled(tables[position].T[[0, 1, 4, 5]]).T
         return warned(
             pd.DataFrame(values, target.index, ["estimate", "std_error", "lower", "upper"]),

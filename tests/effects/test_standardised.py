@@ -103,7 +103,8 @@ def test_the_influences_are_the_derivatives_by_the_case_weights(left, options, m
     slope = (area(1 + step)[0] - area(1 - step)[0]) / 2 / (step @ influence)
     least = 0.85 if "interval" in method else 0.95  # its many parameters have leverage
     assert found.method == method and least < slope < 1.05
-    assert found.std_error == pytest.approx(np.linalg.norm(influence))
+    gaps = found.std_error**2 / (influence @ influence) - 1  # between the shared visits
+    assert gaps > 0 if "interval" in method else gaps == pytest.approx(0, abs=1e-6)
 
 
 @quiet
@@ -228,12 +229,46 @@ def test_a_lack_of_overlap_that_the_propensity_misses_is_found():
 
 
 @quiet
-def test_a_group_without_events_has_an_open_limit():
-    fit = sq.cqr(FORMULA, study(200, 0).eval("d = d * g"))
+def test_a_group_without_events_has_the_exact_binomial_limit():
+    data = study(200, 0).eval("d = d * g")
+    fit, followed = sq.beran("Surv(z, d) ~ g", data), len(data.query("g == 0 and z >= 1"))
     with pytest.warns(sq.SurvquantWarning, match="no events for g = 0"):
-        found = fit.standardize("g", **MEASURES[1])
-    assert found.estimate[0] == 0 and np.isinf(found.upper).tolist() == [True, False]
-    assert np.isnan(fit.compare("g", **MEASURES[1]).pvalue.item())
+        found = fit.standardize("g", **MEASURES[1]).iloc[0]
+    exact = stats.binomtest(0, followed).proportion_ci().high
+    assert [found.estimate, found.lower, found.upper] == pytest.approx([0, 0, exact])
+    found = sq.cqr(FORMULA, data).standardize("g", **MEASURES[2]).iloc[0]
+    assert found.lower < 1.9 and found.estimate == found.upper == 2
+
+
+@quiet
+def test_delayed_entry_gives_the_whole_population_and_not_its_survivors():
+    data = study(6000, 0, "neither").assign(entry=np.resize([0, 0.5, 1, 1.5], 6000))
+    found = sq.cqr("Surv(entry, z, d) ~ g + x", data.query("entry < z")).standardize(
+        "g", **MEASURES[1]
+    )
+    assert np.all(np.abs(found.estimate - truths("neither")[1]) < 3 * found.std_error)
+    assert found.std_error.max() < 0.025  # the survivors' risks are lower by 0.1
+
+
+@quiet
+def test_an_interval_spans_the_gap_between_shared_visits():
+    data = study(600, 0, "neither").eval("lower = time // 1.5 * 1.5").eval("upper = lower + 1.5")
+    fit = sq.cqr("Surv(lower, upper, type='interval2') ~ g + x", data)
+    inside, at_visit = (fit.standardize("g", [1], measure="risk", time=t).iloc[0] for t in (1, 1.5))
+    assert inside.std_error > 0.15 and inside.upper > at_visit.estimate
+    assert at_visit.std_error < 0.04
+
+
+@quiet
+def test_a_rare_outcome_does_not_pass_for_few_clusters():
+    data = pd.DataFrame(
+        {"g": np.arange(300) // 150, "id": np.arange(300) // 3, "z": np.arange(300) % 50 + 1.0}
+    )
+    data["d"] = data.index.isin([0, 60]) | (data.g == 1)
+    found = sq.beran("Surv(z, d) ~ g + cluster(id)", data, 0.01).standardize(
+        "g", [0], measure="risk", time=20
+    )
+    assert found.lower[0] > 0.002 and found.upper[0] < 0.08
 
 
 def test_the_output_names_its_method_and_pickles_as_a_plain_frame():
