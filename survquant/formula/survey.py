@@ -193,7 +193,13 @@ class SurveyColumns:
         scale, source = _settle_scale(self._scale, changes, selection.notes)
         changes *= np.sqrt(scale)[:, None]
         description = f"{len(changes):,} replicate weights, {source}"
-        return Sampling(description, changes=changes.T, scale=scale)
+        sampling = Sampling(description, changes=changes.T, scale=scale)
+        if not np.any(sampling.units):
+            raise SurvquantError(
+                "Every replicate moves the weights of all these rows together, so they lie in one "
+                "cluster, and a variance needs several. Use more of the rows."
+            )
+        return sampling
 
 
 def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:

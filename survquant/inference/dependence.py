@@ -38,8 +38,8 @@ class Dependence:
 
     @property
     def clustered(self) -> bool:
-        """Whether the rows fall in plain clusters, with no further design."""
-        return self.cluster is not None and self.block is None and self.survey is None
+        """Whether the rows fall in clusters, which may be a survey's."""
+        return self.cluster is not None
 
     @cached_property
     def groups(self) -> Ints | None:
@@ -74,7 +74,7 @@ class Dependence:
     @property
     def shortfall(self) -> float:
         """The factor that makes up for centring, which few clusters or blocks feel most."""
-        if self.clustered:
+        if self.clustered and self.survey is None:
             return 1.0 + 1.0 / self.freedom
         return self.rows / (self.rows - self.block) if self.block else 1.0
 

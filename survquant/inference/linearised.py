@@ -88,7 +88,8 @@ class Linearised:
         """Return the degrees of freedom of each contrast (m, q), or of one test of them all."""
         if not self.dependence.clustered or (leverage := self._sampling[1]) is None:
             return self.dependence.freedom
-        return (leverage.together if together else leverage.each)(self._padded(loadings))
+        own = (leverage.together if together else leverage.each)(self._padded(loadings))
+        return np.minimum(own, self.dependence.freedom)  # a survey's strata can leave fewer
 
     def joint(self, estimate: Floats, loadings: Floats | None = None) -> Joint:
         """Return the estimates, or those of their contrasts (m, q). Missing columns are zero."""

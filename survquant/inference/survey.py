@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..caching import cached_property
 
 _RANK = 1e-10  # of the largest eigenvalue: the square of the tolerance of R's degf
+_MOVED = 0.25  # of a weight: less than any method of replication moves it, more than adjustments do
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,18 @@ class Sampling:
             return replace(self, changes=self.changes[rows])
         assert self.stratum is not None
         return replace(self, stratum=self.stratum[rows])
+
+    @cached_property
+    def units(self) -> Ints | None:
+        """The clusters that replicate weights reveal: rows that they raise and lower together."""
+        if self.changes is None or self.scale is None:
+            return None
+        marks, keys = np.random.default_rng(0).integers(2**40, size=(2, len(self.scale))), 0
+        for change, least, up, down in zip(
+            self.changes.T, _MOVED * np.sqrt(self.scale), *marks, strict=True
+        ):
+            keys = keys + up * (change > least) + down * (change < -least)
+        return np.unique(keys, return_inverse=True)[1]
 
     def terms(self, cluster: Ints) -> Any:
         """Return ``T`` (n, t), such that the variance of ``sum(z)`` is the sum of ``(z @ T)^2``.

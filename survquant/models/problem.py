@@ -79,9 +79,10 @@ class Problem:
     @cached_property
     def dependence(self) -> Dependence:
         """How the rows depend on each other. Clusters of one row each are independent rows."""
-        cluster, rows = self.frame.cluster, len(self.frame.weights)
+        cluster, survey, rows = self.frame.cluster, self.frame.survey, len(self.frame.weights)
+        cluster = survey.units if cluster is None and survey is not None else cluster
         alone = cluster is not None and cluster.max() + 1 == rows
-        return Dependence(rows, None if alone else cluster, self.block, self.frame.survey)
+        return Dependence(rows, None if alone else cluster, self.block, survey)
 
     def limiting_tau(self, reach: float) -> tuple[str, float]:
         """Return which end of tau censoring limits, and the tau that a largest level stands for."""

@@ -153,6 +153,26 @@ def test_every_response_follows_the_design(paired, name):
     )
 
 
+@pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+@pytest.mark.parametrize("survey", [STRATA, sq.Survey(replicates=r"w\d+", scale=1)])
+def test_a_group_within_one_cluster_is_no_surer_than_its_rows_alone(paired, survey):
+    formula = "Surv(z, d) ~ I(id == 8)" + " + cluster(psu)" * (survey is STRATA)
+    found = sq.cqr(formula, paired, weights="weight", survey=survey)
+    alone = sq.cqr("Surv(z, d) ~ I(id == 8)", paired, weights="weight")
+    assert np.diff(found.conf_int())[1] > 3 * np.diff(alone.conf_int())[1]  # on 1 df
+
+
+def test_replicates_reveal_their_clusters(paired):
+    survey = sq.Survey(replicates=r"w\d+", scale=1)
+    found, named = (
+        sq.cqr(f"Surv(z, d) ~ x + g{more}", paired, weights="weight", survey=survey).tidy()
+        for more in ("", " + cluster(id)")
+    )
+    pd.testing.assert_frame_equal(found, named)
+    with pytest.raises(sq.SurvquantError, match="lie in one cluster"):
+        sq.cqr("Surv(z, d) ~ 1", paired, weights="weight", survey=survey, subset="id == 8")
+
+
 def test_no_strata_are_plain_clusters(paired):
     plain, surveyed = (
         sq.beran("Surv(z, d) ~ cluster(id)", paired, survey=survey)

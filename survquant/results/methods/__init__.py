@@ -162,12 +162,12 @@ def _dependence(model: Model) -> Text:
             f"Variances allow for dependence within {dependence.cluster.max() + 1:,} clusters "
             f"({frame.cluster_name}), with Student's t."
         )
-        if isinstance(model, Parametric) and not isinstance(model, Curves):
-            yield (
-                "The coefficients' variances were corrected for each cluster's leverage, and each "
-                "contrast had its own degrees of freedom (Bell and McCaffrey 2002)."
-            )
-            yield Own("the use of that correction, made for least squares, on the linearised fit")
+    if dependence.clustered and isinstance(model, Parametric) and not isinstance(model, Curves):
+        yield (
+            "The coefficients' variances were corrected for each cluster's leverage, and each "
+            "contrast had its own degrees of freedom (Bell and McCaffrey 2002)."
+        )
+        yield Own("the use of that correction, made for least squares, on the linearised fit")
 
 
 def _identified(model: Model) -> Text:
