@@ -62,6 +62,32 @@ def check_alike(models: Sequence[Any]) -> None:
                 )
 
 
+def unlike_imputations(models: Sequence[Any]) -> list[str]:
+    """Return a warning if the fits' rows are all the same, or are not the same people's."""
+    frames = [model.problem.frame.as_given for model in models]
+    times = [frame.response.time for frame in frames]
+    for number, own in enumerate(times[1:], 2):
+        if len(own) != len(times[0]):
+            difference = f"Fit 1 uses {len(times[0]):,} rows and fit {number} uses {len(own):,}"
+        elif max(np.mean(own == times[0]), np.mean(np.sort(own) == np.sort(times[0]))) < 0.5:
+            difference = f"Most of the responses differ between fits 1 and {number}"
+        else:
+            continue
+        return [
+            f"{difference}. Rubin's rules are for imputations of one sample, and do not combine "
+            "separate samples or resamples. Ignore this if the imputed values cause it."
+        ]
+    columns = [
+        [own, frame.weights, *(column.data for column in frame.encoder.columns.values())]
+        for own, frame in zip(times, frames, strict=True)
+    ]
+    same = all(all(map(np.array_equal, own, columns[0])) for own in columns[1:])
+    return [
+        "Every fit has the same rows and values, so pooling adds nothing for what was missing. "
+        "Either nothing in this model was imputed, or one frame was given several times."
+    ] * same
+
+
 @dataclass(frozen=True, eq=False)
 class Pool(Model):
     """The `members`, with the problem of the first for its formula and its levels.

@@ -21,7 +21,7 @@ from ..errors import SurvquantError, warn
 from ..inference.joint import Joint, Request
 from ..inference.pooling import Rubin, combined
 from ..models.base import Axes
-from ..models.pooled import Pool
+from ..models.pooled import Pool, unlike_imputations
 from ..options import check_probability
 from . import entries, methods, notices, ties
 from .base import Facts, Report
@@ -275,7 +275,7 @@ class Pooled(Checking):
 
     def _own_doubts(self) -> list[str]:
         """Return the warnings that none of the fits has given."""
-        return []
+        return unlike_imputations(self._model.members)
 
     def _doubts(self) -> list[str]:
         each = [

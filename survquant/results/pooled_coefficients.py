@@ -35,7 +35,7 @@ class PooledCoefficients(Pooled, Coefficients):
         hidden = np.isnan(self._model.each)
         partly = (hidden.any(axis=0) & ~hidden.all(axis=0)).any(axis=0)
         names = listing(np.array(self._model.names)[partly])
-        found = partly_hidden(self._model.each, f"coefficients ({names})")
+        found = super()._own_doubts() + partly_hidden(self._model.each, f"coefficients ({names})")
         first, *rest = (fit._problem.frame.encoder.learned for fit in self._fits)
         moved = [
             term for term in first if term in " ".join(self._model.names)

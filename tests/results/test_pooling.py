@@ -119,11 +119,22 @@ def test_every_model_is_pooled_and_saved(frames, model):
 
 def test_copies_of_one_fit_give_its_own_answers(frames):
     one = sq.cqr("Surv(z, d) ~ s(x) + g", frames[0])
-    pooled = sq.pool([one, one])
+    with pytest.warns(sq.SurvquantWarning, match="same rows and values"):
+        pooled = sq.pool([one, one])
     np.testing.assert_allclose(pooled.conf_int(), one.conf_int())
     np.testing.assert_allclose(pooled.anova().pvalue, one.anova().pvalue, rtol=1e-4)
     slope = [result.confint(NEW, deriv=1).iloc[:, :5] for result in (pooled, one)]
     pd.testing.assert_frame_equal(*slope)
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [((slice(100), slice(100, 200)), "Most of the responses differ"),
+     ((slice(100), slice(120)), "uses 100 rows and fit 2 uses 120")],
+)  # fmt: skip
+def test_separate_samples_do_not_pass_for_imputations(parts, message):
+    with pytest.warns(sq.SurvquantWarning, match=message):
+        sq.pool(sq.cqr(FORMULA, simulate(200)[part]) for part in parts)
 
 
 def test_a_smooths_tests_keep_their_scale():
@@ -132,10 +143,11 @@ def test_a_smooths_tests_keep_their_scale():
     logged, plain = (
         sq.cqr("y ~ s(x)", {"x": x, "y": y}) for y in (np.exp(x + noise), x + noise - 1)
     )
-    assert set(sq.pool([logged, logged]).anova().scale) == {"log(y)"}
+    other = sq.cqr("y ~ s(x)", {"x": x.round(2), "y": np.exp(x + noise)})
+    assert set(sq.pool([logged, other]).anova().scale) == {"log(y)"}
     with pytest.warns(sq.SurvquantWarning) as given:
         table = sq.pool([logged, plain]).anova().set_index("hypothesis")
-    assert "different scales" in str(given[0].message)
+    assert any("different scales" in str(one.message) for one in given)
     assert table.pvalue.isna().to_dict() == {"no effect": False, "linear": True}
 
 
@@ -162,8 +174,8 @@ def test_a_left_censored_response_keeps_its_sign(frames):
 
 
 def test_a_smaller_fit_is_tested_by_d1(frames, fits):
-    pooled, smaller = sq.pool(fits), [sq.cqr("Surv(z, d) ~ w", one, [0.3, 0.5]) for one in frames]
-    wanted = pooled.wald_test(["x", "g"], tau=0.3).statistic
+    pooled, smaller = sq.pool(fits), [sq.cqr("Surv(z, d) ~ x", one, [0.3, 0.5]) for one in frames]
+    wanted = pooled.wald_test(["w", "g"], tau=0.3).statistic
     assert pooled.anova(sq.pool(smaller)).statistic.iloc[0] == pytest.approx(wanted)
     with pytest.raises(sq.SurvquantError, match="must be pooled too"):
         pooled.anova(smaller[0])
