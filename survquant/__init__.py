@@ -15,7 +15,7 @@ from .results import (
 )
 from .results.checks import cross_validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BeranResult",
     "Control",
