@@ -122,6 +122,15 @@ CALLS = {
 }
 
 
+def blank(answer):
+    """Say whether a frame's estimates, standard errors or p-values are all NaN."""
+    if isinstance(answer, tuple):
+        return any(map(blank, answer))
+    if not isinstance(answer, pd.DataFrame):
+        return False
+    return answer.filter(["estimate", "std_error", "pvalue"]).isna().all().any()
+
+
 def refusals(model, case, calls=CALLS):
     """Yield each call with the message that refuses it, or with None if it answers."""
     with warnings.catch_warnings():
@@ -134,8 +143,8 @@ def refusals(model, case, calls=CALLS):
         for call in calls:
             try:
                 if fit is not None:
-                    refusal = None
-                    CALLS[call](fit, lambda: fitted(model, case, smaller=True))
+                    answer = CALLS[call](fit, lambda: fitted(model, case, smaller=True))
+                    refusal = f"{call} is NaN, with a warning." if blank(answer) else None
             except sq.SurvquantError as error:
                 refusal = str(error)
             except AttributeError as error:

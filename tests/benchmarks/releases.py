@@ -1,8 +1,8 @@
 """Processor time of the benchmarks in this checkout and in earlier releases, on one thread.
 
-Run `python tests/benchmarks/releases.py OLD... [--large] [--only PATTERN]`. Each OLD is a folder that
-holds a release, as from `git worktree add`. A job that a release cannot do is nan, and one that
-takes longer than `--limit` seconds is inf.
+Run `python tests/benchmarks/releases.py OLD... [--large] [--only PATTERN]`. Each OLD is a folder
+that holds a release, as from `git worktree add`. A job that a release cannot do is nan, and one
+that takes longer than `--limit` seconds is inf.
 """
 
 import argparse

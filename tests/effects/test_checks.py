@@ -17,7 +17,7 @@ def bent(n, seed=0, size=0.5):
 def test_a_linear_terms_test_is_walds():
     result = sq.cqr("Surv(z, d) ~ ns(x, 3) + g", simulate(400), [0.3, 0.5])
     table = result.anova()
-    assert list(table) == ["tau", "hypothesis", "statistic", "df", "pvalue"]
+    assert list(table) == ["tau", "hypothesis", "statistic", "df", "pvalue", "scale"]
     wanted = result.wald_test("ns(x, 3)", tau=0.5)
     row = table.query("tau == 0.5").loc["ns(x, 3)"]
     assert (row.statistic, row.df) == pytest.approx((wanted.statistic, 3))

@@ -105,8 +105,8 @@ def test_the_pilots_scores_are_its_likelihoods_derivatives():
     pilot = replace(pilot, theta=pilot.theta + 0.02)
     steps = 1e-6 * np.eye(len(pilot.theta))
     slopes = [
-        replace(pilot, theta=pilot.theta + one)._likelihood()[0]
-        - replace(pilot, theta=pilot.theta - one)._likelihood()[0]
+        replace(pilot, theta=pilot.theta + one)._likelihood[0]
+        - replace(pilot, theta=pilot.theta - one)._likelihood[0]
         for one in steps
     ]
     np.testing.assert_allclose(

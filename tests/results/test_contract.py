@@ -60,7 +60,9 @@ def test_coefficients(model):
     params, errors, table = result.params, result.bse, result.tidy()
     np.testing.assert_allclose(np.diag(result.cov_params().loc[params.index]), errors**2)
     np.testing.assert_allclose(result.pvalues, 2 * norm.sf(np.abs(params / errors)))
-    np.testing.assert_allclose(result.conf_int(0.1)[1], params + norm.ppf(0.95) * errors)
+    bend = errors.max() ** 2 * (model == "single_index")  # its limits follow the unit sphere
+    upper = params + norm.ppf(0.95) * errors
+    np.testing.assert_allclose(result.conf_int(0.1)[1], upper, atol=bend)
     np.testing.assert_allclose(result.confint()[COLUMNS], table[COLUMNS])
     assert table.index.equals(params.index)
     params.iloc[0] = 99
