@@ -86,9 +86,9 @@ def _blend(model: LocalModel, groups: Ints | None) -> tuple[Search, float]:
     if np.isnan(dispersion):
         return search, hidden
     unit = validation.factor * validation.extent * model.smoothing.kernel.equivalent
-    freedom = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
+    df = np.prod(1 + unit / search.candidates, axis=1) * (len(model.windows.bounds) - 1)
     deviance = len(validation.scored) * search.criterion / dispersion
-    scores = deviance + _TILT * freedom / len(unit) ** 1.5
+    scores = deviance + _TILT * df / len(unit) ** 1.5
     return replace(search, bandwidth=averaged(search.candidates, -scores / _TEMPERATURE)), hidden
 
 

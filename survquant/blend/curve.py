@@ -109,7 +109,7 @@ class BlendedCurve:
     recipe : that of the polynomial
     windows, reach : from `design_windows` and `reach_field`
     end : as in `Sample`
-    freedom : the effective degrees of freedom
+    df : the effective degrees of freedom
     """
 
     origin: Floats
@@ -121,7 +121,7 @@ class BlendedCurve:
     end: float
     layers: Sequence[Layer]
     akaike_weights: Floats
-    freedom: float
+    df: float
 
     @property
     def polynomial(self) -> Polynomial:

@@ -77,8 +77,8 @@ class BlendInference:
 
             def errors(part: Floats, stratum: int = stratum) -> Floats:
                 variance = self.smoother.variances[stratum]
-                loadings, freedom = variance.loadings(part, self.axes, request)
-                return np.column_stack((np.linalg.norm(loadings, axis=1), 1 / freedom))
+                loadings, df = variance.loadings(part, self.axes, request)
+                return np.column_stack((np.linalg.norm(loadings, axis=1), 1 / df))
 
             found[known[chosen]] = in_parts(errors, x)
         estimate, inverse = self._mapped(Scale.forward, self.centres), np.nan_to_num(found[:, 1])
@@ -93,7 +93,7 @@ class BlendInference:
         return Joint(
             estimate=estimate,
             std_error=np.hypot(found[:, 0], np.linalg.norm(self._added(), axis=1)),
-            freedom=np.divide(1, inverse, out=np.full(len(inverse), np.inf), where=inverse > 0),
+            df=np.divide(1, inverse, out=np.full(len(inverse), np.inf), where=inverse > 0),
             covariance=lambda rows: part(rows).covariance(np.arange(len(rows))),
             draws=lambda rows: part(rows).draws(np.arange(len(rows))),
         )
@@ -134,16 +134,16 @@ class BlendInference:
         plain = self._on_scale(replace(request, bias_correct=False, cautious=False)).std_error
         draws = joint.estimate + draws * joint.std_error / np.maximum(plain, 1e-300)
         drawn = Joint.from_draws(joint.estimate, lambda rows: draws[:, rows], settings.dependence)
-        return replace(drawn, freedom=joint.freedom)
+        return replace(drawn, df=joint.df)
 
     def _profiles(self, joint: Joint, points: Ints) -> Iterator[tuple[int, Profile]]:
-        smoother, freedom = self.smoother, np.broadcast_to(joint.freedom, len(self.points))
+        smoother, df = self.smoother, np.broadcast_to(joint.df, len(self.points))
         points = points[smoother.predict(self.points.take(points))[1] != OUTSIDE]
         control = smoother.settings.control
         for j in with_progress(points.tolist(), len(points), "Intervals", control):
             variance = smoother.variances[self.points.strata[j]]
             x = variance.curve.standardised(self.points.values[j : j + 1])
-            if profile := variance.profile(x, joint.estimate[j], joint.std_error[j], freedom[j]):
+            if profile := variance.profile(x, joint.estimate[j], joint.std_error[j], df[j]):
                 yield j, profile
 
     def profiles(self, points: Ints, request: Request) -> Iterator[tuple[int, Profile]]:

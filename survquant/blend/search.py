@@ -83,7 +83,7 @@ class _Contest:
         responses = layer.responses(centres, self.mass, curve.polynomial, rows.settings.kernel)
         return _Trial(layer, scale, fitted, readers[self.seen] @ responses[:, self.seen])
 
-    def freedom(self, trial: _Trial) -> float:
+    def df(self, trial: _Trial) -> float:
         """Return the trace of the smoother."""
         return float(np.diag(trial.smoother) @ self.mass[self.seen])
 
@@ -91,11 +91,11 @@ class _Contest:
         """Score the bandwidths as if the noise were the same everywhere, fitting any new ones."""
         self.trials += [self.trial(h, self.curve.scale) for h in bandwidths[len(self.trials) :]]
         counted, scores = self.seen[self.rows.cells.of_row], self.scores
-        losses, freedom = np.full((2, len(self.trials)), np.inf)
+        losses, df = np.full((2, len(self.trials)), np.inf)
         for k, trial in enumerate(self.trials):
             if trial is not None:
                 losses[k] = scores.check_loss(trial.fitted) @ counted
-                freedom[k] = self.freedom(trial)
+                df[k] = self.df(trial)
         if np.isinf(losses).all():
             return losses
         check = CheckLoss(scores.sample.time, scores.loss, np.array(np.inf))
@@ -105,7 +105,7 @@ class _Contest:
             assert best is not None
             dispersion = np.fmax(check.dispersion(np.where(counted, best.fitted, np.nan)), 1e-200)
             criterion = 2 * (losses - losses.min()) / dispersion / self.temperature
-            criterion += _PENALTY * freedom
+            criterion += _PENALTY * df
         return criterion
 
     def judge(self, best: _Trial) -> None:
@@ -136,9 +136,9 @@ class _Contest:
         With few events the penalty grows, as in Hurvich, Simonoff and Tsai (1998), and twice as
         fast, since a close fit also shrinks the residuals that ``J`` comes from.
         """
-        freedom = self.freedom(trial) * self._inflation(trial)
+        df = self.df(trial) * self._inflation(trial)
         events = float(self.scores.sample.counts @ self.scores.sample.event)
-        penalty = _PENALTY * freedom / max(1 - 2 * freedom / events, 0.2)
+        penalty = _PENALTY * df / max(1 - 2 * df / events, 0.2)
         loss = 2 * self.scores.check_loss(trial.fitted) @ self.precision
         return float(loss + penalty) / self.temperature
 
@@ -157,7 +157,7 @@ def _frame(rows: Stratum, origin: Floats, unit: Floats, scale: Scale) -> Blended
     return BlendedCurve(
         origin=origin, unit=unit, recipe=polynomial.recipe, scale=scale, windows=windows,
         reach=reach_field(sample, rows.cells, windows, level), layers=[],
-        akaike_weights=np.empty(0), end=sample.end, freedom=np.nan,
+        akaike_weights=np.empty(0), end=sample.end, df=np.nan,
     )  # fmt: skip
 
 
@@ -174,7 +174,7 @@ def _search(
         return curve, Search(np.full(d, np.nan), "blend")
     if not rows.settings.dependence.independent:
         # Dependent rows flatter a close fit, whose residuals then hide the dependence.
-        contest.judge(min(trials, key=contest.freedom))
+        contest.judge(min(trials, key=contest.df))
         best = contest.trials[int(np.argmin(contest.rough([])))] or best
     contest.judge(best)
     criterion = np.array([contest.criterion(trial) for trial in trials])
@@ -197,7 +197,7 @@ def _search(
     trials, weights = list(compress(trials, kept)), weights[kept] / weights[kept].sum()
     return replace(
         curve, scale=trials[0].scale, layers=[trial.layer for trial in trials],
-        akaike_weights=weights, freedom=float(weights @ list(map(contest.freedom, trials))),
+        akaike_weights=weights, df=float(weights @ list(map(contest.df, trials))),
     ), search  # fmt: skip
 
 
@@ -229,7 +229,7 @@ def fit_curve(
         curve = replace(
             full, layers=[layer for layer in layers if len(layer.anchors)],
             akaike_weights=curve.akaike_weights[kept] / curve.akaike_weights[kept].sum(),
-            freedom=len(curve.recipe) + (curve.freedom - len(curve.recipe)) / factor**d,
+            df=len(curve.recipe) + (curve.df - len(curve.recipe)) / factor**d,
         )  # fmt: skip
         search = replace(search, candidates=factor * search.candidates)
     equivalent = KERNELS[settings.kernel].equivalent

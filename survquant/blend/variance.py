@@ -119,7 +119,7 @@ class CurveVariance:
         counts = self.rows.cells.sizes * self._information
         weights = counts / (own**2 @ errors**2 + 1e-250)
         share = weights @ squares / (weights @ (squares + noise) + 1e-300)
-        return float(_GAP * share**2 / max(curve.freedom ** (1 / len(curve.unit)), 2))
+        return float(_GAP * share**2 / max(curve.df ** (1 / len(curve.unit)), 2))
 
     def _squared_gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
         """Return the local mean (m,) of the squared difference between the curve and its rival."""
@@ -179,19 +179,19 @@ class CurveVariance:
 
         found = curve.differences(weights, x, axes)
         found = found if mean is None else mean[None] @ found
-        inflation, freedom = self._robust(found[:, :c])
+        inflation, df = self._robust(found[:, :c])
         *blends, between = np.split(found, c * np.arange(1, len(layers) - count + 2), axis=1)
         errors = self._unit_errors(curve.bandwidth) * np.sqrt(inflation)[:, None]
         own, *rivals = (blend * errors for blend in blends)
         if not request.bias_correct:
-            return np.hstack((own, between)), freedom
+            return np.hstack((own, between)), df
         gap = rivals[0] - own
         weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
         size = weight * self._squared_gap(x, axes)
         if request.cautious:
             size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
         gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]
-        return np.hstack((own, gap, between)), freedom
+        return np.hstack((own, gap, between)), df
 
     @cached_property
     def _group_scores(self) -> Floats:
@@ -223,10 +223,10 @@ class CurveVariance:
         plain = equivalent**2 @ squares + 1e-300
         robust = np.einsum("ij,ij->i", equivalent @ self._score_covariance, equivalent)
         groups = dependence.effective_groups(rows.positions, rows.cells.of_row, case, equivalent)
-        factor, freedom = dependence.absorbed(groups)
-        return robust / plain * factor, freedom
+        factor, df = dependence.absorbed(groups)
+        return robust / plain * factor, df
 
-    def profile(self, x: Floats, centre: float, error: float, freedom: float) -> Profile | None:
+    def profile(self, x: Floats, centre: float, error: float, df: float) -> Profile | None:
         """Return the likelihood profile at one point (1, d), for times on their own scale.
 
         It is Thomas and Grunkemeier's ratio for the nearby residuals, which are rescaled to the
@@ -255,6 +255,6 @@ class CurveVariance:
         pooled = product_limit(rescaled, bridge_gaps=True)
         scale = weights.sum() * (error / nuisance.sparsity[here]) ** 2
         scale /= max(curve_evidence(near, pooled, level, dependence).greenwood(), 1e-12)
-        profile = censored_profile(pooled, level, max(scale, 1e-300), freedom)
+        profile = censored_profile(pooled, level, max(scale, 1e-300), df)
         times = profile.times - np.nan_to_num(pooled.quantile(level)) + centre
         return replace(profile, times=curve.scale.back(times))

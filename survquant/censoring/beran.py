@@ -19,7 +19,7 @@ from .cells import cell_means, partition
 from .curve import Curve
 from .product_limit import product_limit
 from .sample import Sample
-from .sensitivity import Reading, hazard_influence, risk_influence, step_scores
+from .sensitivity import HazardSlopes, hazard_influence, risk_influence, step_scores
 from .windows import Points, Windows, equivalent_weights
 
 EXACT_ROWS = 2000  # past this many rows the pilot is interpolated between anchors
@@ -209,7 +209,9 @@ class Beran:
             return strata
         return partition(self.rows, _CELLS[self.rows.values.shape[1] > 1] + 4 * int(strata.max()))
 
-    def influence(self, readings: Sequence[Reading], risks: Sequence[Reading] = ()) -> Floats:
+    def influence(
+        self, readings: Sequence[HazardSlopes], risks: Sequence[HazardSlopes] = ()
+    ) -> Floats:
         """Return each row's influence (n, q) on the `readings`; `risks` read ``log R`` instead."""
         found, cell = np.zeros(readings[0].slopes.shape), self._cells
         centres = cell_means(cell, self.rows.values, self.sample.weights)

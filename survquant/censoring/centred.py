@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .beran import Beran
-from .sensitivity import Reading
+from .sensitivity import HazardSlopes
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Centred:
         own = self.residuals.own_values(~sample.event | (sample.entry is not None))
         return np.array([own.survival, own.entered])
 
-    def influence(self, readings: Sequence[Reading]) -> Floats:
+    def influence(self, readings: Sequence[HazardSlopes]) -> Floats:
         """Return each row's influence (n, q) on the `readings`."""
         moved = [replace(one, time=one.time - self.offset) for one in readings]
         return self.residuals.influence(moved)

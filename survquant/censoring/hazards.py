@@ -20,7 +20,7 @@ from ..caching import cached_property
 from .curve import Curve
 from .product_limit import product_limit
 from .sample import Sample
-from .sensitivity import Reading, step_scores
+from .sensitivity import HazardSlopes, step_scores
 
 # Empirical; replications/age_scale.py checks them.
 _CUTS = (0.1, 0.3, 0.6)  # shares of the events between periods: hazard ratios change most early
@@ -166,7 +166,10 @@ class Hazards:
         return residuals, (columns * expected).T @ columns - (means.T * events) @ means
 
     def influence(
-        self, readings: Sequence[Reading], columns: Floats | None = None, strata: Ints | None = None
+        self,
+        readings: Sequence[HazardSlopes],
+        columns: Floats | None = None,
+        strata: Ints | None = None,
     ) -> Floats:
         """Return each row's influence (n, q) on the `readings`, by baselines and coefficients.
 
@@ -218,7 +221,7 @@ class _Baseline:
         return running[np.searchsorted(self.curve.times, times, "right")]
 
     def influence(
-        self, readings: Sequence[Reading], read_columns: Floats, columns: Floats
+        self, readings: Sequence[HazardSlopes], read_columns: Floats, columns: Floats
     ) -> tuple[Floats, Floats]:
         """Return the rows' influence (m, q) on the `readings`, and their slopes (k, c, q).
 

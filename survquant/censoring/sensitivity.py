@@ -17,7 +17,7 @@ from .curve import Curve
 
 
 @dataclass(frozen=True)
-class Reading:
+class HazardSlopes:
     """The `slopes` (n, q) of a sum by each row's cumulative hazard at its own `time` (n,).
 
     With `before`, the hazard is read just before that time.
@@ -27,16 +27,18 @@ class Reading:
     slopes: Floats
     before: bool = False
 
-    def take(self, rows: Ints) -> Reading:
+    def take(self, rows: Ints) -> HazardSlopes:
         """Return the chosen rows."""
-        return Reading(self.time[rows], self.slopes[rows], self.before)
+        return HazardSlopes(self.time[rows], self.slopes[rows], self.before)
 
     def steps(self, times: Floats) -> Ints:
         """Return how many of the sorted `times` each row's cumulative hazard takes in."""
         return np.searchsorted(times, self.time, "left" if self.before else "right")
 
 
-def step_scores(times: Floats, readings: Sequence[Reading], factors: Floats | float = 1) -> Floats:
+def step_scores(
+    times: Floats, readings: Sequence[HazardSlopes], factors: Floats | float = 1
+) -> Floats:
     """Return the sum's slope (k, q) by the hazard at each of the sorted `times`.
 
     Each row reads that hazard times its entry in `factors`.
@@ -57,7 +59,7 @@ def hazard_influence(curve: Curve, scores: Floats) -> Floats:
     return own * curve.sample.weights[:, None]
 
 
-def risk_influence(curve: Curve, readings: Sequence[Reading]) -> Floats:
+def risk_influence(curve: Curve, readings: Sequence[HazardSlopes]) -> Floats:
     """Return the influence of the curve's rows on the sum of slopes times ``log R(t)``.
 
     ``R`` is the share of all the weight that is at risk.

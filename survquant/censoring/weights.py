@@ -16,7 +16,7 @@ from .beran import Beran, OwnValues
 from .centred import Centred
 from .hazards import Hazards
 from .sample import Sample
-from .sensitivity import Reading
+from .sensitivity import HazardSlopes
 
 _MOST_REPEATED = 1_000_000  # rows that whole-number weights may be expanded to, for memory
 _WELL_PAST = 0.75  # of the way from the level to 0 or 1; see replications/prediction.py
@@ -302,10 +302,10 @@ class Correction:
                     entries = entries + slopes[:, None] * directions
         if self.rule.reads == "nothing":
             return direct
-        readings = [Reading(sample.time, exits, before=self.rule.reads == "events")]
+        readings = [HazardSlopes(sample.time, exits, before=self.rule.reads == "events")]
         if self.rule.reads == "events":
-            return direct + self.pilot.influence(readings, [Reading(sample.time, exits)])
-        readings += [] if sample.entry is None else [Reading(sample.entry, entries)]
+            return direct + self.pilot.influence(readings, [HazardSlopes(sample.time, exits)])
+        readings += [] if sample.entry is None else [HazardSlopes(sample.entry, entries)]
         return direct + (self.hazards or self.pilot).influence(readings)
 
     def _jumps(self, level: float) -> Floats:

@@ -23,9 +23,7 @@ def _from_intervals(problem: Problem, residual: Sample, rows: Ints, confidence: 
     fit = terms.pilot(residual, columns, logged=True)
     probit, _, gradient = fit.probit(np.zeros(1), columns.take(slice(1)))
     error = np.sqrt(dependence.sandwich(fit.influence(gradient.T)[0]).item())
-    return ndtr(
-        probit + np.array([0, -1, 1]) * error * critical_value(confidence, dependence.freedom)
-    )
+    return ndtr(probit + np.array([0, -1, 1]) * error * critical_value(confidence, dependence.df))
 
 
 def calibration(problem: Problem, fitted: Floats, rows: Ints, confidence: float) -> Floats:

@@ -236,6 +236,6 @@ class DoublyRobust:
         return Distribution(
             times=times, risen=(read @ isotonic_regression(mean).x).clip(0, 1), rows=self.rows,
             influence=influence, end=end, own=grid.sample, shares=weights[0],
-            effective=effective, freedom=max(effective - 1, 1),
+            effective=effective, df=max(effective - 1, 1),
             unmatched=self._unmatched(a, least),
         )  # fmt: skip

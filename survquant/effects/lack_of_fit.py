@@ -86,6 +86,6 @@ def lack_of_fit(model: Predictor, k: int) -> dict[str, tuple[float, float]]:
     def pvalue(found: Floats) -> float:
         """Return the share of the draws, with a t's tail where clusters or blocks are few."""
         normal = NORMAL.inv_cdf(1 - np.mean(found >= found[0]) / 2)
-        return two_sided_pvalue(np.array([normal]), working.dependence.freedom).item()
+        return two_sided_pvalue(np.array([normal]), working.dependence.df).item()
 
     return {name: (float(found[0]), pvalue(found)) for name, found in largest.items()}

@@ -87,8 +87,8 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     # The scores sum to zero, and a group that is never at risk beside another has none.
     sizes, vectors = np.linalg.eigh(covariance)
     kept = sizes > 1e-10 * max(sizes[-1], 1)
-    df, left = int(kept.sum()), dependence.freedom - kept.sum() + 1
-    if not df or dependence.freedom < len(curves) - 1:
+    df, left = int(kept.sum()), dependence.df - kept.sum() + 1
+    if not df or dependence.df < len(curves) - 1:
         return WaldTest(np.nan, len(curves) - 1, np.inf)
     statistic = float(np.sum((scores @ vectors[:, kept]) ** 2 / sizes[kept]))
     return WaldTest(

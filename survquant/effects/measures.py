@@ -35,7 +35,7 @@ class Distribution:
     shares : (m,) each of the `rows`' weight in it, whatever its outcome; None for a regression
     gaps : (2, k) how far the chances could fall and rise between visits, if there are any
     unmatched : the share of the population that has next to no rows like it in the group
-    freedom : the most degrees of freedom that its variance has
+    df : the most degrees of freedom that its variance has
     """
 
     times: Floats
@@ -49,7 +49,7 @@ class Distribution:
     shares: Floats | None = None
     gaps: Floats | None = None
     unmatched: float = 0.0
-    freedom: float = np.inf
+    df: float = np.inf
 
     @classmethod
     def of(cls, sample: Sample, rows: Ints) -> Distribution:
@@ -82,7 +82,7 @@ class Distribution:
         if self.shares is not None:
             design, unit = np.zeros(influence.shape), self.shares / np.linalg.norm(self.shares)
             design[self.rows] = np.outer(unit, np.linalg.norm(influence, axis=0))
-        return Reading(values, influence, design, added, open_ends, self.freedom)
+        return Reading(values, influence, design, added, open_ends, self.df)
 
     def influences(self, loadings: Floats, n: int) -> tuple[Floats, Floats]:
         """Return all n rows' influences (n, q), and the variances (q,) that those leave out.
@@ -135,7 +135,7 @@ class Reading:
     design: Floats
     added: Floats
     open_ends: Bools
-    freedom: float = np.inf
+    df: float = np.inf
     uniform: Bools | bool = False
 
     @classmethod
@@ -217,7 +217,7 @@ def joined(readings: Sequence[Reading], dependence: Dependence) -> list[Quantile
         joint = error.joint(values)
         joint = replace(
             joint, std_error=np.where(np.isnan(values), np.nan, joint.std_error),
-            freedom=np.minimum(joint.freedom, [one.freedom for one in readings]),
+            df=np.minimum(joint.df, [one.df for one in readings]),
         )  # fmt: skip
         found.append(Quantiles(values, joint, np.transpose([r.open_ends[:, k] for r in readings])))
     return found

@@ -101,4 +101,4 @@ def nested_test(model: Predictor, smaller: Predictor, k: int) -> WaldTest | None
     basis, directions = directions_from(working, null, _sets(model, k, working.rows))
     if not directions.size:
         return None
-    return quadratic_test(*working.sums([(basis, directions)]), working.dependence.freedom)
+    return quadratic_test(*working.sums([(basis, directions)]), working.dependence.df)

@@ -14,7 +14,7 @@ from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.hazards import Hazards
 from ..censoring.sample import Sample
-from ..censoring.sensitivity import Reading
+from ..censoring.sensitivity import HazardSlopes
 from ..estimators.spread import PilotTerms
 from ..estimators.transformation import Predictors, Transformation
 from ..estimators.visits import Visits
@@ -96,13 +96,13 @@ class Regressed:
             fitted = risen @ loadings
             found[chosen] = shares[:, None] * (fitted - shares @ fitted)
             if entry is not None:  # a higher hazard before entry raises a row's weight
-                moved = Reading(entry, np.where(free[:, None], found, 0.0))
+                moved = HazardSlopes(entry, np.where(free[:, None], found, 0.0))
                 found = found + sum(model.influence([moved]) for model in self._hazards)
             at, parts = _standing(weights, _MOST_SLOPES // len(grid))
             for model, slopes in zip(self._hazards, _slopes(*hazards(at), loadings), strict=False):
                 slopes *= parts[:, None, None]
                 row, step = np.nonzero(np.abs(slopes).max(axis=2) > 1e-9 * np.abs(slopes).max())
-                reading = Reading(grid.times[step], slopes[row, step])
+                reading = HazardSlopes(grid.times[step], slopes[row, step])
                 if len(row):
                     found += model.influence([reading], columns[at[row]], np.full(len(row), a))
             return found

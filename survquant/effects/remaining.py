@@ -18,10 +18,10 @@ from ..models.fitting import fit_again
 from ..models.linear import LinearQuantiles
 from ..models.problem import Covariates
 from ..models.process import Process
+from .scores import FEWEST_EVENTS
 
 _SPAN = 0.1  # half the range of levels over which a row's sparsity is taken
 _LANDMARKS = 25  # past this many distinct times, a smooth model is interpolated between refits
-_FEWEST_EVENTS = 10
 
 
 def given_survival(
@@ -69,7 +69,7 @@ def _refitted(
         cells = set(map(bytes, np.ascontiguousarray(left)))
         groups = np.ascontiguousarray(model.nearest_groups(design)[0])
         wanted = wanted & [bytes(one) in cells for one in groups]
-    elif kept.response.event.sum() < _FEWEST_EVENTS or any(
+    elif kept.response.event.sum() < FEWEST_EVENTS or any(
         len(np.unique(codes)) < len(levels)
         for codes, levels in zip(left.T, covariates.group_levels, strict=True)
     ):
@@ -116,7 +116,7 @@ def _joint(process: Process, values: Floats, weights: Floats, matrix: Floats) ->
     sums[used] = (loadings.T if few else np.eye(sums.shape[2])).reshape(len(used), *sums.shape[1:])
     core = process.linearised.covariance(sums, dependence)
     loadings = np.eye(len(values)) if few else loadings
-    return Joint.from_covariance(values, loadings, core, dependence.freedom)
+    return Joint.from_covariance(values, loadings, core, dependence.df)
 
 
 def by_process(

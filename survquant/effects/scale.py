@@ -97,5 +97,5 @@ def prefers_logs(model: Predictor) -> bool:
     if not length > 1e-6 * np.linalg.norm(whole):
         return False
     (total,), ((variance,),) = working.sums([(basis, gap / length)])
-    critical = critical_value(_CONFIDENCE, working.dependence.freedom)
+    critical = critical_value(_CONFIDENCE, working.dependence.df)
     return bool(total**2 - (total - length) ** 2 > critical**2 * variance)

@@ -22,12 +22,12 @@ from ..models.interval_pilot import spread_of
 from ..models.pilot import Pilot
 from ..models.problem import Covariates
 
-_FEWEST_EVENTS = 10
+FEWEST_EVENTS = 10  # for a test, or a refit, of a regression: the usual ten for one coefficient
 MOST_ROWS = 100_000  # past this many, a test uses a random part of the rows, clusters or blocks
 
 
 @dataclass(frozen=True)
-class Working:
+class ScoreModel:
     """A fit as a linear regression, on the `rows` at which it is identified.
 
     The response is ``fitted + score / slope``, which to first order does not depend on the fit.
@@ -48,7 +48,7 @@ class Working:
     dependence: Dependence
     scale: Scale = field(default_factory=Scale)
 
-    def on(self, scale: Scale) -> Working:
+    def on(self, scale: Scale) -> ScoreModel:
         """Return the same fit as a regression on another scale."""
         fitted = scale.forward(self.fitted)
         rise = scale.slope(fitted)
@@ -135,20 +135,20 @@ def part_of(dependence: Dependence) -> Ints | slice:
     return np.flatnonzero(chosen[groups]) if chosen.sum() > 1 else slice(None)
 
 
-def _spread_model(model: Predictor, k: int, spread: Spread) -> Working | None:
+def _spread_model(model: Predictor, k: int, spread: Spread) -> ScoreModel | None:
     problem, query = model.problem, model.locate(model.problem.frame.design)
     fitted = model.evaluate(query, k)[0]
     seen = np.flatnonzero(~np.isnan(fitted) & ~model.unseen(query, k, fitted))
-    if problem.sample.event[seen].sum() < _FEWEST_EVENTS:
+    if problem.sample.event[seen].sum() < FEWEST_EVENTS:
         return None
     source = SpreadScores(
         replace(spread, fit=spread.pilot.loosened), float(problem.levels[k]), seen
     )
     slope = source.density * problem.sample.weights[seen]
-    return Working(seen, fitted[seen], slope, source.density, source, problem.dependence)
+    return ScoreModel(seen, fitted[seen], slope, source.density, source, problem.dependence)
 
 
-def working_model(model: Predictor, k: int) -> Working | None:
+def working_model(model: Predictor, k: int) -> ScoreModel | None:
     """Return the model around level `k`, or None if too little of it is identified."""
     problem, design = model.problem, model.problem.frame.design
     if isinstance(model, IntervalCurves):
@@ -167,7 +167,7 @@ def working_model(model: Predictor, k: int) -> Working | None:
     seen = np.flatnonzero(~np.isnan(fitted) & ~model.unseen(query, k, fitted))
     source, fitted = WeightedScores(correction, level, seen), fitted[seen]
     scores = source.scores
-    if scores.sample.event.sum() < _FEWEST_EVENTS:
+    if scores.sample.event.sum() < FEWEST_EVENTS:
         return None
     numeric, groups = Covariates.of(problem.frame).split(design)
     numeric, groups = numeric[seen], groups[seen]
@@ -176,7 +176,7 @@ def working_model(model: Predictor, k: int) -> Working | None:
     nuisance = estimate_nuisance(
         scores, fitted, np.arange(len(seen)), basis, np.ones(len(seen), bool)
     )
-    return Working(
+    return ScoreModel(
         rows=np.arange(len(problem.sample))[part][seen], fitted=fitted, source=source,
         slope=nuisance.slope * scores.sample.weights,
         precision=1 / (nuisance.slope * nuisance.efficient),

@@ -15,7 +15,7 @@ from ..models.base import Predictor
 from ..models.curves import Curves
 from ..models.index import IndexQuantiles
 from ..models.parametric import Parametric
-from .scores import Working, working_model
+from .scores import ScoreModel, working_model
 from .spans import Term, spans
 
 UNTESTED = WaldTest(np.nan, np.nan, np.inf)
@@ -85,7 +85,7 @@ def _hypotheses(term: Term, index: bool) -> Iterator[tuple[str, Floats, list[Flo
 
 
 def directions_from(
-    working: Working, null: Floats, denied: Sequence[Floats]
+    working: ScoreModel, null: Floats, denied: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """Return the null model's basis, and directions that leave it; the j-th set weighs 1 / j."""
     kept = basis = working.orthonormal(null)
@@ -98,7 +98,7 @@ def directions_from(
     return kept, np.hstack(found)
 
 
-def quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest:
+def quadratic_test(sums: Floats, covariance: Floats, residual_df: float) -> WaldTest:
     """Return the test of the sum of squares, as the chi-square that has its first three moments.
 
     Notes
@@ -112,7 +112,7 @@ def quadratic_test(sums: Floats, covariance: Floats, freedom: float) -> WaldTest
     first, second, third = (np.sum((sizes / sizes[-1]) ** power) for power in (1, 2, 3))
     df = float(second**3 / third**2)
     statistic = max(df + (sums @ sums / sizes[-1] - first) * np.sqrt(df / second), 0.0)
-    return WaldTest(statistic if freedom == np.inf else statistic / df, df, freedom)
+    return WaldTest(statistic if residual_df == np.inf else statistic / df, df, residual_df)
 
 
 def _agreeing(line: WaldTest, bends: WaldTest) -> tuple[WaldTest, WaldTest]:
@@ -153,13 +153,13 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
             names.append((term.label, hypothesis))
             directions.append(directions_from(working, np.hstack([linear, kept, *others]), denied))
     sums, covariance = working.sums(directions)
-    ends, freedom = (
+    ends, df = (
         np.cumsum([0, *(one.shape[1] for _, one in directions)]),
-        working.dependence.freedom,
+        working.dependence.df,
     )
     parts = map(slice, ends[:-1], ends[1:])
     tests = {
-        name: quadratic_test(sums[part], covariance[part, part], freedom)
+        name: quadratic_test(sums[part], covariance[part, part], df)
         for name, part in zip(names, parts, strict=True)
     }
     for label in (term.label for term in terms):

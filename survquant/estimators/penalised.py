@@ -74,24 +74,24 @@ def ridge_of(penalties: Floats, owner: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Profile:
-    """One block's `penalties`, with their degrees of `freedom` and -2 log restricted likelihood."""
+class PenaltyPath:
+    """One block's `penalties`, with their `df` and -2 log restricted likelihood."""
 
     penalties: Floats
-    freedom: Floats
+    df: Floats
     criterion: Floats
 
-    def at(self, freedom: float) -> float:
+    def at(self, df: float) -> float:
         """Return the penalty that gives so many degrees of freedom."""
-        return float(np.exp(np.interp(-freedom, -self.freedom, np.log(self.penalties))))
+        return float(np.exp(np.interp(-df, -self.df, np.log(self.penalties))))
 
     @property
-    def mean_freedom(self) -> float:
+    def mean_df(self) -> float:
         """The degrees of freedom, averaged over the restricted likelihood."""
-        return float(softmax(-self.criterion / 2) @ self.freedom)
+        return float(softmax(-self.criterion / 2) @ self.df)
 
 
-def profile(information: Floats, target: Floats, ridge: Floats, own: np.ndarray) -> Profile:
+def profile(information: Floats, target: Floats, ridge: Floats, own: np.ndarray) -> PenaltyPath:
     """Return the profile of the columns `own`, for the normal equations ``(I + ridge) b = target``.
 
     Notes
@@ -101,7 +101,7 @@ def profile(information: Floats, target: Floats, ridge: Floats, own: np.ndarray)
     degrees of freedom are ``sum a_j / (a_j + p)``.
     """
     if not own.any():
-        return Profile(np.ones(1), np.zeros(1), np.zeros(1))
+        return PenaltyPath(np.ones(1), np.zeros(1), np.zeros(1))
     across = information[np.ix_(own, ~own)]
     taken = across @ inverse((information + np.diag(ridge))[np.ix_(~own, ~own)])
     sizes, vectors = np.linalg.eigh(information[np.ix_(own, own)] - taken @ across.T)
@@ -109,7 +109,7 @@ def profile(information: Floats, target: Floats, ridge: Floats, own: np.ndarray)
     scores = (target[own] - taken @ target[~own]) @ vectors
     penalties = np.geomspace(np.median(sizes) / 30, 30 * sizes[-1], _PENALTIES)[:, None]
     criterion = (np.log1p(sizes / penalties) - scores**2 / (sizes + penalties)).sum(axis=1)
-    return Profile(penalties[:, 0], (sizes / (sizes + penalties)).sum(axis=1), criterion)
+    return PenaltyPath(penalties[:, 0], (sizes / (sizes + penalties)).sum(axis=1), criterion)
 
 
 def choose_penalties(
@@ -119,7 +119,7 @@ def choose_penalties(
     penalties: Floats,
     wanted: Sequence[float | None],
     inflation: float,
-) -> tuple[Floats, list[Profile]]:
+) -> tuple[Floats, list[PenaltyPath]]:
     """Return each block's penalty and profile, in the linear model that a scoring step solves.
 
     A block gets its `wanted` degrees of freedom if there are any. `inflation` is the factor by
@@ -128,7 +128,7 @@ def choose_penalties(
     information = loss.information / inflation
     target = information @ coef - loss.at(coef)[1] @ loss.matrix / inflation
     penalties, profiles = penalties / inflation, []
-    for k, freedom in enumerate(wanted):
+    for k, df in enumerate(wanted):
         profiles.append(profile(information, target, ridge_of(penalties, owner), owner == k))
-        penalties[k] = profiles[k].at(profiles[k].mean_freedom if freedom is None else freedom)
+        penalties[k] = profiles[k].at(profiles[k].mean_df if df is None else df)
     return penalties * inflation, profiles

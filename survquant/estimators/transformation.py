@@ -120,7 +120,7 @@ class Transformation:
             centre = np.average(middles, weights=weight)
             unit = np.sqrt(np.average((middles - centre) ** 2, weights=weight))
             fits.append(replace(blank, centre=centre, unit=unit or 1.0)._with_penalties())
-        return max(fits, key=lambda fit: fit._likelihood[0] - fit.freedom.sum()).fitted()
+        return max(fits, key=lambda fit: fit._likelihood[0] - fit.df.sum()).fitted()
 
     def _scaled(self, times: Floats) -> Floats:
         if self.logged:
@@ -214,7 +214,7 @@ class Transformation:
         return inverse(self.information + np.diag(self.ridge))
 
     @property
-    def freedom(self) -> Floats:
+    def df(self) -> Floats:
         """The degrees of freedom of each block, and last of the rest."""
         leverage = np.einsum("ij,ji->i", self.bread, self.information)
         return np.bincount(self.owner % (len(self.penalties) + 1), leverage).astype(np.float64)
@@ -246,7 +246,7 @@ class Transformation:
             for k in range(len(fit.penalties)) if count >= _WARMING else ():
                 own = profile(fit.information, target, fit.ridge, fit.owner == k)
                 penalties = fit.penalties.copy()
-                penalties[k] = own.at(own.mean_freedom)
+                penalties[k] = own.at(own.mean_df)
                 fit = carried(fit, replace(fit, penalties=penalties))  # `bread` is not yet cached
             pull = fit._pull
             fit = fit._climb(fit.bread @ pull, pull)
@@ -277,7 +277,7 @@ class Transformation:
             profile(self.information, self.theta, self.ridge, self.owner == k)
             for k in range(self.owner[self._first_shape])
         ]
-        penalties = [own.at(min(own.freedom.max() / 2, 3.0)) for own in blocks]
+        penalties = [own.at(min(own.df.max() / 2, 3.0)) for own in blocks]
         return replace(self, penalties=np.append(penalties, self.penalties[len(blocks) :])).fitted()
 
     def chance(self, times: Floats, at: Predictors) -> Floats:

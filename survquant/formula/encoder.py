@@ -16,7 +16,7 @@ from survquant.formula.matrix import term_columns
 from survquant.formula.operators import as_dates, in_zone, numbers_of
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node, name_node
-from survquant.formula.table import Table
+from survquant.formula.table import DataTable
 from survquant.formula.terms import Plan
 from survquant.formula.text import count_rows, listing, spelt_as
 from survquant.formula.values import CATEGORICAL, Value, as_days, as_factor
@@ -72,7 +72,7 @@ class Encoder:
 
     def encode(self, newdata: Any) -> Design:
         """Build the design of new rows."""
-        table = Table(newdata, "newdata")
+        table = DataTable(newdata, "newdata")
         columns = {
             name: _like_training(name, table.column(name), trained)
             for name, trained in self.columns.items()

@@ -27,7 +27,7 @@ from survquant.formula.scope import Scope
 from survquant.formula.spells import find_spells
 from survquant.formula.survey import SurveyColumns
 from survquant.formula.syntax import Node, parse_formula
-from survquant.formula.table import Table
+from survquant.formula.table import DataTable
 from survquant.formula.terms import Plan, make_plan, uses_dot
 from survquant.formula.text import count_rows, doubts_about_levels
 from survquant.formula.values import CATEGORICAL, Value
@@ -85,7 +85,7 @@ def read_frame(
     ModelFrame
     """
     left = _left_side(formula)
-    table = Table(data)
+    table = DataTable(data)
     if not len(table):
         raise SurvquantError("The data has no rows.")
     context = {} if context is None else context
@@ -192,7 +192,7 @@ def _left_side(formula: str) -> Node:
 
 
 def _check_names(
-    plan: Plan, response: LeftSide, table: Table, context: Mapping[str, object]
+    plan: Plan, response: LeftSide, table: DataTable, context: Mapping[str, object]
 ) -> None:
     for name in plan.parameters:
         if name in table:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from survquant.errors import SurvquantError
 from survquant.formula.syntax import Node
-from survquant.formula.table import Table
+from survquant.formula.table import DataTable
 from survquant.formula.values import Value, from_constant
 
 _MISSING = ("NA", "NA_real_", "NA_integer_", "NA_character_", "NaN", "np.nan")
@@ -50,7 +50,7 @@ class Scope:
         unknown status would become "censored".
     """
 
-    table: Table | None = None
+    table: DataTable | None = None
     context: Mapping[str, object] = field(default_factory=dict)
     columns: dict[str, Value] = field(default_factory=dict)
     constants: dict[str, Any] = field(default_factory=dict)

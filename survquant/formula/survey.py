@@ -14,7 +14,7 @@ from survquant.formula.operators import numbers_of
 from survquant.formula.rows import Selection, read_codes
 from survquant.formula.scope import Scope
 from survquant.formula.syntax import Node
-from survquant.formula.table import Table
+from survquant.formula.table import DataTable
 from survquant.formula.text import count_rows, listing
 from survquant.formula.values import Value
 from survquant.inference.survey import Sampling
@@ -83,7 +83,7 @@ class Survey:
                 raise SurvquantError(f"scale must be positive, not {self.scale!r}: {_SCALES}.")
 
 
-def _strata(survey: Survey, table: Table) -> list[Any]:
+def _strata(survey: Survey, table: DataTable) -> list[Any]:
     """Return each variable that defines the strata."""
     given = survey.strata
     if isinstance(given, list | tuple) and 0 < len(given) < len(table.given):
@@ -91,7 +91,7 @@ def _strata(survey: Survey, table: Table) -> list[Any]:
     return [] if given is None else [given]
 
 
-def _replicates(survey: Survey, table: Table, weights: Any) -> list[str]:
+def _replicates(survey: Survey, table: DataTable, weights: Any) -> list[str]:
     """Return the names of the columns of replicate weights."""
     names = survey.replicates
     if isinstance(names, str):

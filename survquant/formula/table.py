@@ -16,7 +16,7 @@ from survquant.formula.values import Value, alphabetical, from_column
 _BYTE_ORDER_MARKS = ("\ufeff", "ï»¿", "ÿþ", "þÿ")
 
 
-class Table:
+class DataTable:
     """A pandas, polars or Arrow frame, or a dict of columns. Only columns asked for are converted.
 
     Attributes

@@ -24,10 +24,10 @@ _DOT = name_node(".")
 
 @dataclass(frozen=True)
 class Spline:
-    """A request for a penalised spline, with its `knots` or its degrees of `freedom` if given."""
+    """A request for a penalised spline, with its `knots` or its `df` if given."""
 
     knots: int | None = None
-    freedom: float | None = None
+    df: float | None = None
 
 
 @dataclass(frozen=True)

@@ -102,11 +102,11 @@ def survival_limits(
         for k, step in enumerate(steps):
             influence = curve.influence(np.arange(len(curve.times)) < step) * weights.sum()
             if dependence.survey is None:  # Greenwood's variance is steadier than the sandwich
-                inflation, freedom = dependence.inflation(rows, influence, used)
+                inflation, df = dependence.inflation(rows, influence, used)
                 variance[k] *= inflation
             else:
-                variance[k], freedom = dependence.variance(rows, influence, used)
-            shift[k], critical[k] = (used - shares) @ influence, critical_value(confidence, freedom)
+                variance[k], df = dependence.variance(rows, influence, used)
+            shift[k], critical[k] = (used - shares) @ influence, critical_value(confidence, df)
     inside = (survival > 0) & (survival < 1)
     hazard = -np.log(np.where(inside, survival, 0.5))
     logs = np.log(hazard) + (shift + np.outer((1, -1), critical * np.sqrt(variance))) / hazard

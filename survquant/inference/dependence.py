@@ -63,10 +63,10 @@ class Dependence:
         return np.ascontiguousarray(terms) if isinstance(terms, np.ndarray) else terms
 
     @cached_property
-    def freedom(self) -> float:
+    def df(self) -> float:
         """The degrees of freedom: ``G - 1`` for G clusters, ``1.5 n / block - 1`` for a series."""
         if self.survey is not None:
-            return self.survey.freedom(self._labels)
+            return self.survey.df(self._labels)
         if self.cluster is not None:
             return float(self.cluster.max())
         return max(_BARTLETT * self.rows / self.block - 1, 1.0) if self.block else np.inf
@@ -75,7 +75,7 @@ class Dependence:
     def shortfall(self) -> float:
         """The factor that makes up for centring, which few clusters or blocks feel most."""
         if self.clustered and self.survey is None:
-            return 1.0 + 1.0 / self.freedom
+            return 1.0 + 1.0 / self.df
         return self.rows / (self.rows - self.block) if self.block else 1.0
 
     @property
@@ -192,7 +192,7 @@ class Dependence:
         return (_BARTLETT if self.block else 1.0) * groups
 
     def absorbed(self, groups: Floats | float) -> tuple[Floats, Floats]:
-        """Return what raises the robust variance of a fit to so many `groups`, and its freedom.
+        """Return what raises the robust variance of a fit to so many `groups`, and its `df`.
 
         The fit absorbs part of each group's sum, more so when few groups carry the weight. A
         survey's terms already make up for as much as a fit to all of its clusters absorbs.
@@ -201,7 +201,7 @@ class Dependence:
         if self.survey is None:
             return groups / left, np.maximum(left, 1)
         allowed = 1 - 1 / (self._labels.max() + 1)
-        return np.maximum(groups / left * allowed, 1), np.clip(left, 1, self.freedom)
+        return np.maximum(groups / left * allowed, 1), np.clip(left, 1, self.df)
 
     def variance(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
         """Return the robust variance of a weighted sum, and its degrees of freedom.
@@ -218,8 +218,8 @@ class Dependence:
         groups = float((_BARTLETT if self.block else 1.0) * sizes.sum() ** 2 / (sizes @ sizes))
         if groups < 1 + 1e-9:
             return np.inf, 1.0
-        factor, freedom = self.absorbed(groups)
-        return float(robust * factor), float(freedom)
+        factor, df = self.absorbed(groups)
+        return float(robust * factor), float(df)
 
     def inflation(self, rows: Ints, influence: Floats, weights: Floats) -> tuple[float, float]:
         """Return that `variance` over the one for independent rows, and its degrees of freedom.
@@ -232,8 +232,8 @@ class Dependence:
             return 1.0, np.inf
         if self.survey is not None:
             plain = float(weights @ weights * np.average(influence**2, weights=np.abs(weights)))
-        robust, freedom = self.variance(rows, influence, weights)
-        return robust / plain, freedom
+        robust, df = self.variance(rows, influence, weights)
+        return robust / plain, df
 
 
 def automatic_block(time: Floats, covariates: Floats) -> int:

@@ -38,7 +38,7 @@ class UnitVector(Joint):
         if not np.isfinite(plain).all():
             return plain
         covariance, aims = self.covariance(np.arange(p)), np.vstack((-np.eye(p), np.eye(p)))
-        radius = np.tile(np.broadcast_to(critical_values(confidence, self.freedom), p), 2)
+        radius = np.tile(np.broadcast_to(critical_values(confidence, self.df), p), 2)
         points, best = np.tile(self.estimate, (2 * p, 1)), np.full(2 * p, -1.0)
         for step in range(_STEPS):
             units = points / np.linalg.norm(points, axis=1, keepdims=True)

@@ -13,7 +13,7 @@ from .nuisance import smooth_ratio
 
 # Set so that standard errors match a bootstrap on real data; replications/tables.py checks them.
 _HELD, _HELD_POWER = 3.0, 0.8  # the window holds this share of the events, to this power
-_FEWEST_EVENTS = 8
+_NARROWEST = 8  # events in the window: more than twice the coefficients of its quadratic
 _MOST_EVENTS = 20_000  # past this many, an even part of the rows fixes the hazard to about 2%
 _INNER, _NOISE = 0.25, 1.5  # the window's centre, and how far it must depart to be followed
 _EDGES = np.linspace(-1, 1, 33)  # of the window's bins
@@ -88,7 +88,7 @@ def _regression(
     if below + above == 0:  # every event lies on the fit
         return np.full(len(fitted), 1e12 / (np.abs(sample.time).max() + 1e-100))
     held = _HELD * (2 * min(below, above + below / 4)) ** _HELD_POWER
-    held = min(int(max(held, _FEWEST_EVENTS)), int(0.9 * (below + above)))
+    held = min(int(max(held, _NARROWEST)), int(0.9 * (below + above)))
     # Those rows were drawn in from around the fit, and from beyond the window if it is narrow.
     weights[on] *= max(1 - through * held / (4 * through + held + 1e-9) / max(on.sum(), 1), 0)
     # No row is exposed before the first time of all, where a density can rise from zero at once.

@@ -91,19 +91,17 @@ class WindowInference:
                 np.random.default_rng(self.seed).normal(size=(len(draws), added.shape[1])) @ added.T
             )
             return Joint.from_draws(centres, lambda part: draws[:, part], self.dependence)
-        errors, freedom = np.full(len(centres), np.nan), np.full(len(centres), np.inf)
+        errors, df = np.full(len(centres), np.nan), np.full(len(centres), np.inf)
         columns = {}
         for j, evidence, error in self._each(answered):
-            errors[j], freedom[j] = error, evidence.robust[1]
+            errors[j], df[j] = error, evidence.robust[1]
             if correlated:
                 columns[j] = self.dependence.loadings(evidence.rows, evidence.influence(1.0))[:, 0]
         own = np.ones((len(centres), max(map(len, columns.values()), default=1)))
         for j, column in columns.items():
             own[j] = column
         own = scaled_to(own, np.sqrt((errors**2 - (added**2).sum(axis=1)).clip(0)))
-        return replace(
-            Joint.from_loadings(centres, np.hstack((own, added)), freedom), std_error=errors
-        )
+        return replace(Joint.from_loadings(centres, np.hstack((own, added)), df), std_error=errors)
 
     @property
     def _added(self) -> Floats:

@@ -69,7 +69,7 @@ class Joint:
     Attributes
     ----------
     estimate, std_error : (m,)
-    freedom : one number or (m,); infinite for independent rows
+    df : one number or (m,); infinite for independent rows
     covariance : gives that of the chosen entries, so that no (m, m) matrix need be formed
     draws : gives (b, c) copies of the chosen entries that vary as the estimate does
     shortfall : the estimate's variance over that of the draws
@@ -81,7 +81,7 @@ class Joint:
 
     estimate: Floats
     std_error: Floats
-    freedom: float | Floats
+    df: float | Floats
     covariance: Callable[[Ints], Floats]
     draws: Callable[[Ints], Floats]
     shortfall: float = 1.0
@@ -91,7 +91,7 @@ class Joint:
 
     @classmethod
     def from_covariance(
-        cls, estimate: Floats, loadings: Floats, core: Floats, freedom: float | Floats
+        cls, estimate: Floats, loadings: Floats, core: Floats, df: float | Floats
     ) -> Joint:
         """Return estimates whose covariance is ``L C L'``: `loadings` (m, p), `core` (p, p)."""
 
@@ -104,14 +104,14 @@ class Joint:
         return cls(
             estimate=estimate,
             std_error=np.sqrt(np.einsum("ij,ij->i", loadings @ core, loadings).clip(0)),
-            freedom=freedom,
+            df=df,
             covariance=lambda chosen: loadings[chosen] @ core @ loadings[chosen].T,
             draws=draws,
         )
 
     @classmethod
     def from_loadings(
-        cls, estimate: Floats, loadings: Floats, freedom: float | Floats = np.inf
+        cls, estimate: Floats, loadings: Floats, df: float | Floats = np.inf
     ) -> Joint:
         """Return estimates whose covariance is ``L L'``, for `loadings` (m, q)."""
 
@@ -127,7 +127,7 @@ class Joint:
             return estimate[chosen] + normal @ root()[chosen].T
 
         return cls(
-            estimate=estimate, std_error=np.linalg.norm(loadings, axis=1), freedom=freedom,
+            estimate=estimate, std_error=np.linalg.norm(loadings, axis=1), df=df,
             covariance=lambda chosen: loadings[chosen] @ loadings[chosen].T, draws=draws,
         )  # fmt: skip
 
@@ -151,7 +151,7 @@ class Joint:
             return matrix * np.outer(ratios, ratios)
 
         return cls(
-            estimate=estimate, std_error=std_error, freedom=dependence.freedom,
+            estimate=estimate, std_error=std_error, df=dependence.df,
             covariance=covariance, draws=draws, shortfall=dependence.shortfall,
         )  # fmt: skip
 
@@ -166,7 +166,7 @@ class Joint:
         pooled = self.pooled
         return replace(
             self, estimate=self.estimate[rows], std_error=self.std_error[rows],
-            freedom=np.broadcast_to(self.freedom, len(self.estimate))[rows],
+            df=np.broadcast_to(self.df, len(self.estimate))[rows],
             covariance=lambda part: self.covariance(rows[part]),
             draws=lambda part: self.draws(rows[part]),
             open_ends=None if self.open_ends is None else self.open_ends[:, rows],
@@ -201,16 +201,16 @@ class Joint:
         known = np.flatnonzero(
             np.isfinite(estimate + self.std_error[first] + self.std_error[second])
         )
-        errors, freedom = (
+        errors, df = (
             np.full(len(first), np.nan),
-            np.broadcast_to(self.freedom, len(self.estimate)),
+            np.broadcast_to(self.df, len(self.estimate)),
         )
         for part in _parts(len(known), _PAIRS) if len(known) else ():
             errors[known[part]] = np.sqrt(np.diag(covariance(known[part])).clip(0))
         marks, ends = self.untestable, self.open_ends
         return Joint(
             estimate=estimate, std_error=errors, covariance=covariance, draws=draws,
-            freedom=np.minimum(freedom[first], freedom[second]), shortfall=self.shortfall,
+            df=np.minimum(df[first], df[second]), shortfall=self.shortfall,
             untestable=None if marks is None else marks[first] | marks[second],
             open_ends=None if ends is None else ends[:, first] | ends[::-1, second],
         )  # fmt: skip
@@ -235,11 +235,11 @@ class Joint:
     @property
     def pvalue(self) -> Floats:
         """The two-sided p-value for each being zero."""
-        return two_sided_pvalue(self.statistic, self.freedom)
+        return two_sided_pvalue(self.statistic, self.df)
 
     def wald(self, confidence: float) -> Floats:
         """Return the limits (2, m): the estimate, less and plus t times its standard error."""
-        margin = critical_values(confidence, self.freedom) * self.std_error
+        margin = critical_values(confidence, self.df) * self.std_error
         return self._marked(self.estimate + np.outer((-1, 1), margin))
 
     def percentiles(self, confidence: float) -> Floats:
@@ -247,7 +247,7 @@ class Joint:
 
         An infinite draw keeps its place in the order. A NaN draw could lie on either side.
         """
-        critical = critical_value(confidence, float(np.min(self.freedom, initial=np.inf)))
+        critical = critical_value(confidence, float(np.min(self.df, initial=np.inf)))
         tail, limits = NORMAL.cdf(-critical * np.sqrt(self.shortfall)), []
         for draws in map(self.draws, _parts(len(self.estimate))):
             rank = max(int(tail * (len(draws) + 1)) - 1, 0)
@@ -297,14 +297,14 @@ class Joint:
         1931).
         """
         q = len(wanted)
-        freedom = float(np.min(self.freedom)) if self.pooled is None else self.pooled(np.arange(q))
+        df = float(np.min(self.df)) if self.pooled is None else self.pooled(np.arange(q))
         if np.isnan(self.std_error + self.estimate).any():
             raise SurvquantError(
                 "The test involves coefficients that are not identified, or have no standard "
                 "error. Choose a level that is, with tau=."
             )
         if self.untested.any():
-            return WaldTest(np.nan, q, freedom - q + 1)
+            return WaldTest(np.nan, q, df - q + 1)
         sizes = np.where(self.std_error > 0, self.std_error, 1.0)
         correlation = self.covariance(np.arange(q)) / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(correlation)[0] < 1e-10:
@@ -313,10 +313,10 @@ class Joint:
                 "involves coefficients that do not vary. Test fewer."
             )
         scores = (self.estimate - wanted) / sizes
-        statistic, left = float(scores @ np.linalg.solve(correlation, scores)), freedom - q + 1
+        statistic, left = float(scores @ np.linalg.solve(correlation, scores)), df - q + 1
         if left <= 0:
             raise SurvquantError(f"There are too few clusters or blocks to test {q} restrictions.")
-        return WaldTest(statistic if left == np.inf else statistic * left / (q * freedom), q, left)
+        return WaldTest(statistic if left == np.inf else statistic * left / (q * df), q, left)
 
 
 def scaled_to(loadings: Floats, sizes: Floats) -> Floats:

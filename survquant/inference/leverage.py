@@ -95,7 +95,7 @@ class Leverage:
         ]
         return sum((part.T @ part for part in parts), np.zeros((len(self.unroot),) * 2))
 
-    def _freedom(self, contrasts: Floats) -> Floats:
+    def _df(self, contrasts: Floats) -> Floats:
         """Return the degrees of freedom (m,) of m sets of s orthonormal contrasts, (m, s, r).
 
         Notes
@@ -129,11 +129,11 @@ class Leverage:
         white = np.nan_to_num(loadings) @ self.root.T
         white = white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-300)
         parts = np.array_split(white[:, None], len(white) * self.sizes.size // _HELD + 1)
-        return np.concatenate([self._freedom(part) for part in parts])
+        return np.concatenate([self._df(part) for part in parts])
 
     def together(self, loadings: Floats) -> float:
         """Return the degrees of freedom for one test of all the contrasts (m, q)."""
         white = np.nan_to_num(loadings) @ self.root.T
         white = white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-300)
         _, sizes, basis = np.linalg.svd(white, full_matrices=False)
-        return float(self._freedom(basis[None, sizes > 1e-8])[0]) if sizes.any() else np.inf
+        return float(self._df(basis[None, sizes > 1e-8])[0]) if sizes.any() else np.inf

@@ -34,7 +34,7 @@ class Profile:
     risen: Floats
     level: float
     ratio: Callable[[int], float]
-    freedom: float
+    df: float
     stepped: bool = False
 
     def statistic(self, value: float, before: bool = False) -> float:
@@ -48,7 +48,7 @@ class Profile:
 
     def limits(self, confidence: float) -> tuple[float, float]:
         """Return the ends of the set of values that the test accepts; it holds the estimate."""
-        critical = critical_value(confidence, self.freedom) ** 2
+        critical = critical_value(confidence, self.df) ** 2
         reached = int(np.searchsorted(self.risen, self.level - LEVEL_TOLERANCE)) + 1
         passed = int(np.searchsorted(self.risen, self.level + LEVEL_TOLERANCE)) + 1
         counts = range(len(self.times) + 1)
@@ -58,7 +58,7 @@ class Profile:
         return float(ends[first]), float(ends[past])
 
 
-def censored_profile(curve: Curve, level: float, scale: float, freedom: float) -> Profile:
+def censored_profile(curve: Curve, level: float, scale: float, df: float) -> Profile:
     """Return the Thomas-Grunkemeier ratio for ``S(value) = 1 - level``, divided by `scale`.
 
     Below the first event the hypothesis needs a jump where nobody died, which costs the
@@ -80,7 +80,7 @@ def censored_profile(curve: Curve, level: float, scale: float, freedom: float) -
     times, risen = curve.times[steps], 1.0 - curve.survival[steps]
     if curve.reach < level - LEVEL_TOLERANCE:
         times, risen = np.append(times, curve.times[-1]), np.append(risen, curve.reach)
-    return Profile(times, risen, level, ratio, freedom)
+    return Profile(times, risen, level, ratio, df)
 
 
 def owen_ratio(terms: Floats) -> tuple[float, Floats]:
@@ -121,7 +121,7 @@ def weighted_profile(
     level: float,
     auxiliary: Floats | None,
     scale: float,
-    freedom: float,
+    df: float,
 ) -> Profile | None:
     """Return Liang and de Uña-Álvarez's ratio (sections 2.1 and 2.2), divided by `scale`.
 
@@ -141,4 +141,4 @@ def weighted_profile(
         terms = np.column_stack((known, weights * ((step < k) - level)))
         return max(owen_ratio(terms)[0] - baseline, 0.0) / scale
 
-    return Profile(times, risen / risen[-1], level, ratio, freedom)
+    return Profile(times, risen / risen[-1], level, ratio, df)

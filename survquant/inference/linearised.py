@@ -84,12 +84,12 @@ class Linearised:
         rest = len(self.covariance) - loadings.shape[1]
         return np.pad(loadings, ((0, 0), (0, rest))) if rest else loadings
 
-    def freedom(self, loadings: Floats, together: bool = False) -> float | Floats:
+    def df(self, loadings: Floats, together: bool = False) -> float | Floats:
         """Return the degrees of freedom of each contrast (m, q), or of one test of them all."""
         if not self.dependence.clustered or (leverage := self._sampling[1]) is None:
-            return self.dependence.freedom
+            return self.dependence.df
         own = (leverage.together if together else leverage.each)(self._padded(loadings))
-        return np.minimum(own, self.dependence.freedom)  # a survey's strata can leave fewer
+        return np.minimum(own, self.dependence.df)  # a survey's strata can leave fewer
 
     def joint(self, estimate: Floats, loadings: Floats | None = None) -> Joint:
         """Return the estimates, or those of their contrasts (m, q). Missing columns are zero."""
@@ -133,15 +133,15 @@ def contrasts(
     One that spans several parts has the fewest degrees of freedom of any.
     """
 
-    def freedom(chosen: Floats, together: bool) -> float | Floats:
+    def df(chosen: Floats, together: bool) -> float | Floats:
         found: float | Floats = np.inf
         for k, part in enumerate(parts):
-            found = np.minimum(found, part.freedom(chosen[:, k], together))
+            found = np.minimum(found, part.df(chosen[:, k], together))
         return found
 
     flat = loadings.reshape(len(loadings), len(core))
-    joint = Joint.from_covariance(estimate, flat, core, freedom(loadings, False))
-    return replace(joint, pooled=lambda rows: float(freedom(loadings[rows], True)))
+    joint = Joint.from_covariance(estimate, flat, core, df(loadings, False))
+    return replace(joint, pooled=lambda rows: float(df(loadings[rows], True)))
 
 
 def stacked(parts: Sequence[Linearised], p: int) -> Floats:

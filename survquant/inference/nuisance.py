@@ -102,8 +102,8 @@ def smooth_ratio(basis: Floats, observed: Floats, expected: Floats, dispersion: 
         sizes, vectors = np.linalg.eigh((centred.T * mean) @ centred / dispersion)
         scores, growth = working @ centred @ vectors / dispersion, 1 + _AMPLITUDES * sizes.clip(0)
         evidence = (scores**2 * _AMPLITUDES / growth - np.log(growth)).sum(axis=1) / 2
-        votes = np.exp(evidence - evidence.max())
-        coefs = vectors @ (votes @ (_AMPLITUDES / growth) / votes.sum() * scores)
+        weights = np.exp(evidence - evidence.max())
+        coefs = vectors @ (weights @ (_AMPLITUDES / growth) / weights.sum() * scores)
         logs += np.clip(working.sum() / mean.sum() + centred @ coefs - logs, -1, 1)
     return np.exp(logs)
 

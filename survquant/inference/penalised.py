@@ -27,7 +27,7 @@ class Working:
     ----------
     seen : (n,) whether the row's quantile is within the reach of its data
     variance : (n,) that of each row's influence on its quantile
-    freedom : the fit's effective degrees of freedom
+    df : the fit's effective degrees of freedom
     rows : which of all the rows these are
     """
 
@@ -36,7 +36,7 @@ class Working:
     nuisance: Nuisance
     seen: np.ndarray
     variance: Floats
-    freedom: float
+    df: float
     dependence: Dependence
     rows: Ints | slice
 
@@ -50,16 +50,16 @@ class Working:
         basis: Floats,
         seen: Bools,
         unshared: float,
-        freedom: float,
+        df: float,
         dependence: Dependence,
         rows: Ints | slice,
     ) -> Working:
         """Return the model around `fitted`; `basis` is the rows' `cosine_basis`."""
         seen = seen | scores.sample.event.all()
-        seen |= scores.sample.event[seen].sum() <= freedom
+        seen |= scores.sample.event[seen].sum() <= df
         nuisance = estimate_nuisance(scores, fitted, np.arange(len(fitted)), basis, seen)
         variance = nuisance.variance(unshared)
-        return cls(matrix, scores, nuisance, seen, variance, freedom, dependence, rows)
+        return cls(matrix, scores, nuisance, seen, variance, df, dependence, rows)
 
     @cached_property
     def precision(self) -> Floats:
@@ -84,7 +84,7 @@ class Working:
         """Return the weighted and smoothed loss: the rows' own, or a resample's."""
         scores, loss = self.scores, loss or self.scores.loss
         deviation = self.nuisance.sparsity * NORMAL.pdf(NORMAL.inv_cdf(scores.level))
-        width = deviation * min((self.freedom / scores.sample.event.sum()) ** _WIDTH_POWER, 0.3)
+        width = deviation * min((self.df / scores.sample.event.sum()) ** _WIDTH_POWER, 0.3)
         weighted = Loss(loss.hinge * self.precision, loss.linear * self.precision)
         return SmoothedLoss(self.matrix, scores.sample.time, weighted, width, self.information)
 
@@ -105,7 +105,7 @@ class Working:
             return self.dependence.sandwich(self._scores())
         squares = (self._share * self.nuisance.slope) ** 2 * self.variance
         # The fit draws the events towards it, and so uses up some of their spread.
-        left = max(1 - self.freedom / self.scores.sample.event.sum(), 0.25)
+        left = max(1 - self.df / self.scores.sample.event.sum(), 0.25)
         return (self.matrix.T * squares) @ self.matrix / left
 
     def inflation(self, ridge: Floats) -> float:
@@ -115,9 +115,7 @@ class Working:
         bread = inverse(self.information + np.diag(ridge))
         ratio = np.sum(bread * self._score_covariance) / np.sum(bread * self.information)
         # The fit absorbs part of each group's sum, and more the fewer the groups are.
-        return max(
-            float(ratio) / max(1 - self.freedom / 2 / (self.dependence.freedom + 1), 0.25), 1
-        )
+        return max(float(ratio) / max(1 - self.df / 2 / (self.dependence.df + 1), 0.25), 1)
 
     def linearised(self, ridge: Floats) -> Linearised:
         """Return the coefficients.
@@ -142,6 +140,6 @@ class Working:
         ridge, found = ridge_of(penalties, owner), []
         for k, penalty in enumerate(penalties):
             own = profile(self.information, np.zeros(len(owner)), ridge, owner == k)
-            freedom = np.interp(np.log(penalty), np.log(own.penalties), own.freedom)
-            found.append(min(own.at(freedom + extra), penalty))
+            df = np.interp(np.log(penalty), np.log(own.penalties), own.df)
+            found.append(min(own.at(df + extra), penalty))
         return ridge_of(np.array(found), owner)

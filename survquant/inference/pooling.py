@@ -54,7 +54,7 @@ class Rubin(Joint):
         between = (gaps**2).sum(axis=0)
         total = np.mean([one.std_error**2 for one in members], axis=0) + between
         share = np.nan_to_num(between / np.where(total > 0, total, np.inf))
-        complete = np.mean([np.broadcast_to(one.freedom, len(total)) for one in members], axis=0)
+        complete = np.mean([np.broadcast_to(one.df, len(total)) for one in members], axis=0)
 
         def covariance(chosen: Ints) -> Floats:
             within = np.mean([one.covariance(chosen) for one in members], axis=0)
@@ -70,7 +70,7 @@ class Rubin(Joint):
 
         return cls(
             estimate=estimate, std_error=np.sqrt(total), covariance=covariance, draws=draws,
-            freedom=_with_complete(share**2 / (count - 1), complete, share), members=members,
+            df=_with_complete(share**2 / (count - 1), complete, share), members=members,
             open_ends=None if ends is None else ends & ~np.isnan(estimate),
             untestable=_any([one.untestable for one in members]),
         )  # fmt: skip
@@ -83,7 +83,7 @@ class Rubin(Joint):
     def missing_information(self) -> Floats:
         """The fraction ``1 - (df + 1) / (df + 3) W / T`` of each, for the total variance ``T``."""
         known = self._within / np.where(self.std_error > 0, self.std_error**2, np.nan)
-        return 1 - (1 - 2 / (self.freedom + 3)) * np.minimum(known, 1)
+        return 1 - (1 - 2 / (self.df + 3)) * np.minimum(known, 1)
 
     def take(self, rows: Ints) -> Rubin:
         """Return the chosen entries."""
@@ -110,10 +110,10 @@ class Rubin(Joint):
         """
         q, members, every = len(wanted), self.members, np.arange(len(wanted))
         within = np.mean([one.covariance(every) for one in members], axis=0)
-        each = [np.min(one.freedom) if one.pooled is None else one.pooled(every) for one in members]
+        each = [np.min(one.df) if one.pooled is None else one.pooled(every) for one in members]
         complete = replace(
             self, std_error=np.sqrt(self._within), covariance=lambda _: within,
-            freedom=float(np.mean(each)),
+            df=float(np.mean(each)),
         )  # fmt: skip
         plain = Joint.test(complete, wanted)
         if np.isnan(plain.statistic):

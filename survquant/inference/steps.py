@@ -65,7 +65,7 @@ class Steps:
 
     below: Side
     above: Side
-    freedom: float
+    df: float
 
     @classmethod
     def of(cls, profile: Profile, rows: float) -> Steps:
@@ -78,7 +78,7 @@ class Steps:
         return cls(
             Side.of(profile, ends[reached::-1], np.arange(reached)[::-1], lowest),
             Side.of(profile, ends[passed:], np.arange(passed, len(ends) - 1), highest),
-            profile.freedom,
+            profile.df,
         )
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Steps:
@@ -92,7 +92,7 @@ class Steps:
             for side, end in zip((self.below, self.above)[::sign], (-np.inf, np.inf), strict=True):
                 values = np.where(np.isinf(side.values), sign * side.values, function(side.values))
                 sides.append(replace(side, values=np.where(np.isnan(values), end, values)))
-        return Steps(sides[0], sides[1], self.freedom)
+        return Steps(sides[0], sides[1], self.df)
 
     def cost(self, values: Floats) -> Floats:
         """Return the statistic for the quantile being each of `values`."""
@@ -102,7 +102,7 @@ class Steps:
 
     def limits(self, confidence: float) -> Floats:
         """Return the least and the greatest value that the test accepts."""
-        budget = critical_value(confidence, self.freedom) ** 2
+        budget = critical_value(confidence, self.df) ** 2
         return np.array([self.below.farthest(budget), self.above.farthest(budget)])
 
 
@@ -120,7 +120,7 @@ def difference_limits(first: Steps, second: Steps, confidence: float, inflation:
     They are the extremes of ``q1 - q2`` over the pairs whose statistics add up to no more than
     the critical value, times `inflation`. So zero lies outside just when `equality_test` rejects.
     """
-    budget = inflation * critical_value(confidence, min(first.freedom, second.freedom)) ** 2
+    budget = inflation * critical_value(confidence, min(first.df, second.df)) ** 2
 
     def differences(one: Side, other: Side) -> Floats:
         within = one.costs <= budget
@@ -144,5 +144,5 @@ def equality_test(sets: Sequence[Sequence[Steps]], inflation: float) -> WaldTest
     for group in sets:
         values = np.concatenate([side.values for one in group for side in (one.below, one.above)])
         statistic += float(np.min(sum(one.cost(values) for one in group))) / inflation
-    freedom = min(one.freedom for group in sets for one in group)
-    return WaldTest(statistic if freedom == np.inf else statistic / df, df, freedom)
+    residual_df = min(one.df for group in sets for one in group)
+    return WaldTest(statistic if residual_df == np.inf else statistic / df, df, residual_df)

@@ -88,7 +88,7 @@ class Sampling:
         values, units, cuts = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((values, (units, np.unique(cuts, return_inverse=True)[1])))[cluster]
 
-    def freedom(self, cluster: Ints) -> float:
+    def df(self, cluster: Ints) -> float:
         """Return the clusters in use less their strata, or the replicates' rank less 1."""
         if self.changes is None or self.scale is None:
             return max(float(cluster.max() + 1 - len(np.unique(np.asarray(self.stratum)))), 1.0)

@@ -247,7 +247,7 @@ class AdditiveQuantiles(Additive):
             return Joint.from_loadings(centres, centres[:, None])
         if request.method == "wald":
             loadings = self._loadings(query, k, axes, request.bias_correct)
-            return Joint.from_loadings(centres, loadings, dependence.freedom)
+            return Joint.from_loadings(centres, loadings, dependence.df)
 
         def refit(factors: Floats) -> Floats:
             values, status = self._sum(query, k, axes, request.bias_correct, factors)

@@ -187,7 +187,7 @@ class BlendedQuantiles(Blended, LocalQuantiles):
         shares = case[rows[known]] / case[rows[known]].sum()
         estimate = slopes[:, known] @ shares
         between = (slopes[:, known] - estimate[:, None]) * shares * np.sqrt(len(rows) / len(points))
-        blocks, freedom = [between], np.inf
+        blocks, df = [between], np.inf
         points = smoother.rows.take(rows[known])
         if len(points) > _SPREAD:
             cell = partition(points, _SPREAD)
@@ -202,11 +202,9 @@ class BlendedQuantiles(Blended, LocalQuantiles):
             for j in range(d if rate else 0):  # the sizes are estimates too
                 pull = rate * shares * np.nan_to_num(smoother.predict(points, (j,))[0])
                 blocks[-1][j] += variance.loadings(x, (), request, pull[chosen])[0][0]
-            freedom = min(freedom, *(df.item() for _, df in found))
+            df = min(df, *(own.item() for _, own in found))
         loadings = np.hstack(blocks) * (1 if errors else np.nan)
-        return Joint.from_loadings(
-            self.problem.sign * estimate, loadings, freedom
-        ), 1 - known.mean()
+        return Joint.from_loadings(self.problem.sign * estimate, loadings, df), 1 - known.mean()
 
 
 @dataclass(frozen=True, eq=False)

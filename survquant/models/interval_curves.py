@@ -222,7 +222,7 @@ class IntervalCurves(Curves):
 
     def survival_band(self, query: Points, times: Floats, request: Request) -> tuple[Floats, Ints]:
         (estimate, status), problem = self.survival(query, times), self.problem
-        critical = critical_value(request.confidence, problem.dependence.freedom)
+        critical = critical_value(request.confidence, problem.dependence.df)
         found = self._smooth_limits(query, times, critical)
         for stratum in () if self.beran.local else np.unique(query.strata).tolist():
             (rows, *_), visits = self._smooth[stratum], self._visits[stratum]

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..caching import cached_property
 from ..estimators.linear import Columns
-from ..estimators.penalised import Profile, inverse, profile
+from ..estimators.penalised import PenaltyPath, inverse, profile
 from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
 from ..inference.linearised import Linearised
@@ -48,23 +48,23 @@ class IntervalSplines(PenalisedQuantiles):
         )
         return SpreadWorking(matrix, scores, matrix @ fit.coef, self.problem.dependence)
 
-    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
+    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[PenaltyPath]]:
         owner, fit = self.basis.owner, self._first(start)
-        working, chosen = self._working(k, fit), self.spread.pilot.freedom
+        working, chosen = self._working(k, fit), self.spread.pilot.df
         for j, asked in enumerate(self._asked):
             own = profile(working.information, fit.coef, self._ridge(fit), owner == j)
             df = chosen[j] + _EXTRA if asked is None else asked
             fit.penalties[j] = own.at(df)
             # The pilot may be straight in the log of a curve that is far from straight.
-            while asked is None and df < own.freedom.max():
+            while asked is None and df < own.df.max():
                 if working.missed(self._ridge(fit), owner == j) < _MISSED * (df + 2):
                     break
                 df += 0.5
                 fit.penalties[j] = own.at(df)
         ridge = self._ridge(fit)
         leverage = np.diag(inverse(working.information + np.diag(ridge)) @ working.information)
-        freedom = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
-        return replace(fit, coef=working.loss().minimise(ridge, fit.coef), freedom=freedom), []
+        each = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
+        return replace(fit, coef=working.loss().minimise(ridge, fit.coef), df=each), []
 
     def _linearise(self, k: int, request: Request) -> Linearised:
         found = self._workings[k].linearised(self._ridge(self.fits[k]))

@@ -149,7 +149,7 @@ class Parametric(Predictor):
             refits = self._refits(request.resamples)[:, k]
             joint = Joint.from_draws(estimate, lambda part: read(refits, signed[part]), dependence)
             if dependence.clustered:
-                joint = replace(joint, freedom=self.linearised(k).freedom(signed))
+                joint = replace(joint, df=self.linearised(k).df(signed))
         return self._opened(joint, self.open_limits(matrix, k, quantiles), [] if quantiles else [k])
 
     def _in_data_order(self, values: Bools) -> Bools:

@@ -16,7 +16,7 @@ from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
 from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
-from ..estimators.penalised import Profile, choose_penalties, inverse, ridge_of
+from ..estimators.penalised import PenaltyPath, choose_penalties, inverse, ridge_of
 from ..estimators.reach import ReachMap, any_nearby
 from ..estimators.splines import SplineBasis, SplineBlock
 from ..estimators.status import CENSORED, FOUND, LATE, OUTSIDE
@@ -56,12 +56,12 @@ def _basis(problem: Problem) -> SplineBasis:
     return SplineBasis(p, [constants[k + 1 - p] for k in kept if k + 1 >= p], blocks)
 
 
-def _equivalent(freedom: Floats, values: Floats, kernel: float) -> Floats:
+def _equivalent(df: Floats, values: Floats, kernel: float) -> Floats:
     """Return the half-widths (k, d) at which a local line has so many degrees of freedom to bend.
 
     Epanechnikov's kernel has about 0.75 for each half-width in the range of a covariate.
     """
-    shares = np.minimum(0.75 / np.maximum(freedom, 1e-9) ** (1 / values.shape[1]), 3)
+    shares = np.minimum(0.75 / np.maximum(df, 1e-9) ** (1 / values.shape[1]), 3)
     return np.outer(shares, extent(values)) * kernel
 
 
@@ -74,7 +74,7 @@ class SplineFit:
 
     coef: Floats
     penalties: Floats
-    freedom: Floats
+    df: Floats
     hidden: Ints
 
 
@@ -194,7 +194,7 @@ class PenalisedQuantiles(Additive):
         seen = (fitted <= correction.horizon[rows]) & (reached >= scores.level - 1e-9)
         return Working.of(
             matrix, scores, fitted, basis=self._cosines[rows], seen=seen,
-            freedom=len(free) + fit.freedom.sum(),
+            df=len(free) + fit.df.sum(),
             unshared=0.5 if correction.pilot.local else 1.0,
             dependence=self.problem.dependence, rows=rows,
         )  # fmt: skip
@@ -204,9 +204,7 @@ class PenalisedQuantiles(Additive):
         """The degrees of freedom that the formula gives each block to bend, if any."""
         smooths = self.problem.frame.design.smooths
         asked = [(smooths[block.term].spline, block.free) for block in self.basis.blocks]
-        return [
-            spline.freedom - free if spline and spline.freedom else None for spline, free in asked
-        ]
+        return [spline.df - free if spline and spline.df else None for spline, free in asked]
 
     def _first(self, start: Floats, late: Bools | bool = False) -> SplineFit:
         """Return the fit that a solution for the straight columns gives."""
@@ -221,7 +219,7 @@ class PenalisedQuantiles(Additive):
             coef[free] = kept.transform @ (kept.design @ fitted[rows]) / kept.design.shape[1]
         return fit
 
-    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[Profile]]:
+    def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[PenaltyPath]]:
         """Return the fit at a level. A tail's starts from the median's, where that is seen.
 
         From a straight start, a stretch with little spread looks noisy and is never followed.
@@ -254,7 +252,7 @@ class PenalisedQuantiles(Additive):
             return np.zeros(len(used), dtype=bool)
         return past & ~Span.of(design, inside).holds(design)
 
-    def _rounds(self, level: float, fit: SplineFit) -> tuple[SplineFit, list[Profile]]:
+    def _rounds(self, level: float, fit: SplineFit) -> tuple[SplineFit, list[PenaltyPath]]:
         blocks, owner, wanted = self.basis.blocks, self.basis.owner, self._asked
         for _ in range(_ROUNDS):
             working = self._around(level, fit)
@@ -264,8 +262,8 @@ class PenalisedQuantiles(Additive):
             )
             ridge = self._ridge(replace(fit, penalties=penalties))
             leverage = np.diag(inverse(loss.information + np.diag(ridge)) @ loss.information)
-            freedom = np.bincount(owner + 1, leverage, len(blocks) + 1)[1:].astype(np.float64)
-            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, freedom, fit.hidden)
+            df = np.bincount(owner + 1, leverage, len(blocks) + 1)[1:].astype(np.float64)
+            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, df, fit.hidden)
         return fit, profiles
 
     def _ridge(self, fit: SplineFit) -> Floats:
@@ -274,14 +272,14 @@ class PenalisedQuantiles(Additive):
         ridge[np.setdiff1d(np.flatnonzero(self.basis.owner < 0), self._used(fit)[1])] = 1e100
         return ridge
 
-    def _search(self, term: int, fit: SplineFit, profiles: Sequence[Profile]) -> Search:
+    def _search(self, term: int, fit: SplineFit, profiles: Sequence[PenaltyPath]) -> Search:
         """Return a term's mean smoothness over its strata, and the profile of the first."""
         values, kernel = self.problem.frame.design.smooths[term].values, self.problem.kernel
         own = [j for j, block in enumerate(self.basis.blocks) if block.term == term]
-        chosen = _equivalent(fit.freedom[own].mean(keepdims=True), values, kernel.equivalent)[0]
+        chosen = _equivalent(fit.df[own].mean(keepdims=True), values, kernel.equivalent)[0]
         if not profiles:
             return Search(chosen, "spline")
-        tried = _equivalent(profiles[own[0]].freedom, values, kernel.equivalent)
+        tried = _equivalent(profiles[own[0]].df, values, kernel.equivalent)
         return Search(chosen, "spline", 0, tried, profiles[own[0]].criterion)
 
     def fitted(self) -> PenalisedQuantiles:
@@ -302,9 +300,9 @@ class PenalisedQuantiles(Additive):
         model = carried(model, replace(model, searches=searches, coefs=coefs))
         return carried(model, replace(model, coefs=model.shown(coefs)))
 
-    def freedom(self, k: int, term: int) -> float:
+    def df(self, k: int, term: int) -> float:
         """Return a term's effective degrees of freedom, without its constants."""
-        pairs = zip(self.basis.blocks, self.fits[k].freedom, strict=True)
+        pairs = zip(self.basis.blocks, self.fits[k].df, strict=True)
         return float(sum(block.free + bent for block, bent in pairs if block.term == term))
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import Sample
 from .link import from_logs, place_of_zero, to_logs
-from .spreading import Cells, Clock
+from .spreading import Clock, TimeCells
 
 _SLIVER = 1e-6  # of a row's time at risk: too little to matter, and more than rounding
 
@@ -166,13 +166,13 @@ class Response:
     def spread(self, weights: Floats, order: Ints, clock: Clock) -> Response:
         """Return the response with its tied events dealt over their cells, in `order`."""
         sample = self.sample(weights)
-        cells = Cells.of(sample, clock.signed(self.sign), self.span)
+        cells = TimeCells.of(sample, clock.signed(self.sign), self.span)
         if not len(cells.times):
             return self
         time = self.sign * cells.dealt(sample, order)
         return replace(self, time=time, recorded=self, **self._moved(cells, time))
 
-    def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
+    def _moved(self, cells: TimeCells, time: Floats) -> dict[str, Any]:
         """Return the other columns that must keep their place among the spread `time`."""
         if self.entry is None:
             return {}

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from .base import CEILING
 from .right import RightCensored
-from .spreading import Cells
+from .spreading import TimeCells
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +40,7 @@ class UpperLimit(RightCensored):
         """How messages speak of the end of what can be seen."""
         return CEILING if self.sign > 0 else super().words
 
-    def _moved(self, cells: Cells, time: Floats) -> dict[str, Any]:
+    def _moved(self, cells: TimeCells, time: Floats) -> dict[str, Any]:
         return {"limit": self.sign * cells.moved(self.sign * self.limit)}
 
 

@@ -37,7 +37,7 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TimeCells:
     """The tied event `times` (k,) of a sample, and the `ends` (2, k) of their cells on a clock."""
 
     times: Floats
@@ -45,7 +45,7 @@ class Cells:
     clock: Clock
 
     @classmethod
-    def of(cls, sample: Sample, clock: Clock, span: Sequence[float]) -> Cells:
+    def of(cls, sample: Sample, clock: Clock, span: Sequence[float]) -> TimeCells:
         """Return cells that reach halfway to the next distinct time on each side.
 
         A censored time that lies nearer than events usually do is passed over, as when events are

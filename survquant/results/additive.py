@@ -126,7 +126,7 @@ class AdditiveResult(Coefficients, presents=Additive):
         scale = "log scale" if self._problem.frame.response.link == "log" else "scale"
         return [
             ("Smoother", f"penalised natural cubic splines, on the {scale} of the response"),
-            ("Effective df", bandwidths.spline_freedom(model)),
+            ("Effective df", bandwidths.spline_df(model)),
             ("Standard errors", "posterior, from each row's influence"),
         ]
 

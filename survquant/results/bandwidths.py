@@ -149,7 +149,7 @@ def blend_facts(
     model: Blended, names: Sequence[str], groups: Sequence[str] = ()
 ) -> list[tuple[str, str]]:
     """Return the summary's lines on blended curves, whose strata are labelled `groups`."""
-    problem, windows, scales, freedom = model.problem, [], [], []
+    problem, windows, scales, df = model.problem, [], [], []
     for k, curves in enumerate(model.curves):
         spans = [
             f"{middle:g}" + (f" ({low:g} to {high:g})" if high > 1.01 * low else "")
@@ -165,8 +165,8 @@ def blend_facts(
         kinds = [f"{c.scale.name} ({g})" for c, g in fitted]
         same = {curve.scale.name for curve, _ in fitted}
         scales.append(", ".join(kinds if len(same) > 1 else same) or "no fit")
-        sizes = [f"{c.freedom:.1f}" + (f" ({g})" if g else "") for c, g in fitted]
-        freedom.append(", ".join(sizes) or "no fit")
+        sizes = [f"{c.df:.1f}" + (f" ({g})" if g else "") for c, g in fitted]
+        df.append(", ".join(sizes) or "no fit")
         windows[-1] = windows[-1] if fitted else "no fit"
     return [
         ("Smoother", f"blend of local {_DEGREES[model.degree]} fits, {problem.kernel_name} kernel"),
@@ -176,20 +176,20 @@ def blend_facts(
             "(auto: the median half-width, with that of the middle 80% of the rows)",
         ),
         ("Scale", by_level(scales, problem.tau)),
-        ("Effective df", by_level(freedom, problem.tau)),
+        ("Effective df", by_level(df, problem.tau)),
     ]
 
 
-def spline_freedom(model: PenalisedQuantiles) -> str:
+def spline_df(model: PenalisedQuantiles) -> str:
     """Write each smooth term's effective degrees of freedom."""
     labels = [smooth.label for smooth in model.problem.frame.design.smooths]
-    freedom = [
-        ", ".join(f"{label} {model.freedom(k, term):.1f}" for term, label in enumerate(labels))
+    df = [
+        ", ".join(f"{label} {model.df(k, term):.1f}" for term, label in enumerate(labels))
         if status == FOUND
         else "no fit"
         for k, status in enumerate(model.status)
     ]
-    return by_level(freedom, model.problem.tau)
+    return by_level(df, model.problem.tau)
 
 
 def shown_searches(model: Any) -> list[Search]:

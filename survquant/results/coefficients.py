@@ -263,8 +263,8 @@ class Coefficients(Checking):
         joint, wanted = self._restrictions(hypothesis, tau, False)
         statistic = replace(joint, estimate=joint.estimate - wanted).statistic
         common = {"effect": joint.estimate, "sd": joint.std_error}
-        if np.isfinite(joint.freedom).any():
-            return ContrastResults(t=statistic, df_denom=joint.freedom, **common)
+        if np.isfinite(joint.df).any():
+            return ContrastResults(t=statistic, df_denom=joint.df, **common)
         return ContrastResults(statistic=statistic, distribution="norm", **common)
 
     def _coefficient_tables(
@@ -272,7 +272,7 @@ class Coefficients(Checking):
     ) -> list[tuple[str, pd.DataFrame]]:
         table, dependence = self._table(alpha), self._problem.dependence
         if dependence.clustered:
-            each = [np.broadcast_to(one.freedom, one.estimate.shape) for one in self._coefficients]
+            each = [np.broadcast_to(one.df, one.estimate.shape) for one in self._coefficients]
             table.insert(4, "df", np.where(table.pvalue.isna(), np.nan, np.concatenate(each)))
         return coefficient_tables(table, self._problem, alpha, caption, dependence.independent)
 

@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..effects.contrasts import Quantiles, Transform, compare, exponentiated
 from ..errors import SurvquantError, check_choice
-from ..formula.table import Table
+from ..formula.table import DataTable
 from ..formula.values import to_column
 from ..inference.joint import Joint, Request
 from ..models.base import Windowed
@@ -70,7 +70,7 @@ class Comparing(Regression):
         rows = self._rows_used() if newdata is None else self._variables.read(newdata)
         table = self.confint(rows if newdata is None else newdata, **options)
         if isinstance(after := options.get("after"), str):
-            rows = rows.assign(**{after: to_column(Table(newdata).column(after))})
+            rows = rows.assign(**{after: to_column(DataTable(newdata).column(after))})
         return in_front(rows, table if function is None else transformed(table, function))
 
     def _rows_used(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..caching import cached_property
 from ..errors import SurvquantError, check_choice
 from ..formula import ModelFrame
-from ..formula.table import Table
+from ..formula.table import DataTable
 from ..formula.values import level_label, to_column
 from ..models.problem import Covariates
 
@@ -96,7 +96,7 @@ class Variables:
 
     def read(self, newdata: Any, without: str | None = None) -> pd.DataFrame:
         """Return the columns of `newdata` that the formula reads, but for one."""
-        table = Table(newdata, "newdata")
+        table = DataTable(newdata, "newdata")
         names = [name for name in self.names if name != without]
         for name in names:
             if name not in table:

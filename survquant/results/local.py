@@ -26,7 +26,7 @@ from .places import Places
 from .plots import diagnostics, smooths
 from .regression import Target, warned
 from .text import interval_table
-from .windowed import Windowed
+from .windowed import Pointwise
 
 _NEGLIGIBLE = 0.05  # the share of the rows that an average may leave out without a warning
 
@@ -39,7 +39,7 @@ def smooth_places(smooth: Smooth) -> Places:
     )
 
 
-class LocalResult(Windowed, presents=LocalQuantiles):
+class LocalResult(Pointwise, presents=LocalQuantiles):
     """Conditional quantiles that are smooth in the covariates."""
 
     _model: LocalQuantiles

@@ -49,8 +49,8 @@ class PooledCoefficients(Pooled, Coefficients):
 
     def _table(self, alpha: float) -> pd.DataFrame:
         shares = self._each("missing_information").ravel()
-        freedom = np.where(np.isnan(shares), np.nan, self._each("freedom").ravel())
-        return super()._table(alpha).assign(df=freedom, fmi=shares)
+        df = np.where(np.isnan(shares), np.nan, self._each("df").ravel())
+        return super()._table(alpha).assign(df=df, fmi=shares)
 
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
         if axes:

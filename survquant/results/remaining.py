@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..effects.remaining import given_survival
 from ..errors import SurvquantError
-from ..formula.table import Table
+from ..formula.table import DataTable
 from ..formula.values import to_column
 from ..inference.joint import Request
 from ..models.base import Predictor
@@ -35,7 +35,7 @@ def _rows_and_times(fit: Regression, newdata: Any, after: Any) -> tuple[pd.DataF
     if isinstance(after, str):
         if newdata is None:
             raise SurvquantError(f"after={after!r} names a column, so give newdata that holds it.")
-        after = to_column(Table(newdata, "newdata").column(after))
+        after = to_column(DataTable(newdata, "newdata").column(after))
     times, variables = read_times(problem, "after", after), Variables(problem.frame.as_given)
     if newdata is None or (isinstance(newdata, dict) and not newdata):
         alone = not variables.names and (newdata is not None or len(times) != fit.nobs)

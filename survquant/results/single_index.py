@@ -20,10 +20,10 @@ from .places import along, bulk
 from .plots import diagnostics, smooths
 from .regression import Target, warned
 from .text import interval_table
-from .windowed import Windowed
+from .windowed import Pointwise
 
 
-class SingleIndexResult(Windowed, Coefficients, presents=IndexQuantiles):
+class SingleIndexResult(Pointwise, Coefficients, presents=IndexQuantiles):
     """Conditional quantiles that are a smooth link of one linear index.
 
     `params` is the direction: it has norm 1 and a positive first entry.

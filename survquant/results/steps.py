@@ -19,10 +19,10 @@ from ..models.curves import Curves
 from . import ties
 from .regression import Target
 from .standardised import Asked
-from .windowed import Windowed
+from .windowed import Pointwise
 
 
-class Stepping(Windowed):
+class Stepping(Pointwise):
     """Curves that keep their ties. Groups invert a test, and smooths borrow from spread times."""
 
     _model: Curves
@@ -40,7 +40,7 @@ class Stepping(Windowed):
         return self._model.interpolated if self._borrows else self._model
 
     def _profiles(self, target: Target, request: Request) -> Iterator[tuple[int, Ints, Profile]]:
-        return Windowed._profiles(self._interpolated if self._borrows else self, target, request)
+        return Pointwise._profiles(self._interpolated if self._borrows else self, target, request)
 
     def _intervals(
         self, target: Target, axes: Axes, request: Request

@@ -20,7 +20,7 @@ from .plots import diagnostics
 from .regression import Target
 
 
-class Windowed(Checking):
+class Pointwise(Checking):
     """A regression with Wald, likelihood and bootstrap intervals at each point."""
 
     _model: base.Windowed
@@ -83,17 +83,17 @@ class Windowed(Checking):
                 f"{len(target.index)} rows."
             )
         values = self._problem.frame.response.on_fit_scale(np.resize(values, len(target.index)))
-        statistic, freedom = np.full((2, len(self._problem.tau), len(values)), np.nan)
+        statistic, df = np.full((2, len(self._problem.tau), len(values)), np.nan)
         for k, rows, profile in self._profiles(target, request):
             statistic[k, rows] = [self._statistic(profile, number) for number in values[rows]]
-            freedom[k, rows] = profile.freedom
+            df[k, rows] = profile.df
         lacking = int(np.sum(np.isnan(statistic) & target.complete & ~np.isnan(values)))
         if lacking:
             warn(
                 f"{lacking:,} of {statistic.size:,} tests are NaN: the point is far outside the "
                 "data, its window holds too few rows, or they cannot meet the conditions in aux."
             )
-        pvalue = two_sided_pvalue(np.sqrt(statistic), freedom)
+        pvalue = two_sided_pvalue(np.sqrt(statistic), df)
         return self._long(target.index, statistic=statistic, pvalue=pvalue)
 
     def _tested(self, newdata: Any) -> Target:
@@ -135,7 +135,7 @@ class Windowed(Checking):
                     self._where(target.query, np.isin(np.flatnonzero(target.complete), rows[:1]))
                 )
             statistics = np.array([self._statistic(profile, time) for time in times])
-            cut = critical_value(request.confidence, profile.freedom) ** 2
+            cut = critical_value(request.confidence, profile.df) ** 2
             lines.append((", ".join(label), problem.frame.response.shown(times), statistics, cut))
         return diagnostics.profiles(
             ax, lines, self._problem.frame.response.label, request.confidence

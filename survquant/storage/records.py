@@ -28,7 +28,7 @@ _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "spline block": (SplineBlock, ("term", "stratum", "knots", "means", "rotation", "free")),
     "spline fit": (SplineFit, ("coef", "penalties", "freedom", "hidden")),
 }  # fmt: skip
-_FIELDS = {"votes": "akaike_weights"}  # the stored keys that are not their field's name
+_FIELDS = {"votes": "akaike_weights", "freedom": "df"}  # stored keys that are not a field's name
 
 
 def to_plain(value: Any) -> Any:

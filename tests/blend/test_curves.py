@@ -79,7 +79,7 @@ def test_the_scale_follows_the_data_and_is_stated():
 
 def test_a_spline_has_the_degrees_of_freedom_that_pspline_asks_for(lung):
     fit = sq.cqr("Surv(time, status) ~ pspline(age, df=4) + sex", lung)
-    assert fit._model.freedom(0, 0) == pytest.approx(4, abs=0.1)
+    assert fit._model.df(0, 0) == pytest.approx(4, abs=0.1)
     with pytest.raises(sq.SurvquantError, match="no bandwidth"):
         sq.cqr("Surv(time, status) ~ s(age, k=5)", lung, bandwidth=3)
 

@@ -41,7 +41,7 @@ def agrees_with_r(rows, right, survey, name, part):
     used, dependence = rows.query(subset or "race > 0"), found._problem.dependence
     influence = used[["a", "b"]].mul(used.finalwgt, axis=0).to_numpy()
     np.testing.assert_allclose(dependence.sandwich(influence), R[name][part]["covariance"], 1e-10)
-    assert dependence.freedom == R[name][part]["df"]
+    assert dependence.df == R[name][part]["df"]
 
 
 @pytest.mark.parametrize("part", ["all", "subset"])

@@ -18,18 +18,18 @@ R = reference("pooling")
 FORMULA = "Surv(z, d) ~ x + w + g"
 
 
-def from_r(case, freedom):
+def from_r(case, df):
     pairs = zip(R[case]["estimates"], R[case]["covariances"], strict=True)
     return Rubin.of(
-        [Joint.from_covariance(np.array(b), np.eye(5), np.array(v), freedom) for b, v in pairs]
+        [Joint.from_covariance(np.array(b), np.eye(5), np.array(v), df) for b, v in pairs]
     )
 
 
 @pytest.mark.parametrize("case", R)
-@pytest.mark.parametrize(("size", "freedom"), [("large", np.inf), ("small", 15)])
-def test_estimates_are_pooled_as_in_mice(case, size, freedom):
-    joint = from_r(case, freedom)
-    found = {"estimate": joint.estimate, "std_error": joint.std_error, "df": joint.freedom}
+@pytest.mark.parametrize(("size", "df"), [("large", np.inf), ("small", 15)])
+def test_estimates_are_pooled_as_in_mice(case, size, df):
+    joint = from_r(case, df)
+    found = {"estimate": joint.estimate, "std_error": joint.std_error, "df": joint.df}
     found |= {"fmi": joint.missing_information, "pvalue": joint.pvalue}
     for name, values in (found | {"lower": joint.wald(0.95)[0]}).items():
         np.testing.assert_allclose(values, R[case][size][name], rtol=1e-8, err_msg=name)
@@ -54,7 +54,7 @@ def test_a_difference_of_pooled_estimates_is_the_pooled_difference(count, seed):
     between = (1 + 1 / count) * np.diff(estimates).var(ddof=1)
     gap = joint.differences(*pair)
     assert gap.std_error**2 == pytest.approx(within + between)
-    assert gap.freedom == pytest.approx((count - 1) * (1 + within / between) ** 2)
+    assert gap.df == pytest.approx((count - 1) * (1 + within / between) ** 2)
     assert np.diff(joint.draws(np.arange(2))).var() == pytest.approx(within + between, rel=0.1)
 
 

@@ -151,13 +151,13 @@ def _local(
 
 def _splines(model: PenalisedQuantiles) -> Text:
     problem, smooths = model.problem, model.problem.frame.design.smooths
-    given = [one.label for one in smooths if one.spline and one.spline.freedom is not None]
+    given = [one.label for one in smooths if one.spline and one.spline.df is not None]
     how = "set by the analyst" if len(given) == len(smooths) else "chosen from the data"
     how += f", but for {listed(given)}" if 0 < len(given) < len(smooths) else ""
     yield (
         "Each smooth term was a penalised natural cubic spline, fitted to a smoothed check loss "
         f"(Fernandes, Guerre and Horta 2021). The smoothness was {how}; the effective degrees of "
-        f"freedom were {bandwidths.spline_freedom(model)}."
+        f"freedom were {bandwidths.spline_df(model)}."
     )
     yield Own(f"the penalised fit{'' if problem.sample.complete else ' to an incomplete response'}")
 
