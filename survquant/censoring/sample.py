@@ -60,6 +60,13 @@ class Sample:
         return replace(self, event=self.event | self.competing, competing=None)
 
     @property
+    def negated(self) -> Sample:
+        """The sample of intervals for minus the response."""
+        assert self.bounds is not None
+        bounds = -self.bounds[:, ::-1]
+        return replace(self, time=-self.time, event=np.isfinite(bounds[:, 1]), bounds=bounds)
+
+    @property
     def end(self) -> float:
         """The last event time, if any row is censored: no quantile beyond it is identified."""
         last = self.time if self.bounds is None else self.bounds[:, 1]

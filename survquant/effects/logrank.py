@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -11,6 +13,7 @@ from ..censoring.product_limit import product_limit
 from ..censoring.sample import Sample
 from ..inference.dependence import Dependence
 from ..inference.joint import WaldTest
+from ..inference.linearised import Linearised
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -68,7 +71,8 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     -----
     A group's score is its events less those expected of its share in the risk sets; with competing
     risks, those of the subdistribution. Independent rows of equal weight have the hypergeometric
-    variance, or Gray's. Any others have the robust one, from the rows' residuals.
+    variance, or Gray's. Any others have the robust one, from the rows' residuals, with the
+    clusters' leverage of a regression on the groups.
     """
     codes, weights = range(group.max() + 1), sample.weights
     curves = [product_limit(sample.times_weights((group == r) / weights.mean())) for r in codes]
@@ -76,9 +80,14 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     total, everyone = events.sum(axis=0), at_risk.sum(axis=0)
     shares = _ratio(at_risk, everyone)
     scores = (events - shares * total).sum(axis=1)
+    error = None
     if not dependence.independent or np.ptp(weights) > 0:
         residuals = _residuals(curves, group, shares, _ratio(total, everyone))
-        covariance = dependence.sandwich(residuals - np.outer(weights / weights.sum(), scores))
+        members = group[:, None] == np.arange(len(curves))
+        centred = (members - np.average(members, axis=0, weights=weights)) * weights[:, None] ** 0.5
+        influence = residuals - np.outer(weights / weights.sum(), scores)
+        error = replace(Linearised.of(influence, dependence), design=lambda: centred)
+        covariance = error.covariance
     elif sample.competing is not None:
         covariance = _gray_covariance(curves)  # type: ignore[arg-type]
     else:
@@ -87,8 +96,9 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     # The scores sum to zero, and a group that is never at risk beside another has none.
     sizes, vectors = np.linalg.eigh(covariance)
     kept = sizes > 1e-10 * max(sizes[-1], 1)
-    df, left = int(kept.sum()), dependence.df - kept.sum() + 1
-    if not df or dependence.df < len(curves) - 1:
+    df = int(kept.sum())
+    left = (np.inf if error is None else float(error.df(vectors.T[kept], True))) - df + 1
+    if not df or left <= 0:
         return WaldTest(np.nan, len(curves) - 1, np.inf)
     statistic = float(np.sum((scores @ vectors[:, kept]) ** 2 / sizes[kept]))
     return WaldTest(

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..censoring.sample import FEWEST_EVENTS
 from ..errors import SurvquantError
 from ..formula import Design, ModelFrame
 from ..inference.joint import Joint, Request
@@ -18,7 +19,6 @@ from ..models.fitting import fit_again
 from ..models.linear import LinearQuantiles
 from ..models.problem import Covariates
 from ..models.process import Process
-from .scores import FEWEST_EVENTS
 
 _SPAN = 0.1  # half the range of levels over which a row's sparsity is taken
 _LANDMARKS = 25  # past this many distinct times, a smooth model is interpolated between refits

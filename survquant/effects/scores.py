@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..blend.scales import Scale
 from ..caching import cached_property
-from ..censoring.sample import residuals, share_below
+from ..censoring.sample import FEWEST_EVENTS, residuals, share_below
 from ..censoring.weights import RULES, Correction, usual_rule
 from ..estimators.spread import Spread
 from ..inference.dependence import Dependence
@@ -22,7 +22,6 @@ from ..models.interval_pilot import spread_of
 from ..models.pilot import Pilot
 from ..models.problem import Covariates
 
-FEWEST_EVENTS = 10  # for a test, or a refit, of a regression: the usual ten for one coefficient
 MOST_ROWS = 100_000  # past this many, a test uses a random part of the rows, clusters or blocks
 
 

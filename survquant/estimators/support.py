@@ -66,12 +66,17 @@ def _passes(vectors: Floats, later: Floats, error: Floats) -> Bools:
     return later @ vectors >= -np.expm1(-np.sqrt(_form(error, vectors)))
 
 
-def _handfuls(design: Floats, risk: Floats, case: Floats, uncensored: Floats) -> Bools:
-    """Say which rows rest on a handful, where ``sum l^2`` would have been `uncensored`."""
+def _handfuls(design: Floats, risk: Floats, case: Floats, uncensored: float) -> Bools:
+    """Say which rows rest on a handful, where ``J`` would have been `uncensored` times ``I``."""
     inverse, squares = _readers(design, risk, case)
     variance, found = _form(squares, design), np.zeros(len(risk), dtype=bool)
-    # A count is at least one over the variance, so few need working out.
-    suspects = np.flatnonzero((variance * WELL_OBSERVED > uncensored) & (variance * HANDFUL > 1))
+    suspects = np.flatnonzero(variance * HANDFUL > 1)  # a count is at least one over the variance
+    part = design[:, suspects]
+    left = np.sum(part**2, axis=0) * np.mean(case**2) / uncensored / variance[suspects]
+    if 2 * len(suspects) < len(risk):
+        along = _form(inverse, part) / (uncensored * _form(inverse @ inverse, part))
+        left = np.minimum(left, along)
+    suspects = suspects[left < WELL_OBSERVED]
     for some in np.array_split(suspects, len(suspects) * len(risk) // 10**7 + 1):
         parts = (design[:, some].T @ inverse @ design * case) ** 2
         found[some] = (parts @ risk) ** 2 < HANDFUL * (parts**2 @ risk)
@@ -100,7 +105,9 @@ class Support:
     - those rows' later events do not carry their curve a standard error past the level. That error
       is Peto's, ``sqrt(level sum l^2)`` in the cumulative hazard; or if
     - the remaining ones are a `HANDFUL` by Satterthwaite's count, ``(sum l^2)^2 / sum l^4``, and
-      censoring has made them so: it has raised ``sum l^2`` more than tenfold.
+      censoring has made them so: it has raised ``sum l^2`` more than tenfold. Other covariates
+      dilute that rise for a rare level. So where most rows rest on more than a handful, it is
+      enough that under a tenth of ``J`` is left in the direction ``J^-1 x``.
 
     All are thin if censoring has left under a tenth of the risk set, with a handful of events.
     """
@@ -136,8 +143,7 @@ class Support:
             firm = firm[:0]
         if len(firm):
             part = design.take(firm, axis=1)
-            uncensored = np.einsum("ij,ij->j", part, part) * np.mean(case**2) / n / (1 - level)
-            firm = firm[~_handfuls(part, risk[firm], case[firm], uncensored)]
+            firm = firm[~_handfuls(part, risk[firm], case[firm], n * (1 - level))]
         thin = risk > 0
         thin[firm] = False
         return cls(

@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..caching import cached_property
 from ..errors import SurvquantError
 from . import resampling
 from .dependence import Dependence
@@ -215,7 +214,7 @@ class Joint:
             open_ends=None if ends is None else ends[:, first] | ends[::-1, second],
         )  # fmt: skip
 
-    @cached_property
+    @property
     def statistic(self) -> Floats:
         """Each estimate over its standard error."""
         errors = np.where((self.std_error > 0) & ~self.untested, self.std_error, np.nan)

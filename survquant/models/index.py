@@ -21,7 +21,8 @@ from ..estimators.single_index import Direction, IndexModel
 from ..estimators.status import CENSORED
 from ..formula import Design
 from ..inference.correction import corrected
-from ..inference.direction import LinearisedIndex, UnitVector
+from ..inference.direction import Directed, LinearisedIndex, UnitVector
+from ..inference.distributions import critical_value
 from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
 from ..inference.local import LocalInference
@@ -180,14 +181,37 @@ class IndexQuantiles(Windowed, Parametric):
 
         return Linearised(influence, self.problem.dependence)
 
+    @cached_property
+    def _signals(self) -> Floats:
+        """Each level's evidence that its link is not flat; infinite if the question is idle."""
+        models = map(self._turns[0].get, range(len(self.coefs)))
+        found = [np.inf if one is None else one.signal(self.problem.dependence) for one in models]
+        return np.maximum(found, 1e-9)
+
+    @property
+    def _flat(self) -> Bools:
+        return self._signals <= critical_value(0.95) ** 2
+
+    def unbounded(self, matrix: Floats, k: int) -> Bools:
+        return self._flat[k] & matrix.any(axis=1)
+
+    def untested(self) -> list[Notice]:
+        flat = [Notice("flat_link", {"levels": self.problem.tau[self._flat]})]
+        return super().untested() + flat * bool(self._flat.any())
+
+    def contrast(self, matrix: Floats) -> Joint:
+        used = matrix.reshape(len(matrix), *self.coefs.shape).any(axis=(0, 2))
+        return Directed.of(super().contrast(matrix), self._signals[used].min(initial=np.inf))
+
     def coefficients(self, k: int) -> Joint:
-        return UnitVector.of(super().coefficients(k))
+        return UnitVector.of(super().coefficients(k), self._signals[k])
 
     def combination(
         self, matrix: Floats, k: int, request: Request, quantiles: bool = False
     ) -> Joint:
         joint = super().combination(matrix, k, request, quantiles)
-        return UnitVector.of(joint) if np.array_equal(matrix, np.eye(len(self.names))) else joint
+        whole = np.array_equal(matrix, np.eye(len(self.names)))
+        return (UnitVector if whole else Directed).of(joint, self._signals[k])
 
     def refit(self, factors: Floats) -> Floats:
         """Return directions that are turned as the resample says, to first order."""

@@ -14,6 +14,7 @@ from ..censoring.lingering import Lingering
 from ..censoring.sample import residuals, share_below
 from ..censoring.weights import Perturbed
 from ..errors import SurvquantError
+from ..estimators.carriers import Carriers
 from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.powell import PowellLinear
@@ -201,6 +202,27 @@ class LinearQuantiles(Parametric):
         if k not in self._supports and self.status[k] == FOUND:
             self._supports[k] = self._support(self.solutions[k], float(self.problem.levels[k]))
         return self._supports.get(k)
+
+    @cached_property
+    def _floors(self) -> dict[int, Support | None]:
+        columns, spread, found = self.estimator.columns, self.spread, {}
+        if spread is not None and np.isinf(spread.visits.bounds[:, 0]).any():
+            for k in np.flatnonzero(self.status == FOUND).tolist():
+                level, fitted = float(self.problem.levels[k]), columns.fitted(self.solutions[k])
+                fitted = np.where((spread.sides(level) < 0) | np.isinf(fitted), np.inf, -fitted)
+                found[k] = Support.of(columns, spread.sample.negated, fitted, 1 - level)
+        return found
+
+    def floor_support(self, k: int) -> Support | None:
+        return self._floors.get(k)
+
+    @cached_property
+    def _carriers(self) -> list[Carriers]:
+        columns, weights = self.estimator.columns, self.estimator.sample.weights
+        return [Carriers.of(columns, weights, level) for level in self.problem.levels.tolist()]
+
+    def carriers(self, k: int) -> Carriers:
+        return self._carriers[k]
 
     @cached_property
     def reach(self) -> float:

@@ -136,6 +136,12 @@ def bounds(problem: Problem, k: int, bounded: Bools, lost: Bools, rows: Bools) -
     return found
 
 
+def few_carriers(problem: Problem, k: int, chosen: Bools) -> list[Notice]:
+    """Report the `chosen` coefficients, whose few rows leave one side of the quantile empty."""
+    names = _shortened([problem.frame.design.names[j] for j in np.flatnonzero(chosen)])
+    return [Notice("few_carriers", {"tau": problem.tau[k], "names": names})] if names else []
+
+
 def few_groups(problem: Problem) -> list[Notice]:
     """Report robust standard errors that rest on few clusters or blocks."""
     groups = problem.dependence.groups

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..caching import cached_property
+from ..estimators.carriers import Carriers
 from ..estimators.hidden import read, whole
 from ..estimators.support import Support
 from ..inference.joint import Joint, Request
@@ -66,19 +67,34 @@ class Parametric(Predictor):
         """Return what the rows at risk identify at a level that has a fit, if the model says."""
         return None
 
+    def floor_support(self, k: int) -> Support | None:
+        """Return the `support` of the negated response, if intervals are open below too."""
+        return None
+
+    def carriers(self, k: int) -> Carriers | None:
+        """Return the rows that carry the coefficients, if they are those of a linear quantile."""
+        return None
+
+    def unbounded(self, matrix: Floats, k: int) -> Bools:
+        """Say which contrasts (m, p) keep their estimate, but have no limit on either side."""
+        carriers = self.carriers(k)
+        return np.zeros(len(matrix), bool) if carriers is None else carriers.too_few(matrix)
+
     def open_limits(self, matrix: Floats, k: int, quantiles: bool = False) -> Bools:
         """Say which limits (2, m) of contrasts of the right-censored response are open.
 
-        Contrasts that are `quantiles` can only be too low.
+        Contrasts that are `quantiles` can only be too low at the end, and too high at a floor.
         """
-        support = self.support(k)
-        if support is None:
-            return np.zeros((2, len(matrix)), dtype=bool)
-        rest = len(support.columns.design) - matrix.shape[1]  # a smooth model's further columns
-        matrix = np.pad(matrix, ((0, 0), (0, rest))) if rest else matrix
-        if quantiles:
-            return np.array([np.zeros(len(matrix), dtype=bool), support.bounded(matrix)])
-        return support.open_ends(matrix)
+        ends = np.zeros((2, len(matrix)), dtype=bool)
+        for support, order in ((self.support(k), 1), (self.floor_support(k), -1)):
+            if support is not None:
+                rest = len(support.columns.design) - matrix.shape[1]  # a smooth's further columns
+                padded = np.pad(matrix, ((0, 0), (0, rest))) if rest else matrix
+                if quantiles:
+                    ends[::order][1] |= support.bounded(padded)
+                else:
+                    ends[::order] |= support.open_ends(padded)
+        return ends
 
     @cached_property
     def _drawn(self) -> dict[int, Floats]:
@@ -112,25 +128,26 @@ class Parametric(Predictor):
         matrix = self.block(*range(len(self.coefs)))
         return np.where(lacking[:, None] | lacking, np.nan, matrix)
 
-    def _opened(self, joint: Joint, ends: Bools, levels: list[int]) -> Joint:
-        """Return contrasts with their open `ends`. At a level beyond the rows, both are."""
+    def _opened(self, joint: Joint, ends: Bools, both: Bools) -> Joint:
+        """Return contrasts with their open `ends`. Some keep their estimate with `both` open."""
         joint = joint.opened(ends)
-        if any(self.outrun(k).any() for k in levels):
-            return replace(joint, open_ends=np.tile(~np.isnan(joint.estimate), (2, 1)))
-        return joint
+        assert joint.open_ends is not None
+        return replace(joint, open_ends=joint.open_ends | (both & ~np.isnan(joint.estimate)))
 
     def contrast(self, matrix: Floats) -> Joint:
         """Return `matrix` (q, k p) times the flattened `coefs`. It may compare hidden ones."""
         parts, sign = matrix.reshape(len(matrix), *self.coefs.shape), self.problem.sign
         levels = np.flatnonzero(parts.any(axis=(0, 2)))
         estimate, ends = np.zeros(len(matrix)), np.zeros((2, len(matrix)), dtype=bool)
+        both = np.zeros(len(matrix), dtype=bool)
         for k in levels.tolist():
+            both |= self.unbounded(parts[:, k], k) | self.outrun(k).any()
             own = finite(read(self.solved()[k], parts[:, k]))
             estimate += np.where(parts[:, k].any(axis=1), own, 0)
             ends |= self.open_limits(sign * parts[:, k], k)
         each = list(map(self.linearised, levels.tolist()))
         joint = contrasts(each, estimate, parts[:, levels], self.block(*levels.tolist()))
-        return self._opened(joint, ends, levels.tolist())
+        return self._opened(joint, ends, both)
 
     def coefficients(self, k: int) -> Joint:
         """Return the coefficients at one level."""
@@ -150,7 +167,10 @@ class Parametric(Predictor):
             joint = Joint.from_draws(estimate, lambda part: read(refits, signed[part]), dependence)
             if dependence.clustered:
                 joint = replace(joint, df=self.linearised(k).df(signed))
-        return self._opened(joint, self.open_limits(matrix, k, quantiles), [] if quantiles else [k])
+        both = self.unbounded(matrix, k)
+        if self.outrun(k).any():  # a quantile then has its one open side from `opened`
+            both[:] = not quantiles
+        return self._opened(joint, self.open_limits(matrix, k, quantiles), both)
 
     def _in_data_order(self, values: Bools) -> Bools:
         """Return values for the estimator's rows as values for the problem's."""
@@ -177,12 +197,16 @@ class Parametric(Predictor):
         return self._limits_of_coefs().any(axis=1) & ~np.isnan(self.coefs)
 
     def untested(self) -> list[Notice]:
-        """Return which coefficients the end of follow-up leaves as bounds, or as nothing."""
+        """Return which coefficients too few rows, or the end of follow-up, leave with no test."""
         found, identity = [], np.eye(self.coefs.shape[1])
         for k, ends in enumerate(self._limits_of_coefs()):
+            if (carriers := self.carriers(k)) is not None and not self.outrun(k).any():
+                few = carriers.too_few(identity) & ~np.isnan(self.coefs[k])
+                found += notices.few_carriers(self.problem, k, few)
             loose = ends.any(axis=0) & np.isfinite(read(self.solved()[k], identity))
-            if loose.any() and (support := self.support(k)) is not None:
-                lost, rows = np.isnan(self.coefs[k]), self._in_data_order(support.loose_rows())
+            if loose.any():
+                each = [one.loose_rows() for one in (self.support(k), self.floor_support(k)) if one]
+                lost, rows = np.isnan(self.coefs[k]), self._in_data_order(np.any(each, axis=0))
                 found += notices.bounds(
                     self.problem, k, loose & ~lost, loose & lost, rows & ~self.hidden_rows(k)
                 )

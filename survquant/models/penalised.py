@@ -14,6 +14,7 @@ from ..caching import cached_property, carried
 from ..censoring.cells import extent
 from ..censoring.windows import Points, Windows
 from ..estimators.additive import independent_columns
+from ..estimators.carriers import Carriers
 from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
 from ..estimators.penalised import PenaltyPath, choose_penalties, inverse, ridge_of
@@ -180,6 +181,10 @@ class PenalisedQuantiles(Additive):
 
     def support(self, k: int) -> Support | None:
         return self._supports.get(k)
+
+    def carriers(self, k: int) -> Carriers:
+        straight = self._straight
+        return Carriers.of(straight.columns, straight.sample.weights, self.judged_level(k))
 
     def _working(self, k: int, fit: SplineFit) -> Working:
         return self._around(self.judged_level(k), fit)

@@ -40,6 +40,12 @@ _WORDS = {
     "outrun": "There are too few rows to bound the quantile for tau = {levels}: too few lie on one "
     "side of it, or inside their limit. So its intervals are open, and there are no p-values. Use "
     "another tau, or more rows.",
+    "few_carriers": "At tau = {tau:g}, so few rows carry {names} that not one is expected on one "
+    "side of the quantile. There is no interval or p-value for that. Merge rare levels, transform "
+    "a covariate that has outliers, or use a tau nearer 0.5.",
+    "flat_link": "At tau = {levels}, the covariates together have no clear effect, so any "
+    "direction fits about as well. It has no intervals or p-values. Use a linear model to bound "
+    "each effect.",
     "late_entry": "Some rows entered late ({names}): much of their distribution lies before any "
     "of them is at risk. Their own quantiles are not identified, and would be too long. A default "
     "fit gives NaN there; a curve for each group, or one at a named bandwidth, is conditional on "

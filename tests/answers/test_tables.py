@@ -1,6 +1,7 @@
 """A table of adjusted coefficients: what is hidden or bounded, and that the rest is given."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -182,3 +183,17 @@ def test_a_fit_with_a_hidden_level_is_stored_whole(right):
     fit, new = sq.cqr(f"Surv(z, d) ~ {right}", barren(), 0.3), barren()[:20]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).confint(new), fit.confint(new))
     assert fit.predict(new).isna().tolist() == (new.g == "a").tolist()
+
+
+@pytest.mark.parametrize("right", ["x + rare", "s(x) + rare"])
+@pytest.mark.parametrize(
+    ("size", "tau", "tested"), [(8, 0.9, False), (8, 0.5, True), (14, 0.9, True)]
+)
+def test_a_level_is_tested_only_if_a_row_is_expected_on_each_side(right, size, tau, tested):
+    rows = cohort().assign(rare=np.arange(600) < size)
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        table = sq.cqr(f"time ~ {right}", rows, tau).tidy()
+    assert table.estimate.notna().all() and table.pvalue[:-1].notna().all()
+    assert np.isfinite(table.iloc[-1][["pvalue", "lower", "upper"]]).tolist() == [tested] * 3
+    assert any("so few rows carry" in str(one.message) for one in given) != tested

@@ -174,3 +174,14 @@ def test_long_codes_keep_distinct_labels():
     data = simulate().assign(code=1000001 + np.arange(200) % 3)
     found = sq.cqr("Surv(z, d) ~ factor(code)", data).compare("code")
     assert found.contrast.tolist() == ["1000002 - 1000001", "1000003 - 1000001"]
+
+
+@pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+def test_logrank_keeps_its_size_with_few_unequal_clusters():
+    rng, rejected = np.random.default_rng(0), 0
+    for _ in range(150):
+        member = np.repeat(np.arange(20), np.ceil(rng.lognormal(2.5, 1, 20)).astype(int))
+        time = np.exp(rng.normal(size=len(member)) + 0.6 * rng.normal(size=20)[member])
+        rows = {"z": time.clip(max=4), "d": time < 4, "g": member < 4, "id": member}
+        rejected += sq.beran("Surv(z, d) ~ g + cluster(id)", rows).logrank().pvalue.item() < 0.05
+    assert rejected <= 0.08 * 150

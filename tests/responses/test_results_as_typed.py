@@ -110,3 +110,16 @@ def test_results_with_only_a_ceiling_take_start_time(assay):
     rows = assay.query("~low")
     found = sq.cqr("Cens(result) ~ x", rows, start_time=1)
     assert_allclose(found.params, sq.cqr("Surv(y, !high) ~ x", rows, start_time=1).params)
+
+
+@pytest.mark.filterwarnings("ignore::survquant.SurvquantWarning")
+def test_a_floor_bounds_a_coefficient_as_a_ceiling_does():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"g": np.arange(400) % 2})
+    level = 3 - 1.9 * rows.g + rng.normal(size=400)
+    rows["low"], rows["high"] = level.where(level > 1).clip(upper=5), level.clip(lower=1)
+    rows["high"] = rows.high.where(level < 5)
+    floor = sq.cqr("Surv(low, high, type='interval2') ~ g", rows).tidy().loc["g"]
+    ceiling = sq.cqr("Surv(-high, -low, type='interval2') ~ g", rows).tidy().loc["g"]
+    assert np.isinf(floor.lower) and np.isinf(ceiling.upper)
+    assert floor.upper == pytest.approx(-ceiling.lower, abs=0.1)

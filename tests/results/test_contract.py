@@ -59,7 +59,11 @@ def test_coefficients(model):
     result = fit(model, simulate())
     params, errors, table = result.params, result.bse, result.tidy()
     np.testing.assert_allclose(np.diag(result.cov_params().loc[params.index]), errors**2)
-    np.testing.assert_allclose(result.pvalues, 2 * norm.sf(np.abs(params / errors)))
+    np.testing.assert_allclose(result.pvalues, 2 * norm.sf(np.abs(table.statistic)))
+    if model == "single_index":  # the link's slope is uncertain too
+        assert np.all(np.abs(table.statistic) < np.abs(params / errors))
+    else:
+        np.testing.assert_allclose(table.statistic, params / errors)
     bend = errors.max() ** 2 * (model == "single_index")  # its limits follow the unit sphere
     upper = params + norm.ppf(0.95) * errors
     np.testing.assert_allclose(result.conf_int(0.1)[1], upper, atol=bend)

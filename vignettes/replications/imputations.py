@@ -4,7 +4,9 @@ There are 500 rows, about 30% censored. Log time is `1 + 0.5 x + 0.3 z + 0.3 g` 
 is normal or, in the Weibull design, extreme-valued; x and z correlate at 0.5. Whether x is missing
 depends on z, the status and the time. Each of 10 imputations is drawn from a normal regression on
 z, g, the status and the Nelson-Aalen hazard. Each entry is the coverage, and in brackets the bias
-in standard deviations. The surveys are those of `surveys.py`. Timings are CPU seconds.
+in standard deviations. The surveys are those of `surveys.py`. There x has a strong effect, so its
+imputation also uses the log time, by status, with the weight and the stratum. Timings are CPU
+seconds.
 """
 
 import time
@@ -19,6 +21,7 @@ import survquant as sq
 
 N, IMPUTATIONS, SLOPES = 500, 10, np.array([0.5, 0.3, 0.3])
 LINEAR = "Surv(time, status) ~ x + z + g"
+THIN = "the same, imputed without the log time"
 
 
 def sample(rng, design, n=N):
@@ -78,7 +81,8 @@ def run_other(rng, kind):
         return scored(pooled.predictions({"x": 1, "z": 0, "g": 1}), np.exp(1.8))
     data = surveys.sample(rng)
     data = lose(rng, data.assign(time=data.y))
-    frames = imputed(rng, data, 5, (data.weight, surveys.EFFECTS[data.stratum]))
+    also = [data.weight, surveys.EFFECTS[data.stratum]]
+    frames = imputed(rng, data, 5, also if kind == THIN else [*also, data.y, data.y * data.status])
     pooled = sq.pool(surveys.fitted(sq.cqr, "x + g", one, "strata and clusters") for one in frames)
     return scored(pooled.tidy().loc[["x"]], 0.5)
 
@@ -141,7 +145,7 @@ if __name__ == "__main__":
     study.table("The linear model", rows)
     rows = [
         {"model": kind, "of": of, "pooled": entries(study.repeat(run_other, kind))[0]}
-        for kind, of in (("s(x) + z + g", "a median"), ("linear, in a survey", "x"))
+        for kind, of in (("s(x) + z + g", "a median"), ("linear, in a survey", "x"), (THIN, "x"))
     ]
     study.table("Other models, with 5 imputations", rows)
     models = ("x + z + g", "s(x) + z + g", "s(x)")
