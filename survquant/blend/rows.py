@@ -75,9 +75,10 @@ class Stratum:
 
     def nuisance(self, scores: Scores, fitted: Floats, seen: np.ndarray) -> Nuisance:
         """Return the nuisance functions, from the rows of the cells that are `seen`."""
-        cells = self.cells
+        cells, groups = self.cells, self.settings.dependence.groups
+        groups = None if groups is None else groups[self.positions]
         basis = cosine_basis(cells.centres, cells.sizes)
-        return estimate_nuisance(scores, fitted, cells.of_row, basis, seen[cells.of_row])
+        return estimate_nuisance(scores, fitted, cells.of_row, basis, seen[cells.of_row], groups)
 
     def score_covariance(self, influence: Floats) -> Floats:
         """Return the covariance (c, c) of the cells' sums of `influence`, among dependent rows."""

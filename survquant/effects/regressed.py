@@ -75,6 +75,24 @@ class Regressed:
         most = np.sqrt(len(inverse)) * np.median(inverse)
         return inverse.clip(max=most), inverse < most
 
+    @cached_property
+    def _unmatched(self) -> float:
+        """The share of the population that could hardly have entered, were entry up to chance.
+
+        Where a covariate all but fixes the time, such rows are missing and not merely rare, so the
+        weights of those that are seen do not show it.
+        """
+        (inverse, _), entry = self._entered, self.sample.entry
+        if entry is None:
+            return 0.0
+        at, shares = _standing(self.sample.weights * inverse, _MOST_SLOPES // _KNOTS)
+        order = np.argsort(entry[at])
+        marks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_KNOTS) + 0.5) / _KNOTS)
+        times = entry[at][order[marks]]
+        hazard = sum(one.cumulative(self.columns[at], self.arm[at], times) for one in self._hazards)
+        most = np.sqrt(len(inverse)) * np.median(inverse)
+        return float(shares @ np.mean(hazard > np.log(most), axis=1))
+
     def curve(self, a: int, columns: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's `columns` as they would be in it."""
         own, chosen = np.flatnonzero(self.arm == a), _some(len(columns), _MOST_ROWS)
@@ -107,10 +125,11 @@ class Regressed:
                     found += model.influence([reading], columns[at[row]], np.full(len(row), a))
             return found
 
+        effective = plain.effective * effective_rows(inverse) / len(inverse)
         return replace(
             plain, times=times, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
-            end=grid.sample.time.max(), shares=None,
-            effective=plain.effective * effective_rows(inverse) / len(inverse),
+            end=grid.sample.time.max(), shares=None, effective=effective,
+            unmatched=self._unmatched, df=max(effective - 1, 1),
         )  # fmt: skip
 
 

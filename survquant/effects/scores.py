@@ -172,11 +172,13 @@ def working_model(model: Predictor, k: int) -> ScoreModel | None:
     numeric, groups = numeric[seen], groups[seen]
     levels = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in groups.T]
     basis = np.hstack([cosine_basis(numeric, np.ones(len(seen))), *levels])
+    rows, units = np.arange(len(problem.sample))[part][seen], problem.dependence.groups
     nuisance = estimate_nuisance(
-        scores, fitted, np.arange(len(seen)), basis, np.ones(len(seen), bool)
-    )
+        scores, fitted, np.arange(len(seen)), basis, np.ones(len(seen), bool),
+        None if units is None else units[rows],
+    )  # fmt: skip
     return ScoreModel(
-        rows=np.arange(len(problem.sample))[part][seen], fitted=fitted, source=source,
+        rows=rows, fitted=fitted, source=source,
         slope=nuisance.slope * scores.sample.weights,
         precision=1 / (nuisance.slope * nuisance.efficient),
         dependence=problem.dependence.take(part),

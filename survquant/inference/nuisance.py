@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -87,11 +88,32 @@ def cosine_basis(covariates: Floats, counts: Floats) -> Floats:
     return np.hstack(columns)
 
 
-def smooth_ratio(basis: Floats, observed: Floats, expected: Floats, dispersion: float) -> Floats:
+def _shared_noise(
+    observed: Floats, expected: Floats, dispersion: float, cell: Ints, groups: Ints, cells: int
+) -> Any:
+    """Return the loadings (G, c) of the cells' `expected` on a factor that each group shares.
+
+    The factor's variance is what the groups' sums show beyond that of independent rows.
+    """
+    from scipy import sparse
+
+    means = np.bincount(groups, expected) * observed.sum() / max(expected.sum(), 1e-300)
+    excess = np.sum((np.bincount(groups, observed) - means) ** 2) - dispersion * means.sum()
+    if not excess > 0:
+        return None
+    values = expected * np.sqrt(excess / (means @ means))
+    return sparse.csr_array((values, (groups, cell)), shape=(len(means), cells))
+
+
+def smooth_ratio(
+    basis: Floats, observed: Floats, expected: Floats, dispersion: float, shared: Any = None
+) -> Floats:
     """Return a smooth estimate (c,) of ``observed / expected``.
 
     It is a quasi-Poisson regression with a normal prior, whose variance is averaged over its
-    marginal likelihood. So it is constant unless the data show otherwise.
+    marginal likelihood. So it is constant unless the data show otherwise. Noise that is `shared`
+    within clusters shows nothing: a fit that followed it would weigh most the clusters that happen
+    to lie close to it, and would look far too precise.
     """
     if not (observed.sum() > 0 and expected.sum() > 0):
         return np.ones(len(basis))
@@ -99,8 +121,14 @@ def smooth_ratio(basis: Floats, observed: Floats, expected: Floats, dispersion: 
     for _ in range(3):
         mean = expected * np.exp(logs)
         centred, working = basis - mean @ basis / mean.sum(), mean * logs + observed - mean
-        sizes, vectors = np.linalg.eigh((centred.T * mean) @ centred / dispersion)
-        scores, growth = working @ centred @ vectors / dispersion, 1 + _AMPLITUDES * sizes.clip(0)
+        information, scores = (centred.T * mean) @ centred, working @ centred
+        if shared is not None:
+            sums = shared @ (centred * np.exp(logs)[:, None])
+            noise = information + sums.T @ sums / dispersion
+            kept = information @ np.linalg.pinv(noise, 1e-10, hermitian=True)
+            information, scores = kept @ information, kept @ scores
+        sizes, vectors = np.linalg.eigh(information / dispersion)
+        scores, growth = scores @ vectors / dispersion, 1 + _AMPLITUDES * sizes.clip(0)
         evidence = (scores**2 * _AMPLITUDES / growth - np.log(growth)).sum(axis=1) / 2
         weights = np.exp(evidence - evidence.max())
         coefs = vectors @ (weights @ (_AMPLITUDES / growth) / weights.sum() * scores)
@@ -108,26 +136,30 @@ def smooth_ratio(basis: Floats, observed: Floats, expected: Floats, dispersion: 
     return np.exp(logs)
 
 
-def _band_counts(curve: Curve, level: float) -> tuple[Bools, Floats]:
-    """Return each row's events near the quantile, and those that the pooled hazard expects."""
+def _counts(curve: Curve, low: float, high: float) -> tuple[Bools, Floats]:
+    """Return each row's events between two levels, and those that the pooled hazard expects."""
     risen = 1 - curve.survival - curve.jumps / 2
-    inside = (risen >= (1 - _BAND) * level) & (risen <= level + _BAND * min(level, 1 - level))
+    inside = (risen >= low) & (risen <= high)
     hazard = inside * curve.events / np.maximum(curve.at_risk, 1e-300)
     return curve.sample.event * inside[curve.exit_step], curve.exposure(hazard)
 
 
 def estimate_nuisance(
-    scores: Scores, fitted: Floats, cell: Ints, basis: Floats, seen: Bools
-) -> Nuisance:
+    scores: Scores, fitted: Floats, cell: Ints, basis: Floats, seen: Bools, groups: Ints | None,
+    rigid: bool = False,
+) -> Nuisance:  # fmt: skip
     """Return the functions, from the residuals of `fitted` (n,) and a `cosine_basis` of the cells.
 
-    Only the rows whose quantile is `seen` take part, if there are any.
+    Only the rows whose quantile is `seen` take part, if there are any. Those in one of the `groups`
+    (n,) are dependent.
 
     Notes
     -----
     The residuals are divided by a smooth scale, from the events' root distances to the fit, and
     pooled into one product-limit curve. That gives the sparsity overall, and the ratio of observed
-    to expected events near the quantile corrects it locally. Greenwood's variance is
+    to expected events near the quantile corrects it locally. That is a hazard. A `rigid` model can
+    miss the quantile in places, so the share of rows above its fit is estimated too, to make the
+    hazard a density. Greenwood's variance is
     ``tau (1 - tau)`` times the mean inverse weight of the events below the quantile, each counted
     ``1 / S^2`` times.
     """
@@ -140,21 +172,32 @@ def estimate_nuisance(
     def sums(values: np.ndarray) -> Floats:
         return np.bincount(cell, values, len(basis)).astype(np.float64)
 
+    def ratio(observed: Floats, expected: Floats, dispersion: float) -> Floats:
+        shared = None
+        if groups is not None:
+            shared = _shared_noise(observed, expected, dispersion, cell, groups[rows], len(basis))
+        return smooth_ratio(basis, sums(observed), sums(expected), dispersion, shared)
+
     def smoothed(values: np.ndarray, weights: Floats) -> Floats:
         mean = values @ weights / max(weights.sum(), 1e-300)
         if not mean > 0:
             return np.zeros(len(basis))
         dispersion = max(np.sum((weights * (values / mean - 1)) ** 2) / weights.sum(), 1e-6)
-        return mean * smooth_ratio(basis, sums(weights * values / mean), sums(weights), dispersion)
+        return mean * ratio(weights * values / mean, weights, dispersion)
 
     grain = 1e-12 * np.abs(scores.sample.time).max() + 1e-100
     scale = smoothed(np.sqrt(np.abs(residual.time)), share * event) ** 2 + grain
     entry = None if residual.entry is None else residual.entry / scale[cell]
     curve = product_limit(replace(residual, time=residual.time / scale[cell], entry=entry), True)
     pooled = curve_evidence(cell, curve, level, Dependence(0)).sparsity(np.nan)
-    observed, expected = (sums(share * part) for part in _band_counts(curve, level))
-    hazard = smooth_ratio(basis, observed, expected, float(share @ share) / len(share))
-    sparsity = np.fmax(pooled * scale / hazard, grain)
+
+    def relative_hazard(low: float, high: float) -> Floats:
+        observed, expected = (share * part for part in _counts(curve, low, high))
+        return ratio(observed, expected, float(share @ share) / len(share))
+
+    hazard = relative_hazard((1 - _BAND) * level, level + _BAND * min(level, 1 - level))
+    above = (1 - level) ** (relative_hazard(0, level) if rigid else 1.0)
+    sparsity = np.fmax(pooled * scale / hazard * (1 - level) / np.maximum(above, 1e-9), grain)
 
     below, before = residual.time <= 0, np.append(1.0, curve.survival[:-1])
     slope, efficient = 1 / sparsity, np.full(len(basis), level * (1 - level))
@@ -176,7 +219,7 @@ def estimate_nuisance(
         # Near the end of follow-up the loss is flat above the fit, but still curved below it.
         slope *= np.maximum(
             smoothed(1.0 * at_risk, share), level * (1 - level) ** 2 / efficient
-        ) / (1 - level)
+        ) / np.maximum(above, 1e-9)
     influence[rows] = pull * case
     influence[rows] *= (slope * sparsity)[cell]
     return Nuisance(sparsity, slope, efficient * sparsity**2, known * sparsity**2, influence)

@@ -83,3 +83,24 @@ def test_the_coding_of_another_column_does_not_matter(seed, shift, unit):
         for one in (rows, rows.assign(x=unit * (rows.x + shift)))
     )
     np.testing.assert_allclose(first, second, rtol=1e-5)
+
+
+def test_clusters_are_not_mistaken_for_a_change_in_spread():
+    from survquant.inference.nuisance import _shared_noise, cosine_basis, smooth_ratio
+
+    rng, member = np.random.default_rng(0), np.repeat(np.arange(30), 40)
+    basis, ones = cosine_basis(member[:, None], np.ones(1200)), np.ones(1200)
+    counts = 1.0 * rng.poisson(rng.gamma(4, 1 / 4, 30)[member])
+    shared = _shared_noise(counts, ones, 1.0, np.arange(1200), member, 1200)
+    plain, clustered = (smooth_ratio(basis, counts, ones, 1.0, one) for one in (None, shared))
+    assert np.log(clustered).std() < np.log(plain).std() / 2
+
+
+def test_the_density_of_an_additive_fit_is_right_where_its_line_misses():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": rng.uniform(-1, 1, 8000), "w": rng.random(8000)})
+    rows["y"] = 2.5 * rows.x**2 + rng.normal(size=8000)
+    fit = sq.cqr("y ~ x + s(w)", rows)
+    gap = np.ravel(fit.predict()) - 2.5 * rows.x**2
+    ratio = fit._model._workings[0].nuisance.slope / (np.exp(-(gap**2) / 2) / np.sqrt(2 * np.pi))
+    assert np.median(ratio[abs(rows.x) < 0.2]) == pytest.approx(1, abs=0.25)

@@ -8,7 +8,7 @@ is right at every level. In a "null" design only x acts, and is straight in log 
 | Setting | Is |
 |---|---|
 | right, left, limit | about a quarter censored; `limit` is `Curv` with one limit |
-| entry | two thirds enter late, up to time 7 |
+| entry | two thirds enter late, up to time 7; those whose event comes first are never seen |
 | competing | 70% of the events have the first cause, and `tau` is 0.3 |
 | interval | visits 1 to 5 apart, until a random end |
 | whole numbers | times, entries and limits are rounded; visits are shared, and 2 apart |

@@ -95,7 +95,7 @@ def _mean_slope(design):
     """Return the true slope's mean over the rows that `trim` keeps, averaged over samples."""
     rng, means = np.random.default_rng(0), []
     for _ in range(50):
-        rows = design.covariates(rng)[0]
+        rows = design.sample(rng)
         x, far = rows.x.to_numpy(), np.empty(len(rows))
         for own in rows.groupby("g").indices.values() if "g" in design.form.terms else [rows.index]:
             gaps = np.sort(np.abs(x[own, None] - x[own]), axis=1)

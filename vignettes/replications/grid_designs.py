@@ -299,11 +299,12 @@ class Design:
         shift = signal * self.setting.follows
         if not self.kind.late:
             return rows.assign(**self.kind.observe(self, rng, *self._events(rank, signal), shift))
-        # A third are seen from the start. The rest are drawn given that they outlived their entry.
+        # A third are seen from the start. The rest are seen only if they outlive their entry.
         entry = np.where(rng.random(ROWS) < 1 / 3, 0.01, rng.uniform(0, 7, ROWS) * np.exp(shift))
         entry = np.maximum(np.round(entry), 0.01) if self.setting.whole else entry
-        passed = self.chance(entry + 0.5 * self.setting.whole * (entry >= 1), signal)
-        events = self._events(passed + rank * (1 - passed), signal)
+        kept = self.recorded(self._events(rank, signal)[0]) > entry
+        rows, entry, shift = rows[kept].reset_index(drop=True), entry[kept], shift[kept]
+        events = self._events(rank[kept], signal[kept])
         seen = self.kind.observe(self, rng, *events, shift)
         while np.any(early := seen["time"] <= entry):  # so is the censoring
             again = self.kind.observe(self, rng, *events, shift)
@@ -324,13 +325,13 @@ class Design:
             ["one", "x", "time", *["g"] * (name == "w"), *["status"] * ("status" in rows)]
         ].to_numpy()
         pull = numbers.x / 10 + (numbers.time - numbers.time.mean()) / numbers.time.std()
-        lost = rng.random(ROWS) < ndtr(0.35 * pull.to_numpy() - 0.59)
+        lost = rng.random(len(rows)) < ndtr(0.35 * pull.to_numpy() - 0.59)
         donors, values = np.flatnonzero(~lost), numbers[name].to_numpy()
         for _ in range(IMPUTATIONS):
             drawn = rng.choice(donors, len(donors))
             means = known @ np.linalg.lstsq(known[drawn], values[drawn], rcond=None)[0]
             near = np.argsort(np.abs(means[lost, None] - means[drawn]), axis=1)
-            source = np.arange(ROWS)
+            source = np.arange(len(rows))
             source[lost] = drawn[near[np.arange(lost.sum()), rng.integers(5, size=lost.sum())]]
             yield rows.assign(**{name: rows[name].to_numpy()[source]})
 
