@@ -91,7 +91,7 @@ class Regressed:
         times = entry[at][order[marks]]
         hazard = sum(one.cumulative(self.columns[at], self.arm[at], times) for one in self._hazards)
         most = np.sqrt(len(inverse)) * np.median(inverse)
-        return float(shares @ np.mean(hazard > np.log(most), axis=1))
+        return float(shares @ np.mean(np.maximum(1 - most * np.exp(-hazard), 0), axis=1))
 
     def curve(self, a: int, columns: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's `columns` as they would be in it."""

@@ -15,17 +15,20 @@ from survquant.formula.values import CATEGORICAL, Value, alphabetical, as_factor
 
 _NO_EVENT = re.compile(
     r"0\b|(\d+\W+)?((right|administratively|admin)\W+)?(cens|zensiert)|(\d+\W+)?(still )?"
-    r"(alive|living|surviv)|none|no( \w+)?$|(\w+[- ])free$|(no|without) (event|failure)"
+    r"(alive|living|surviv)(?!\w*,? with (?!no\b))|none|no( \w+)?$|(\w+[- ])free$"
+    r"|(no|without) (event|failure)"
 )
 _EVENT = re.compile(r"dea[dt]|\bdie|deceas|relaps|recurr|progress|fail|event|^yes")
 _NEGATED = re.compile(r"\b(no|without|free)\b")
 _LEFT_STUDY = re.compile(r"lost\b|withdr|drop")
+_HARDLY_EVENT = re.compile(rf"{_LEFT_STUDY.pattern}|(did )?(not|never) (?!cens|alive|surviv)")
 _CENSORED = re.compile(r"(?<![a-z])(?<!not[_.])(?<!non[_.])(?:is)?(?:cnsr|censor|alive|top_?cod)")
 _UNDETECTED = re.compile(
     r"(non|not|un)[_.]?detect|(?<![a-z])(below|nd|b(l?lo?[dq]|[dq]l)|l?lo[dq]|lt)(?![a-z])"
 )
 _SHORT_FOR_CENSORED = re.compile(r"(?<!un)(?<!not[_.])(?<!non[_.])cens?(?![a-z])")
 _MOST_CAUSES = 20
+_MANY = 30  # rows of each kind, for their order to be no accident
 
 
 def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
@@ -35,6 +38,7 @@ def decode_status(node: Node, status: Value) -> tuple[np.ndarray, str]:
         refuse_disguised(label, status)
         levels = status.present_levels()
         others = [level for level in levels if not _means_no_event(level)]
+        others = [level for level in others if not _HARDLY_EVENT.match(level.lower())] or others
         example = ([*filter(_means_event, others)] or others or levels or ["dead"])[-1]
         raise SurvquantError(
             f"The status {label} holds {listing(map(repr, levels))}. Say which is the event, as "
@@ -103,7 +107,9 @@ def doubts_about_status(
     if low and sign > 0:  # type="left" may have been left out too
         named = piled = _at_limits(events, others, -1)
         sign = -1 if piled else sign
-    if not (piled or (named and not (sign < 0 and _at_limits(others, events, sign)))):
+    late = sign > 0 and min(len(events), len(others)) >= _MANY
+    late = late and events.min() > np.quantile(others, 0.9)  # as at the end of a staggered study
+    if not (piled or late or (named and not (sign < 0 and _at_limits(others, events, sign)))):
         return []
     flag = label if node.kind == "name" else f"({label})"
     call = f"Surv({time.label}, {flag} == {code - 1}{', type=' + repr('left') if sign < 0 else ''})"
@@ -116,7 +122,14 @@ def doubts_about_status(
         return [
             f"{doubt}, yet those rows are all at {values}. If it marks censoring, write {call}."
         ]
+    if late:
+        doubt += ", yet the first of those comes after nine in ten of the other rows have left"
     return [f"{doubt}. If it marks censoring, write {call}; if not, {label} == 1 says so."]
+
+
+def _remedy(label: str, status: Value) -> str:
+    change = "replace" if status.kind == "text" else "cat.rename_categories"
+    return f"name that level 'censored', as in data[{label!r}].{change}({{...: 'censored'}})."
 
 
 def _censoring_level(label: str, status: Value, notes: list[str]) -> str:
@@ -127,8 +140,7 @@ def _censoring_level(label: str, status: Value, notes: list[str]) -> str:
     levels = status.levels
     named, first = [*filter(_means_no_event, levels)], levels[0]
     chosen = status.kind != "text" and levels not in (alphabetical(levels), (*sorted(levels),))
-    change = "replace" if status.kind == "text" else "cat.rename_categories"
-    remedy = f"name that level 'censored', as in data[{label!r}].{change}({{...: 'censored'}})."
+    remedy = _remedy(label, status)
     if len(named) == 1:
         found = named[0]
     elif status.kind != "text" and (first in named or not (named or _means_event(first))):
@@ -182,10 +194,13 @@ def decode_causes(
             "no events. Check its coding."
         )
     if name not in causes:
-        why = "it marks censoring" if name == censored else "no row has it"
+        why, other = "it marks censoring" if name == censored else "no row has it", ""
+        if name == censored and status.kind in CATEGORICAL and not _means_no_event(name):
+            why = "as the first level, it marks censoring"
+            other = f" If censoring is another level, {_remedy(label, status)}"
         raise SurvquantError(
             f"cause={cause!r} is not a cause in {label}: {why}.{suggestion(name, causes)} The "
-            f"causes are {listing(causes)}."
+            f"causes are {listing(causes)}.{other}"
         )
     own = factor.data == levels.index(name)
     competing = ~own & (factor.codes_in([censored]) < 0)

@@ -9,13 +9,14 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import SurvquantError
+from ..errors import SurvquantError, warn
 from ..formula.syntax import Node
 from ..formula.terms import term_label
 from ..models.problem import Problem
@@ -34,14 +35,28 @@ class Labels:
         if labels is not None and not isinstance(labels, Mapping):
             raise SurvquantError("labels must be a dict, as in labels={'age': 'Age (years)'}.")
         self._given = {str(key): str(value) for key, value in (labels or {}).items()}
+        self._asked: set[str] = set()
+        self._unlabelled: set[str] = set()
 
     def of(self, *names: str) -> str:
         """Return the label of the first of `names` that has one, or else the last name."""
-        return next((self._given[name] for name in names if name in self._given), names[-1])
+        self._asked.update(names)
+        found = [self._given[name] for name in names if name in self._given]
+        self._unlabelled.update(() if found else names)
+        return found[0] if found else names[-1]
+
+    def warn_of_typos(self) -> None:
+        """Name the keys that nearly matched. One dict may serve many fits, so others may idle."""
+        known = {name.casefold(): name for name in sorted(self._unlabelled)}
+        for key in sorted(self._given.keys() - self._asked):
+            for near in get_close_matches(key.casefold(), known, 1, 0.8):
+                if re.findall(r"\d+", key) == re.findall(r"\d+", near):
+                    warn(f"The label for {key!r} is not used. Did you mean {known[near]!r}?")
 
     def level(self, variable: str, level: str, typed: str = "") -> str:
         """Name one level of a variable, which the formula may have `typed` inside a call."""
         joined = f"{self.of(typed, variable)}: {self.of(level)}"
+        self._asked.add(f"{variable}: {level}")
         return self._given.get(f"{variable}: {level}", joined)
 
 
@@ -127,8 +142,11 @@ class Entries:
         digits = None if digits is None else check_integer("digits", digits, 0, 15)
         rows = []
         for values, states in zip(self.values.swapaxes(0, 1), self.states.T, strict=True):
-            decimals = _decimals(values, self.ratio) if digits is None else digits
-            numbers = [[_number(v, decimals, digits is None) for v in three] for three in values]
+            if digits is None:
+                most = _decimals(values, self.ratio)
+                numbers = [_brief(three, most, self.ratio) for three in values]
+            else:
+                numbers = [[_number(value, digits, False) for value in three] for three in values]
             rows.append([self._text(*pair) for pair in zip(numbers, states, strict=True)])
         return rows
 
@@ -158,6 +176,22 @@ def _decimals(values: Floats, ratio: bool) -> int:
     scale = widths.min() if len(widths) else sizes.max() / 10
     scale = min(scale, sizes.min(), 0.5) if ratio and sizes.min() < 10 else scale
     return 1 - math.floor(math.log10(scale))
+
+
+def _brief(three: Floats, most: int, ratio: bool) -> list[str]:
+    """Write an estimate and its limits with the row's `most` decimals, unless those are noise.
+
+    Ratios that span a factor of ten each keep three digits, and an open limit is a bare 0.
+    """
+    decimals = min(most, _decimals(three[None], ratio) + 1) if three.any() else most
+    if not (ratio and three[2] > 10 * three[1]):
+        return [_number(value, decimals, True) for value in three]
+    return [
+        _number(value, min(decimals, 2 - math.floor(math.log10(value))), True)
+        if 0 < value < np.inf
+        else _number(value, 0, True)
+        for value in three
+    ]
 
 
 def _number(value: float, decimals: int, brief: bool) -> str:
@@ -259,6 +293,7 @@ def coefficients(
         name = smooth.names[0] if len(smooth.names) == 1 and not smooth.by else ""
         own = labels.of(smooth.label, name, smooth.label)
         rows.append((own, "smooth term"))
+    labels.warn_of_typos()
     return entries.arranged(rows)
 
 
@@ -279,4 +314,6 @@ def quantiles(
         names = [labels.of("Intercept", "All")]
     response = plain_name(problem.frame.response)
     entries = Entries.of(frame, names, response).transformed(transform)
-    return replace(entries, quantity=f"Quantile of {labels.of(entries.quantity)}")
+    entries = replace(entries, quantity=f"Quantile of {labels.of(entries.quantity)}")
+    labels.warn_of_typos()
+    return entries

@@ -38,8 +38,12 @@ class JournalTable(pd.DataFrame):
 
     def to_latex(self, *args: Any, escape: bool | None = None, **options: Any) -> Any:
         """As in pandas, but all text is escaped unless ``escape=False``."""
-        plain = pd.DataFrame(self) if escape is False else self._written(latex_text, True)
-        return plain.to_latex(*args, escape=False, **options)
+        if escape is False:
+            return pd.DataFrame(self).to_latex(*args, escape=False, **options)
+        if caption := options.get("caption"):
+            whole = isinstance(caption, str)
+            options["caption"] = latex_text(caption) if whole else tuple(map(latex_text, caption))
+        return self._written(latex_text, True).to_latex(*args, escape=False, **options)
 
     def to_csv(self, *args: Any, **options: Any) -> Any:
         """As in pandas, but a name that looks like a formula is led by an apostrophe."""

@@ -287,7 +287,8 @@ def _overlap(curve: Distribution, place: str, method: str) -> list[str]:
         return [
             "Some rows had little chance of surviving to their entry, and stand for many who did "
             f"not: the {size:,} rows behind {place} are worth {curve.effective:,.0f} effective "
-            f"rows{unseen if curve.unmatched >= 0.005 else ''}. Set start_time, to condition on surviving to then."
+            f"rows{unseen if curve.unmatched >= 0.005 else ''}. Set start_time, to condition on "
+            "surviving to then."
         ] * (poor and curve.own.entry is not None)
     unmatched = f", and {curve.unmatched:.0%} of the population has next to none like it among them"
     return [

@@ -7,10 +7,12 @@ import numpy as np
 from ..censoring.product_limit import product_limit
 from ..models.base import Model
 from ..models.curves import Curves
+from ..models.linear import LinearQuantiles
 from ..models.problem import Problem
 from .text import distinct_labels
 
 _MOST_NAMED = 4
+_SAMPLED = 2000  # events, which give a share to a point or so
 _UNSPREAD = (
     "The times are heavily tied, and are used as recorded. The fit then moves in whole steps, "
     "which its standard errors and tests do not allow for. Use ties='spread'."
@@ -38,7 +40,26 @@ def doubts(model: Model) -> list[str]:
     """Return the warning to give at the fit. Survival curves hold on any ties, and need none."""
     if isinstance(model, Curves):
         return []
-    return for_wald(model.problem) or _in_first_cell(model.problem)
+    return for_wald(model.problem) or _in_first_cell(model.problem) or _too_sharp(model)
+
+
+def _too_sharp(model: Model) -> list[str]:
+    """Return the warning for a linear fit that predicts more finely than the times are recorded."""
+    problem = model.problem
+    if problem.frame.response.recorded is None or not isinstance(model, LinearQuantiles):
+        return []
+    rows, times = np.flatnonzero(problem.recorded.event), problem.tied.times
+    rows, edges = rows[:: len(rows) // _SAMPLED + 1], (times[1:] + times[:-1]) / 2
+    fitted = problem.sign * model.coefs @ problem.frame.design.linear[rows].T
+    own = np.searchsorted(edges, problem.recorded.time[rows])
+    share = np.mean((np.searchsorted(edges, fitted) == own) & ~np.isnan(fitted), axis=1).max()
+    message = (
+        f"For {share:.0%} of the events, the fit lies within their own recorded unit. Spreading "
+        "the ties then adds noise that is as large as what the model leaves, which pushes the "
+        "outer quantiles outwards. For the quantiles of the exact times, give each row its two "
+        "ends, as in Surv(lower, upper, type='interval2')."
+    )
+    return [message] if share > max(0.5, 2 * np.bincount(own).max() / len(own)) else []
 
 
 def _in_first_cell(problem: Problem) -> list[str]:

@@ -103,8 +103,11 @@ def test_the_influences_are_the_derivatives_by_the_case_weights(left, options, m
     slope = (area(1 + step)[0] - area(1 - step)[0]) / 2 / (step @ influence)
     least = 0.85 if "interval" in method else 0.95  # its many parameters have leverage
     assert found.method == method and least < slope < 1.05
-    gaps = found.std_error**2 / (influence @ influence) - 1  # between the shared visits
-    assert gaps > 0 if "interval" in method else gaps == pytest.approx(0, abs=1e-6)
+    gaps = found.std_error**2 / (influence @ influence) - 1
+    if "interval" in method or "entry" in left:  # between visits, or for those who cannot enter
+        assert 0 < gaps < (np.inf if "interval" in method else 0.1)
+    else:
+        assert gaps == pytest.approx(0, abs=1e-6)
 
 
 @quiet
@@ -246,8 +249,9 @@ def test_delayed_entry_gives_the_whole_population_and_not_its_survivors():
     found = sq.cqr("Surv(entry, z, d) ~ g + x", data.query("entry < z")).standardize(
         "g", **MEASURES[1]
     )
-    assert np.all(np.abs(found.estimate - truths("neither")[1]) < 3 * found.std_error)
-    assert found.std_error.max() < 0.025  # the survivors' risks are lower by 0.1
+    truth = truths("neither")[1]
+    assert np.all((found.lower < truth) & (truth < found.upper))
+    assert np.all(found.lower > truth - 0.1)  # the survivors' risks are lower by that
 
 
 @quiet
@@ -300,3 +304,13 @@ def test_the_output_names_its_method_and_pickles_as_a_plain_frame():
 def test_a_bad_request_is_named(left, options, words):
     with pytest.raises(sq.SurvquantError, match=words):
         sq.cqr(f"Surv({left}) ~ g + x", simulate()).compare("g", **options)
+
+
+def test_a_population_that_late_entry_partly_hides_gets_a_warning():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": rng.normal(size=2000), "g": rng.integers(2, size=2000), "d": 1})
+    rows["z"] = np.exp(rows.x + 0.15 * rng.normal(size=2000))
+    rows["entry"] = rng.uniform(0, 1, 2000) * (rng.random(2000) < 0.9)
+    fit = sq.cqr("Surv(entry, z, d) ~ g + x", rows.query("z > entry"), link="log")
+    with pytest.warns(sq.SurvquantWarning, match="could hardly have entered"):
+        fit.standardize("g")

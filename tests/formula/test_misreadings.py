@@ -146,3 +146,30 @@ def test_a_response_keeps_a_column_of_its_own(monkeypatch):
     data = {"t": [1, 2, 3], "d": [1, 1, 0], "mg": [5, 6, 7]}
     frame = read_frame("Surv(t, d, mg, type='dosed') ~ 1", data, subset="t != 2")
     assert frame.response.dose.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("other", ["Not arrested", "Never arrested", "Lost to follow-up"])
+def test_the_recommended_event_is_not_its_opposite(other):
+    rows = {"t": [1, 2, 3, 4], "s": ["Arrested", other] * 2}
+    with pytest.raises(sq.SurvquantError, match="s == 'Arrested'"):
+        sq.cqr("Surv(t, s) ~ 1", rows)
+
+
+def test_a_cause_that_sorts_first_is_told_why_it_is_refused():
+    rows = pd.DataFrame({"t": [1, 2, 3, 4], "s": pd.Categorical(["Arrested", "Released"] * 2)})
+    with pytest.raises(sq.SurvquantError, match=r"as the first level.*rename_categories"):
+        sq.cqr("Surv(t, s) ~ 1", rows, cause="Arrested")
+
+
+def test_alive_with_something_is_not_taken_as_censoring():
+    rows = {"t": [1, 2, 3, 4, 5, 6], "s": ["Alive with transplant", "Dead", "In follow-up"] * 2}
+    with pytest.raises(sq.SurvquantError, match="Which level is censoring"):
+        sq.cqr("Surv(t, s) ~ 1", rows, cause="Dead")
+
+
+def test_events_that_come_after_nearly_all_the_censoring_are_doubted():
+    rng = np.random.default_rng(0)
+    time, end = rng.exponential(30, 600), rng.uniform(70, 81, 600)
+    rows = {"t": np.minimum(time, end), "cens": 1 * (time > end)}
+    with pytest.warns(sq.SurvquantWarning, match=r"nine in ten.*cens == 0"):
+        sq.cqr("Surv(t, cens) ~ 1", rows)

@@ -221,3 +221,13 @@ def test_errors():
         sq.beran("Surv(t, d) ~ g", rows, ties="spred")
     with pytest.raises(sq.SurvquantError, match="An interval already"):
         sq.cqr("Surv(t - 1, t, type='interval2') ~ 1", rows, ties="spread")
+
+
+@pytest.mark.parametrize(("noise", "warned"), [(0.2, True), (2.0, False)])
+def test_a_fit_that_is_finer_than_the_unit_is_told_to_use_intervals(noise, warned):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(10, 20, 2000)
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        sq.cqr("y ~ x", {"x": x, "y": np.round(x + noise * rng.normal(size=2000))}, 0.75)
+    assert any("interval2" in str(one.message) for one in given) == warned

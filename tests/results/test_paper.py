@@ -203,3 +203,26 @@ def test_every_source_can_be_cited():
     )
     code = re.sub(r'"\s+f?"|\(', "", code)
     assert [key for key in SOURCES if key not in code] == []
+
+
+def test_a_mistyped_label_is_named_and_an_idle_one_is_not(ratios):
+    with pytest.warns(sq.SurvquantWarning, match=r"'intercep' is not used.*'Intercept'") as given:
+        ratios.table(labels={"intercep": "Baseline", "age": "Age", "x": "Dose"})
+    assert len(given) == 1
+
+
+def test_a_caption_stays_text(ratios):
+    assert r"\caption{95\% limits}" in ratios.table().to_latex(caption="95% limits")
+
+
+def test_a_wide_ratio_keeps_three_digits_and_an_open_limit_none():
+    from survquant.results.entries import Entries
+
+    values = np.array([[[0.0123, 0.000412, 1234.5678]], [[2.5, 0.0, 7.123]]])
+    entries = Entries(["a"], np.array([0.1, 0.5]), values, np.full((2, 1), ""), "Ratio", 1.0, True)
+    assert entries.texts() == [["0.0123 (0.00041 to 1235)", "2.50 (0 to 7.12)"]]
+
+
+def test_the_methods_count_the_zeros_under_the_log_link():
+    rows = simulate().eval("z = z * (index > 2)")
+    assert "zero (n = 3)" in " ".join(sq.cqr("Surv(z, d) ~ x", rows, link="log").methods().split())

@@ -59,6 +59,8 @@ def _rows(problem: Problem) -> Text:
             if censored
             else "No response was censored."
         )
+    if zeros := int(problem.frame.response.zeros.sum()):
+        yield f"Values of zero (n = {zeros:,}) have no logarithm, and were kept as the smallest."
     if problem.sample.entry is not None:
         yield "Entry was delayed: each row was at risk only after its time of entry."
     if response.start_time is not None:

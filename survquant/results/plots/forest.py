@@ -103,6 +103,7 @@ def plot(
         "simultaneous intervals" if simultaneous else "",
     ]
     panel.set_title(canvas.text("; ".join(filter(None, title))), fontsize="medium")
+    labels.warn_of_typos()
     return panel
 
 
