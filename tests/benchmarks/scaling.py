@@ -59,6 +59,11 @@ def derivative(data):
     return sq.cqr("Surv(z, d) ~ s(x1, x2)", data, control=QUIET).average_derivative()
 
 
+def standardised(data):
+    data = data.assign(g=data.x1 + np.random.default_rng(1).normal(size=len(data)) > data.x1.mean())
+    return sq.cqr("Surv(z, d) ~ .", data, control=QUIET).compare("g", standardize=True)
+
+
 def other_response(left, right, tau=0.5, cause=None, after=None):
     """A job on the same times, seen through competing causes, visits, a limit or a landmark."""
 
@@ -94,6 +99,7 @@ JOBS = {
     "beran": (summary(sq.beran, "s(x)"), 0, (10**4, 10**5)),
     "peng-huang, 5 covariates": (summary(sq.cqr, "."), 5, (10**5, 10**6)),
     "the same with plot(), not summary()": (plotted, 5, (10**5, 10**6)),
+    "a linear fit, 20 covariates, and `standardize`": (standardised, 19, (10**4, 10**5)),
     "150 fixed effects, top-coded": (fixed_effects("Surv(y, y < 5.7)"), 2, (1200, 12_000)),
     "the same by Powell": (fixed_effects("Curv(y, 5.7, ctype='right')"), 2, (1200, 2400)),
     "linear rdw, 5 covariates": (summary(sq.cqr, ".", method="rdw"), 5, (10**4, 10**5)),
