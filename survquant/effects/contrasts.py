@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..errors import SurvquantError
 from ..inference.joint import Joint, Request
 from ..inference.pooling import Rubin
+from .terms import zero_test
 
 Transform = Callable[[Floats], Floats]
 
@@ -92,10 +92,7 @@ class Quantiles:
         if places.shape[1] < 2:
             return np.nan
         gaps = effects.joint.differences(places[:, 1:].ravel(), places[:, :-1].ravel())
-        try:
-            return gaps.test(np.zeros(len(gaps.estimate))).pvalue
-        except SurvquantError:  # too few clusters
-            return np.nan
+        return zero_test(gaps).pvalue
 
 
 def compare(

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..censoring.sample import FEWEST_EVENTS
 from ..errors import SurvquantError
-from ..formula import Design, ModelFrame
+from ..formula import Design
 from ..inference.joint import Joint, Request
 from ..inference.resampling import resample
 from ..models.base import Predictor
@@ -63,7 +63,8 @@ def _refitted(
     frame, nothing = model.problem.frame, (model, np.zeros_like(wanted))
     if not frame.response.event[frame.response.time > time].any():
         return nothing
-    kept, covariates = landmark(frame, time), Covariates.of(frame)
+    kept, covariates = frame.take(np.flatnonzero(frame.response.time > time)), Covariates.of(frame)
+    kept = replace(kept, response=kept.response.since(time))
     left = covariates.split(kept.design)[1]
     if isinstance(model, Curves):
         cells = set(map(bytes, np.ascontiguousarray(left)))
@@ -78,12 +79,6 @@ def _refitted(
         return (fit_again(model, kept), wanted) if wanted.any() else nothing
     except (SurvquantError, np.linalg.LinAlgError):
         return nothing
-
-
-def landmark(frame: ModelFrame, time: float) -> ModelFrame:
-    """Return the rows that go on past `time`, with their times counted from it."""
-    kept = frame.take(np.flatnonzero(frame.response.time > time))
-    return replace(kept, response=kept.response.since(time))
 
 
 def _at_levels(process: Process, quantiles: Floats, levels: Floats) -> tuple[Floats, Ints, Floats]:
@@ -136,20 +131,15 @@ def by_process(
     found[0, known] = values[known]
     if request is None or not len(known):
         return found
-    matrix, after, passed, dependence = (
-        matrix[known],
-        after[known],
-        passed[known],
-        problem.dependence,
-    )
+    matrix, after, passed = matrix[known], after[known], passed[known]
     quantiles, levels = process.quantiles(matrix), passed + tau * (1 - passed)
     count, top = process.last(quantiles)
     if request.method == "bootstrap":
         draws = resample(
-            lambda factors: _solved(process.solved(factors), matrix, after, tau)[0], dependence,
-            request.resamples, problem.seed, problem.control,
+            lambda factors: _solved(process.solved(factors), matrix, after, tau)[0],
+            problem.dependence, request.resamples, problem.seed, problem.control,
         )  # fmt: skip
-        joint = Joint.from_draws(values[known], lambda part: draws[:, part], dependence)
+        joint = Joint.from_draws(values[known], lambda part: draws[:, part], problem.dependence)
     else:
 
         def sparsity(at: Floats) -> Floats:

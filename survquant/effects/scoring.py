@@ -99,7 +99,7 @@ def _all_covariates(models: Mapping[str, Predictor]) -> tuple[Floats, Ints]:
 
 def _weights(problem: Problem, numeric: Floats, groups: Ints) -> Correction:
     """Return one set of inverse weights, given all the covariates."""
-    sample, widths = problem.sample, np.empty(0)
+    sample = problem.sample
     rows = choose_conditioning(numeric, groups, sample, 0, indices=True).points(numeric, groups)
     if rows.values.shape[1] and not sample.complete:
         widths = beran_bandwidth(rows, sample, problem.kernel, undersmooth=True).bandwidth

@@ -14,7 +14,7 @@ from ..inference.steps import Steps, difference_limits, equality_test, std_error
 from ..models.base import Predictor
 from ..models.curves import Curves
 from .contrasts import Quantiles, Transform
-from .terms import TermTest
+from .terms import UNTESTED, TermTest
 
 
 def _inflation(joint: Joint, rows: Ints) -> float:
@@ -48,7 +48,7 @@ def group_tests(model: Predictor, k: int) -> list[TermTest]:
     for j, name in enumerate(model.covariates.group_names):
         alike = strata_of(np.delete(model.combinations, j, axis=1))
         sets = [np.flatnonzero(alike == one) for one in np.flatnonzero(np.bincount(alike) > 1)]
-        test = equal_quantiles(steps, joint, sets) if sets else WaldTest(np.nan, np.nan, np.inf)
+        test = equal_quantiles(steps, joint, sets) if sets else UNTESTED
         found.append(TermTest(name, "no effect", test))
     return found
 

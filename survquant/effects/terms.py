@@ -31,7 +31,8 @@ class TermTest:
     logged: bool = False
 
 
-def _wald(joint: Joint) -> WaldTest:
+def zero_test(joint: Joint) -> WaldTest:
+    """Return Wald's test that all the estimates are zero, or `UNTESTED` if there is none."""
     try:
         return joint.test(np.zeros(len(joint.estimate)))
     except SurvquantError:
@@ -40,7 +41,7 @@ def _wald(joint: Joint) -> WaldTest:
 
 def coefficient_test(model: Parametric, k: int, contrasts: Floats) -> WaldTest:
     """Return Wald's test that `contrasts` (q, p) of one level's coefficients are zero."""
-    return _wald(model.contrast(np.kron(np.eye(len(model.coefs))[k], contrasts)))
+    return zero_test(model.contrast(np.kron(np.eye(len(model.coefs))[k], contrasts)))
 
 
 def coefficient_tests(model: Parametric, k: int) -> list[TermTest]:
@@ -67,7 +68,7 @@ def linear_tests(model: Predictor, k: int) -> list[TermTest]:
         alike = strata_of(np.delete(cells, j, axis=1))
         first = np.unique(alike, return_index=True)[1][alike]
         later = np.flatnonzero(first != np.arange(len(cells)))
-        test = _wald(joint.differences(later, first[later])) if len(later) else UNTESTED
+        test = zero_test(joint.differences(later, first[later])) if len(later) else UNTESTED
         found.append(TermTest(name, "no effect", test))
     return found
 
@@ -153,13 +154,10 @@ def smooth_tests(model: Predictor, k: int) -> list[TermTest]:
             names.append((term.label, hypothesis))
             directions.append(directions_from(working, np.hstack([linear, kept, *others]), denied))
     sums, covariance = working.sums(directions)
-    ends, df = (
-        np.cumsum([0, *(one.shape[1] for _, one in directions)]),
-        working.dependence.df,
-    )
+    ends = np.cumsum([0, *(one.shape[1] for _, one in directions)])
     parts = map(slice, ends[:-1], ends[1:])
     tests = {
-        name: quadratic_test(sums[part], covariance[part, part], df)
+        name: quadratic_test(sums[part], covariance[part, part], working.dependence.df)
         for name, part in zip(names, parts, strict=True)
     }
     for label in (term.label for term in terms):
