@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
 from ..caching import cached_property
 from ..effects import nested, scoring
 from ..effects.calibration import calibration
@@ -118,14 +117,10 @@ class Checking(Comparing):
         mine, theirs = ([*f.design.terms, *(one.label for one in f.design.smooths)] for f in frames)
         return " + ".join(one for one in mine if one not in theirs) or "the rest"
 
-    def _nested(self, smaller: Any) -> Floats | None:
-        """Return the contrasts (q, p) that a smaller fit sets to zero, if that is all it does."""
-        self._lacking(smaller)
-        return nested.restrictions(self._model, smaller._model)
-
     def _against(self, smaller: Any) -> list[list[TermTest]]:
         """Return each level's test of the terms that a smaller fit lacks."""
-        label, linear, found = self._lacking(smaller), self._nested(smaller) is not None, []
+        label, found = self._lacking(smaller), []
+        linear = nested.restrictions(self._model, smaller._model) is not None
         for k in range(len(self._problem.tau)):
             if not (linear or nested.contains(self._model, smaller._model, k)):
                 raise SurvquantError(

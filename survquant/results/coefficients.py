@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..caching import cached_property
-from ..errors import SurvquantError
+from ..errors import SurvquantError, check_choice
 from ..formula.constraints import read_constraints
 from ..inference.joint import Joint, Request
 from ..models.base import Axes
@@ -21,6 +21,7 @@ from ..options import check_flag, check_probability
 from . import bandwidths, entries, notices
 from .checks import Checking
 from .entries import Entries
+from .grids import as_list
 from .plots import coefficients as plots
 from .plots import forest
 from .regression import warned
@@ -175,9 +176,9 @@ class Coefficients(Checking):
             replace(model.combination(identity, k, request), untestable=one.untestable)
             for k, one in enumerate(self._coefficients)
         ]
-        limits = np.array([joint.limits(request) for joint in joints])
+        limits = self._signed(np.stack([one.limits(request) for one in joints], 1), model.coefs)
         messages = self._unidentified() + self._bounds()
-        return self._interval_frame(self._index, model.coefs, limits), messages
+        return self._interval_frame(self._index, [model.coefs, *limits]), messages
 
     def _restrictions(self, hypothesis: Any, tau: Any, equal_slopes: Any) -> tuple[Joint, Floats]:
         """Return the contrasts that a hypothesis names, and the values that it gives them."""
@@ -301,7 +302,11 @@ class Coefficients(Checking):
 
     def _terms_to_plot(self, term: Any) -> list[int]:
         """Return the coefficients that `term` names; by default all but the intercept."""
-        return forest.chosen_terms(self._problem, list(self._model.names), term)
+        names = self._model.names
+        if term is None:
+            return [k for k, name in enumerate(names) if name != "Intercept" or len(names) == 1]
+        known = {name: (k,) for k, name in enumerate(names)} | self._problem.frame.design.terms
+        return [k for name in as_list(term) for k in known[check_choice("term", name, known)]]
 
     def _plot_coefficients(self, ax: Any, term: Any = None, level: float = 0.95) -> Any:
         if len(self._problem.tau) == 1:

@@ -21,9 +21,9 @@ from ..formula.syntax import Node
 from ..formula.terms import term_label
 from ..models.problem import Problem
 from ..options import check_integer, check_transform
+from .grids import FACTORS
 from .text import plain_name, shown_values, transformed_name
 
-_FACTORS = ("factor", "as.factor", "C", "relevel", "ordered")
 _TIMES = " \N{MULTIPLICATION SIGN} "
 _MOST_DECIMALS = 8
 
@@ -210,7 +210,7 @@ def _variable(node: Node) -> str:
     """Name a variable without the call that only makes it a factor."""
     return (
         _variable(node.arguments[0])
-        if node.calls(*_FACTORS)
+        if node.calls(*FACTORS)
         else node.value
         if node.kind == "name"
         else node.label

@@ -16,6 +16,7 @@ from ..formula.table import DataTable
 from ..formula.values import level_label, to_column
 from ..models.problem import Covariates
 
+FACTORS = ("factor", "as.factor", "C", "relevel", "ordered")
 _MOST_ROWS = 5_000_000
 _RESERVED = ("contrast", "tau", "estimate", "std_error", "statistic", "pvalue", "lower", "upper")
 
@@ -49,7 +50,7 @@ class Variables:
         encoder = self.frame.encoder
         found = set(Covariates.of(self.frame).group_names)
         for node in encoder.plan.variables:
-            if node.label in encoder.levels and node.calls(*_FACTORS):
+            if node.label in encoder.levels and node.calls(*FACTORS):
                 found.update(node.names())
         return found
 
@@ -105,9 +106,6 @@ class Variables:
                     "you leave out."
                 )
         return pd.DataFrame({name: to_column(table.column(name)) for name in names}, table.index)
-
-
-_FACTORS = ("factor", "as.factor", "C", "relevel", "ordered")
 
 
 def in_front(covariates: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

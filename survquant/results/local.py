@@ -135,12 +135,9 @@ class LocalResult(Pointwise, presents=LocalQuantiles):
         ]
         if lost:
             warn(f"The slope is not identified for {', '.join(lost)}. The average leaves them out.")
-        errors, lower, upper = np.hstack([j.limits(Request(confidence=level)) for j, _ in found])
-        frame = self._long(
-            pd.Index(self._model.smoothed_names, name="covariate"),
-            estimate=np.hstack([joint.estimate for joint, _ in found]),
-            std_error=errors, lower=lower, upper=upper,
-        )  # fmt: skip
+        columns = np.hstack([[j.estimate, *j.limits(Request(confidence=level))] for j, _ in found])
+        index = pd.Index(self._model.smoothed_names, name="covariate")
+        frame = self._interval_frame(index, columns)
         return frame.drop(columns="tau") if problem.scalar else frame
 
     def _report(self, alpha: float) -> Report:

@@ -81,7 +81,7 @@ class Pooled(Checking):
     _model: Any  # a Pool, so that nothing that is inherited can answer from one fit alone
     _fits: tuple[Any, ...]
     _title, _example = "Pooled", "pool()"
-    _headings = ("estimate", "std_error", "statistic", "pvalue", "lower", "upper", "fmi")
+    _headings = (*Comparing._headings, "fmi")
 
     def __init__(self, fits: Sequence[Any]) -> None:
         first = fits[0]._model

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..effects.nested import restrictions
 from ..effects.terms import TermTest, coefficient_test, coefficient_tests
 from ..errors import SurvquantError
 from ..formula.text import listing
@@ -55,11 +56,9 @@ class PooledCoefficients(Pooled, Coefficients):
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:
         if axes:
             raise SurvquantError("Give newdata for the intervals of derivatives.")
-        limits = np.array([joint.limits(request) for joint in self._coefficients])
-        columns = dict(zip(("std_error", "lower", "upper"), limits.swapaxes(0, 1), strict=True))
-        shares = self._each("missing_information")
-        frame = self._long(self._index, estimate=self._model.coefs, **columns, fmi=shares)
-        return frame, self._bounds()
+        limits = np.hstack([joint.limits(request) for joint in self._coefficients])
+        frame = self._interval_frame(self._index, [self._model.coefs, *limits])
+        return frame.assign(fmi=self._each("missing_information").ravel()), self._bounds()
 
     @property
     def _linear(self) -> bool:
@@ -72,7 +71,8 @@ class PooledCoefficients(Pooled, Coefficients):
         return [coefficient_tests(self._model, k) + own for k, own in enumerate(self._smooth_tests)]
 
     def _against(self, smaller: Any) -> list[list[TermTest]]:
-        found, matrix = super()._against(smaller), self._fits[0]._nested(smaller._fits[0])
+        found = super()._against(smaller)
+        matrix = restrictions(self._model.members[0], smaller._model.members[0])
         if matrix is None or not self._linear:
             return found
         return [

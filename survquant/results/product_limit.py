@@ -27,6 +27,7 @@ from .entries import Entries
 from .places import Places
 from .plots import diagnostics, smooths, survival
 from .regression import Target, warned
+from .remaining import COLUMNS
 from .text import interval_table
 from .times import check_competing, check_table_size, survival_times
 from .whole_curves import WholeCurves
@@ -174,11 +175,7 @@ class BeranResult(WholeCurves, presents=Curves):
         read = partial(self._model.survival_band, times=own, request=request)
         values, messages = self._read_curves(target, read, (4, len(at)))
         index = target.index.repeat(len(at))
-        frame = pd.DataFrame(
-            values.transpose(0, 2, 1).reshape(-1, 4),
-            index,
-            ["estimate", "std_error", "lower", "upper"],
-        )
+        frame = pd.DataFrame(values.transpose(0, 2, 1).reshape(-1, 4), index, COLUMNS)
         frame.insert(0, "time", np.tile(at, len(values)))
         if self._problem.sample.competing is not None:
             frame = frame.assign(

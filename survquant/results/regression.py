@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -242,9 +242,8 @@ class Regression(Result):
             if noncrossing:
                 values = in_order(values, tau)
             parts[name] = self._by_tau(values, target.index, "estimate")
-        for message in messages:
-            warn(message)
-        return pd.concat(parts, axis=1) if len(parts) > 1 else parts.popitem()[1]
+        table = pd.concat(parts, axis=1) if len(parts) > 1 else parts.popitem()[1]
+        return warned(table, list(messages))
 
     def _request(
         self,
@@ -281,13 +280,14 @@ class Regression(Result):
             resamples=check_integer("n_boot", n_boot, 10),
         )
 
-    def _interval_frame(self, index: pd.Index, estimates: Floats, limits: Floats) -> pd.DataFrame:
-        """Label estimates (k, m), and limits (k, 3, m) that are for the right-censored response."""
-        errors, lower, upper = limits.transpose(1, 0, 2)
-        if self._problem.sign < 0:
-            lower, upper = -upper, -lower
-        errors = np.where(np.isnan(estimates), np.nan, errors)
-        return self._long(index, estimate=estimates, std_error=errors, lower=lower, upper=upper)
+    def _interval_frame(self, index: pd.Index, columns: Iterable[Floats]) -> pd.DataFrame:
+        """Label `COLUMNS`, (4, k, m)."""
+        return self._long(index, **dict(zip(COLUMNS, columns, strict=True)))
+
+    def _signed(self, limits: Floats, estimates: Floats) -> Floats:
+        """Return standard errors and limits (3, k, m) for the response as written."""
+        limits[0, np.isnan(estimates)] = np.nan
+        return limits if self._problem.sign > 0 else np.array([limits[0], -limits[2], -limits[1]])
 
     def _limits(self, target: Target, axes: Axes, request: Request, fitted: Floats) -> Floats:
         """Return the standard errors and both limits, (3, k, m), of what `_fitted` gave."""
@@ -298,8 +298,7 @@ class Regression(Result):
                 if not target.partial:
                     found = self._model.opened(target.query, k, axes, found)
                 limits[:, k] = target.filled(found)
-        limits[0, np.isnan(fitted)] = np.nan
-        return limits if sign > 0 else np.array([limits[0], -limits[2], -limits[1]])
+        return self._signed(limits, fitted)
 
     def _columns(self, target: Target, axes: Axes, request: Request, fitted: Floats) -> Floats:
         """Return `COLUMNS`, (4, k, m), in the response's own units."""
@@ -331,7 +330,7 @@ class Regression(Result):
             messages.append(
                 f"{lacking.sum():,} of {lacking.size:,} estimates have no interval: {cause}."
             )
-        return self._long(target.index, **dict(zip(COLUMNS, columns, strict=True))), messages
+        return self._interval_frame(target.index, columns), messages
 
     def _band(self, target: Target, axes: Axes, request: Request | None) -> pd.DataFrame:
         """Return what a plot draws: `confint`'s frame, or with no `request` its estimates."""

@@ -101,4 +101,4 @@ def after_survival(
         )
         count = f"{lacking.sum():,} of {lacking.size:,}"
         messages.append(f"{count} quantiles are NaN, from after = {first:g} on: {cause}")
-    return fit._long(rows.index, **dict(zip(COLUMNS, found, strict=True))), messages
+    return fit._interval_frame(rows.index, found), messages

@@ -17,6 +17,7 @@ from ..effects.measures import Distribution, Reading, joined
 from ..effects.standardisation import Population
 from ..errors import SurvquantError
 from .regression import Target, warned
+from .remaining import COLUMNS
 from .standardised import Measure
 from .steps import Stepping
 from .times import check_table_size
@@ -132,10 +133,7 @@ class WholeCurves(Stepping):
             centred = replace(one, joint=replace(one.joint, estimate=one.values - bias))
             tables[j] = measure.table(centred, 0, request)[:, 0]
         values = target.filled(tables[position].T[[0, 1, 4, 5]]).T
-        return warned(
-            pd.DataFrame(values, target.index, ["estimate", "std_error", "lower", "upper"]),
-            list(dict.fromkeys(messages)),
-        )
+        return warned(pd.DataFrame(values, target.index, COLUMNS), list(dict.fromkeys(messages)))
 
     def logrank(self) -> pd.DataFrame:
         """Test that all the groups have the same curve: the log-rank test, or with `cause` Gray's.

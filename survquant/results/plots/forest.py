@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import SurvquantError, check_choice
+from ...errors import SurvquantError
 from ...options import check_flag, check_probability
 from .. import entries
 from ..entries import Entries, Labels
@@ -24,20 +24,12 @@ _MOST_ROWS = 150
 _MEASURES = {"risk": "risk", "rmst": "restricted mean", "time_lost": "time lost"}
 
 
-def chosen_terms(problem: Any, names: list[str], term: Any) -> list[int]:
-    """Return the coefficients that `term` names; by default all but the intercept."""
-    if term is None:
-        return [k for k, name in enumerate(names) if name != "Intercept" or len(names) == 1]
-    known = {name: (k,) for k, name in enumerate(names)} | problem.frame.design.terms
-    return [k for name in as_list(term) for k in known[check_choice("term", name, known)]]
-
-
 def coefficients(
     fit: Any, ax: Any, term: Any, level: float, labels: Any = None, digits: int | None = None
 ) -> Any:
     """Draw the coefficients that `term` names."""
     tidy = fit.tidy(1 - check_probability("level", level))
-    wanted = chosen_terms(fit._problem, list(tidy.index.unique()), term)
+    wanted = fit._terms_to_plot(term)
     shown = entries.coefficients(tidy, fit._problem, style.current().transform, labels, wanted)
     return draw(ax, shown, level, digits)
 

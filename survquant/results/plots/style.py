@@ -44,9 +44,8 @@ def current() -> Style:
 
 
 @contextmanager
-def transformed(transform: Transform | None) -> Iterator[None]:
-    """Draw under another transform than the user's."""
-    token = _CURRENT.set(replace(current(), transform=transform))
+def _drawing(style: Style) -> Iterator[None]:
+    token = _CURRENT.set(style)
     try:
         yield
     finally:
@@ -55,12 +54,13 @@ def transformed(transform: Transform | None) -> Iterator[None]:
 
 def untransformed() -> AbstractContextManager[None]:
     """Draw values that the transform is not for, or has already been applied to."""
-    return transformed(None)
+    return _drawing(replace(current(), transform=None))
 
 
 def as_ratios(wanted: bool) -> AbstractContextManager[None]:
     """Draw logarithms of ratios as ratios, if that is `wanted` and the user has no transform."""
-    return transformed(current().transform or (np.exp if wanted else None))
+    transform = current().transform or (np.exp if wanted else None)
+    return _drawing(replace(current(), transform=transform))
 
 
 def is_style(name: str) -> bool:
@@ -80,9 +80,8 @@ def given_axes(ax: Any) -> list[Any]:
     return given
 
 
-@contextmanager
-def styled(ax: Any, options: Mapping[str, Any]) -> Iterator[None]:
-    """Draw with these options."""
+def _asked(ax: Any, options: Mapping[str, Any]) -> Style:
+    """Check the options, and return their style."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.colors import is_color_like
     from matplotlib.lines import Line2D
@@ -101,14 +100,7 @@ def styled(ax: Any, options: Mapping[str, Any]) -> Iterator[None]:
         str(line.get_color()) for one in used[:1] for line in one.lines if line.get_gid() == TAG
     }
     check_transform(transform)
-    style = Style(
-        colours, None if label is None else str(label), transform, line, len(shades), xlim
-    )
-    token = _CURRENT.set(style)
-    try:
-        yield
-    finally:
-        _CURRENT.reset(token)
+    return Style(colours, None if label is None else str(label), transform, line, len(shades), xlim)
 
 
 def draw(
@@ -124,7 +116,7 @@ def draw(
             f"are: {', '.join([*known, 'color', 'label', 'xlim', 'transform'])}, and "
             "matplotlib's for a line."
         )
-    with styled(ax, shared):
+    with _drawing(_asked(ax, shared)):
         axes = plots[kind](ax, **{name: options[name] for name in options if name in known})
     for panel in np.ravel(axes) if shared.get("xlim") is not None else ():
         panel.set_xlim(shared["xlim"])
