@@ -59,9 +59,6 @@ def design_windows(
     return Field(nodes, _FIELD_WIDTH * np.sqrt(d) * crowd, logs)
 
 
-def half_widths(logs: Floats, bandwidth: Floats, cap: float = np.inf) -> Floats:
-    """Return the windows (m, d), from `design_windows` at m points and a bandwidth (d,).
-
-    `cap` limits the bandwidth, but not the floor.
-    """
-    return np.hypot(np.minimum(bandwidth, cap) * np.exp(logs[:, :1]), np.exp(logs[:, 1:]))
+def half_widths(logs: Floats, bandwidth: Floats) -> Floats:
+    """Return the windows (m, d), from `design_windows` at m points and a bandwidth (d,)."""
+    return np.hypot(bandwidth * np.exp(logs[:, :1]), np.exp(logs[:, 1:]))

@@ -182,7 +182,6 @@ def _search(
         contest.judge(trials[int(np.argmin(criterion))])
         criterion = np.array([contest.criterion(trial) for trial in trials])
     tried = np.array([trial.layer.bandwidth for trial in trials])
-    search = Search(np.full(d, np.nan), "blend", 0, tried * curve.unit, criterion)
     for scale in scales[1:]:  # another scale can only help by allowing the same or wider windows
         sizes = np.log(tried).sum(axis=1)
         wide = tried[sizes >= sizes[softmax(-criterion / 2) > 0.01].min()]
@@ -191,7 +190,7 @@ def _search(
         if others and rival.min() + _LOG_BONUS < criterion.min():
             trials, criterion = others, rival
             tried = np.array([trial.layer.bandwidth for trial in trials])
-            search = replace(search, candidates=tried * curve.unit, criterion=criterion)
+    search = Search(np.full(d, np.nan), "blend", 0, tried * curve.unit, criterion)
     weights = contest.akaike_weights(trials, criterion)
     kept = weights > _LEAST_WEIGHT
     trials, weights = list(compress(trials, kept)), weights[kept] / weights[kept].sum()

@@ -1,8 +1,8 @@
 """Each row's share, through the pilot, in a sum that reads the pilot.
 
 A sum that reads cumulative hazards moves, to first order, by ``sum_i a_i dH(t_i | X_i)``. The
-functions here take the ``a_i`` as `Readings`, and return each row's influence (n, q) on that sum,
-case weight included.
+functions here take the ``a_i`` as `HazardSlopes`, and return each row's influence (n, q) on that
+sum, case weight included.
 """
 
 from __future__ import annotations

@@ -55,13 +55,13 @@ class IndexModel:
         """A bandwidth that serves until the direction is known well enough to choose one."""
         return _ROUGH * self.kernel.equivalent * float(self.correction.sample.event.sum()) ** -0.2
 
-    def link(self, direction: Floats, bandwidth: float, widen: bool = True) -> LocalModel:
+    def link(self, direction: Floats, bandwidth: float) -> LocalModel:
         """Return the local fit on the index (steps 2 and 5)."""
         index = Points.of((self.values @ direction)[:, None])
         windows = Windows(index, self.correction.sample.event)
         smoothing = Smoothing(np.array([bandwidth]), self.kernel, self.degree)
         model = LocalModel(windows, self.correction, smoothing, self.level, self.control)
-        return model.with_bandwidth(smoothing.bandwidth, model.fewest_events) if widen else model
+        return model.with_bandwidth(smoothing.bandwidth, model.fewest_events)
 
     def _anchored(
         self, direction: Floats, bandwidth: float, loss: Loss

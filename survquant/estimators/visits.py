@@ -46,10 +46,8 @@ class Visits:
 
         A side is infinite if no interval is open to it. Nothing is seen past the last event.
         """
-        window, open_ = (
-            np.outer((-np.inf, np.inf), np.ones(len(self.bounds))),
-            np.isinf(self.bounds),
-        )
+        window = np.outer((-np.inf, np.inf), np.ones(len(self.bounds)))
+        open_ = np.isinf(self.bounds)
         if open_[:, 1].any():
             window[1] = self.bounds[~open_[:, 1], 1].max(initial=-np.inf)
         for rows, visits in self._levels():
@@ -79,9 +77,8 @@ class Visits:
         """
         if np.isinf(self.bounds[:, 0]).any():
             return limits
-        start, first = self.around(np.nextafter(self.bounds[:, :1].min(axis=0), np.inf), level)[
-            :, 0
-        ]
+        earliest = np.nextafter(self.bounds[:, :1].min(axis=0), np.inf)
+        start, first = self.around(earliest, level)[:, 0]
         spanned = np.minimum(limits[0], start), np.maximum(limits[1], first)
         return np.where(values < first, spanned, limits)
 
@@ -100,8 +97,6 @@ class Visits:
         stretched where need be to hold each level's shift, or without groups that of all rows.
         """
         rows = np.isfinite(fitted)
-        if not rows.any():
-            return np.zeros((len(design), 0))
         room = np.abs(self.gaps(np.where(rows, fitted, 0), level)[:, rows] - fitted[rows])
         if not room.any():
             return np.zeros((len(design), 0))

@@ -120,10 +120,8 @@ class LinearisedIndex:
         sizes = np.linalg.norm(matrix, axis=0)
         if not sizes.all() or np.linalg.matrix_rank(matrix / sizes, tol=1e-7) < len(sizes):
             return None
-        columns, residual = (
-            Columns.of(matrix),
-            residuals(model.correction.sample.time, fitted)[rows],
-        )
+        columns = Columns.of(matrix)
+        residual = residuals(model.correction.sample.time, fitted)[rows]
         loss = model.correction.loss(model.level).take(rows)
         start, status = solve(columns.design, residual, loss, np.zeros(len(sizes)))
         if status != FOUND:

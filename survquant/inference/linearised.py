@@ -48,9 +48,8 @@ class Linearised:
     @cached_property
     def _sampling(self) -> tuple[Floats, Leverage | None]:
         dependence = self.dependence
-        if not dependence.clustered:
+        if dependence.cluster is None:
             return (self.formula or (lambda: dependence.sandwich(self.influence())))(), None
-        assert dependence.cluster is not None
         influence = self.influence()
         if not np.nan_to_num(influence).any():
             return dependence.sandwich(influence), None

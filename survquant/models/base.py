@@ -164,12 +164,8 @@ class Predictor(Model, ABC):
         ones, sample = np.ones(len(points)), problem.sample
         if sample.bounds is not None:
             known = sample.bounds[np.isfinite(sample.bounds)]
-            return Reach(
-                ones,
-                ones,
-                sample.end,
-                known.min() if np.isinf(sample.bounds[:, 0]).any() else -np.inf,
-            )
+            start = known.min() if np.isinf(sample.bounds[:, 0]).any() else -np.inf
+            return Reach(ones, ones, sample.end, start)
         if problem.method == "naive" or sample.event.all():
             return Reach(ones, ones, np.inf)
         if k not in self._maps:
@@ -200,8 +196,7 @@ class Predictor(Model, ABC):
             limits[1:, unseen] = [[-np.inf], [np.inf]]
         elif given.any() and not axes:
             reach = self.reach_at(query, k)
-            if self.problem.sample.bounds is not None:
-                limits[2, given & (self.passed(query, k) < self.judged_level(k))] = np.inf
+            limits[2, given & (self.passed(query, k) < self.judged_level(k))] = np.inf
             limits[2, given & reach.opens(self.judged_level(k), limits[2])] = np.inf
             limits[2, given & self.bounded(query, k)] = np.inf
             if self.adaptive:

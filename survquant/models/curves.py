@@ -123,10 +123,8 @@ class Curves(Windowed):
             return groups, 0
         codes = strata_of(np.vstack((known, groups)) + 1)
         unseen = np.flatnonzero(~np.isin(codes[len(known) :], codes[: len(known)]))
-        exact, numeric = (
-            np.delete(np.arange(groups.shape[1]), [j for j, *_ in graded]),
-            design.numeric[design.complete],
-        )
+        exact = np.delete(np.arange(groups.shape[1]), [j for j, *_ in graded])
+        numeric = design.numeric[design.complete]
         for row in unseen:
             distance = sum(
                 np.abs(v[known[:, j]] - numeric[row, k]) / np.ptp(v) for j, k, v in graded

@@ -95,10 +95,8 @@ class LateEntry:
             late = self._excess(parts, level) > 0
             ends = np.array([np.quantile(smooth.values[one, axis], [0, 1]) for one in parts])[late]
             inside = (nodes[:, None] >= ends[:, 0]) & (nodes[:, None] <= ends[:, 1])
-            verdicts, missed = (
-                (late | inside.any(axis=1)) - 0.5,
-                [self._missed(p, 0) for p in parts],
-            )
+            verdicts = (late | inside.any(axis=1)) - 0.5
+            missed = [self._missed(part, 0) for part in parts]
             self._stretches[key] = np.array([nodes, verdicts, missed])
         return self._stretches[key]
 
