@@ -14,7 +14,7 @@ from ..censoring.weights import Correction
 from ..censoring.windows import Points, Windows
 from ..compiled.kernels import KERNELS
 from ..estimators.fields import in_parts
-from ..estimators.reach import Reach
+from ..estimators.reach import Reach, lower_level
 from ..estimators.status import CENSORED, FOUND, OUTSIDE, SPARSE
 from ..inference.nuisance import Scores
 from ..parallel import with_progress
@@ -88,19 +88,14 @@ class Smoother:
 
     def largest_level(self, points: Points) -> float:
         """Return, to 0.01, a lower level that the data reach at all the points."""
-        reach = self.reach(points).reached.min()
-        return float(np.floor(100 * min(reach, self.level - 0.01) + 1e-9)) / 100
+        return lower_level(self.reach(points).reached, self.level)
 
     def flattened(self, points: Points, axis: int) -> Bools:
         """Say at which points the quantile is hidden on a side of the window, along `axis`."""
-        windows, hidden = self._windows, np.zeros(len(points), dtype=bool)
-        low, high = windows.low[axis], windows.high[axis]
-        reach = _PROBE * np.minimum(self.widths(points)[:, axis], (high - low) / 2)
-        for side in (-reach, reach):
-            values = points.values.copy()
-            values[:, axis] = np.clip(values[:, axis] + side, low, high)
-            hidden |= self.predict(Points(values, points.strata))[1] == CENSORED
-        return hidden
+        half = (self._windows.high - self._windows.low)[axis] / 2
+        reach = _PROBE * np.minimum(self.widths(points)[:, axis], half)
+        sides = self._windows.beside(points, axis, reach)
+        return np.any([self.predict(side)[1] == CENSORED for side in sides], axis=0)
 
     @cached_property
     def variances(self) -> list[CurveVariance]:

@@ -12,7 +12,7 @@ from ..censoring.product_limit import product_limit
 from ..censoring.windows import Points
 from ..compiled.kernels import KERNELS
 from ..estimators.fields import softmax
-from ..estimators.reach import reach_windows
+from ..estimators.reach import HIDDEN_WEIGHT, reach_windows
 from ..inference.evidence import curve_evidence
 from ..inference.joint import Request, scaled_to
 from ..inference.likelihood import Profile, censored_profile
@@ -26,7 +26,6 @@ _NARROWER = 0.45  # the bandwidth of the blend that shows the bias, as a share o
 _CAP, _CAUTIOUS_CAP = 0.22, 0.15  # on that bandwidth, in extents
 _GAP = 12.0  # the weight of the squared gap to it; see `_gap_weight`
 _GAP_WIDTH = 0.6  # of its window: the standard deviation of the kernel that smooths that gap
-_HIDDEN = 0.05  # the information of a row whose quantile is hidden, against one whose is not
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class CurveVariance:
     @cached_property
     def _information(self) -> Floats:
         """How much a row in each cell counts."""
-        return np.where(self._seen, 1, _HIDDEN)
+        return np.where(self._seen, 1, HIDDEN_WEIGHT)
 
     @cached_property
     def nuisance(self) -> Nuisance:

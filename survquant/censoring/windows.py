@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement
@@ -243,6 +244,13 @@ class Windows:
             beyond = np.maximum(columns.min(axis=1) - at, at - columns.max(axis=1))
             outside[chosen] = (beyond > margin[chosen]).any(axis=1)
         return outside
+
+    def beside(self, points: Points, axis: int, reach: Floats) -> Iterator[Points]:
+        """Yield the points moved by `reach` each way along `axis`, but not past the rows."""
+        for side in (-reach, reach):
+            values = points.values.copy()
+            values[:, axis] = np.clip(values[:, axis] + side, self.low[axis], self.high[axis])
+            yield Points(values, points.strata)
 
     def window(self, point: Points, width: Floats, kernel: Kernel) -> tuple[Ints, Floats, Floats]:
         """Return the rows with weight at one point, their offsets (k, d) and kernel weights."""

@@ -15,6 +15,11 @@ _PENALTIES = 21  # tried for each block
 _STEPS = 40  # of Newton's method, at most
 
 
+def normal_density(z: Floats) -> Floats:
+    """Return the standard normal density."""
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
 @dataclass(frozen=True)
 class SmoothedLoss:
     """The rows' `loss`, with each hinge convolved with a normal kernel of its own `width` (n,).
@@ -35,7 +40,7 @@ class SmoothedLoss:
 
         excess, loss = self.matrix @ coef - self.time, self.loss
         scaled = excess / self.width
-        below, density = ndtr(scaled), np.exp(-(scaled**2) / 2) / np.sqrt(2 * np.pi)
+        below, density = ndtr(scaled), normal_density(scaled)
         value = loss.hinge @ (excess * below + self.width * density) - loss.linear @ excess
         return float(value), loss.hinge * below - loss.linear, loss.hinge * density / self.width
 

@@ -23,6 +23,7 @@ _ABOVE = 18  # rows that a window should hold above the quantile
 _BLUR = 0.5  # of a window: how far its verdict carries, so that a border does not flicker
 _AT_RISK = 3  # fewer rows than this cannot carry the curve further
 _ASSURANCE = 1.0  # standard errors by which a level must be passed, for an upper limit
+HIDDEN_WEIGHT = 0.05  # the information of a row whose quantile is hidden, against one whose is not
 
 
 def _pooled_rows(n: int, level: float) -> float:
@@ -112,6 +113,11 @@ class Reach:
     def opens(self, level: float, upper: Floats) -> Bools:
         """Say which of the `upper` limits are infinite."""
         return (self.passed < level - 1e-9) | (upper > self.end)
+
+
+def lower_level(reached: Floats, level: float) -> float:
+    """Return the largest whole percentage under `level` that every point has `reached`."""
+    return float(np.floor(100 * min(reached.min(), level - 0.01) + 1e-9)) / 100
 
 
 def _midranks(known: Floats, values: Floats) -> Floats:

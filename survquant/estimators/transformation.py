@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..caching import cached_property, carried
-from .penalised import inverse, profile, ridge_of
+from .penalised import inverse, normal_density, profile, ridge_of
 
 _KNOTS = np.array([-3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3])  # of log h', which is 0 at the middle
 # Adds a shape's parameters up, from the middle knot outwards, to give log h' at each knot.
@@ -46,10 +46,6 @@ def _integrals(residual: Floats, heights: Floats) -> tuple[Floats, Floats]:
     if len(heights) == 1:
         return integrals(residual) * heights, np.interp(residual, _KNOTS, heights[0])
     return integrals(residual) * heights, np.einsum("ij,ij->i", hats(residual), heights)
-
-
-def _density(h: Floats) -> Floats:
-    return np.exp(-(h**2) / 2) / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -175,8 +171,8 @@ class Transformation:
         side = np.where(low.value > 0, -1, 1)  # the nearer tail keeps its precision
         chance = np.maximum(side * (ndtr(side * high.value) - ndtr(side * low.value)), 1e-100)
         logs, exact = np.log(chance), np.flatnonzero(self.bounds[:, 0] == self.bounds[:, 1])
-        gradient = _density(high.value) / chance * high.gradient
-        gradient -= _density(low.value) / chance * low.gradient
+        gradient = normal_density(high.value) / chance * high.gradient
+        gradient -= normal_density(low.value) / chance * low.gradient
         h, slope = high.value[exact], high.slope[exact]
         residual, spread = high.residual[exact], high.spread[exact]
         heights, (_, hats, slopes) = self._parts(self.predictors.take(exact))[2], _hats()

@@ -63,8 +63,7 @@ class Evidence:
 
     @cached_property
     def _scores(self) -> Floats:
-        before = np.concatenate(([1.0], self.curve.survival[:-1]))
-        return self.curve.influence(before > 1.0 - self.level)
+        return self.curve.influence(self.curve.before > 1.0 - self.level)
 
     def influence(self, std_error: float) -> Floats:
         """Return each row's influence (k,) on the fit, given its standard error."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from ..censoring.curve import tail_sums
 from ..censoring.lingering import Lingering
 from ..censoring.sample import Sample, residuals
 from .nuisance import smooth_ratio
@@ -49,8 +50,8 @@ def _trend(exits: Floats, entries: Floats, weights: Floats, observed: Floats) ->
     def staying(ends: Floats) -> Floats:
         place = (ends.clip(-1, 1) + 1) / 2 * len(_MIDDLES)
         step = place.astype(np.int64)
-        passing = np.cumsum(np.bincount(step, weights, len(_EDGES))[::-1])[::-1][1:]
-        return 1.0 * passing + np.bincount(step, weights * (place - step), len(_EDGES))[:-1]
+        passing = tail_sums(step, weights, len(_EDGES))[1:]
+        return passing + np.bincount(step, weights * (place - step), len(_EDGES))[:-1]
 
     exposed = (staying(exits) - staying(entries)).clip(0) * _KERNEL
     total, inside = observed.sum(), exits.clip(-1, 1)

@@ -132,16 +132,11 @@ class Joint:
 
     @classmethod
     def from_draws(
-        cls,
-        estimate: Floats,
-        draws: Callable[[Ints], Floats],
-        dependence: Dependence,
-        std_error: Floats | None = None,
+        cls, estimate: Floats, draws: Callable[[Ints], Floats], dependence: Dependence
     ) -> Joint:
-        """Return estimates that `draws` gives refits of. A known `std_error` spares the refits."""
-        if std_error is None:
-            parts = _parts(len(estimate))
-            std_error = np.hstack([resampling.standard_errors(draws(p), dependence) for p in parts])
+        """Return estimates that `draws` gives refits of."""
+        parts = _parts(len(estimate))
+        std_error = np.hstack([resampling.standard_errors(draws(p), dependence) for p in parts])
 
         def covariance(chosen: Ints) -> Floats:
             matrix = resampling.covariance(draws(chosen), dependence)
@@ -154,11 +149,12 @@ class Joint:
             covariance=covariance, draws=draws, shortfall=dependence.shortfall,
         )  # fmt: skip
 
-    def opened(self, ends: Bools) -> Joint:
-        """Return the estimates with these `open_ends`. One with both open is NaN."""
+    def opened(self, ends: Bools, both: Bools | bool = False) -> Joint:
+        """Return the estimates with open `ends`: NaN if two. Those in `both` keep their value."""
         lacking = np.isnan(self.estimate) | ends.all(axis=0)
         estimate, errors = np.where(lacking, np.nan, [self.estimate, self.std_error])
-        return replace(self, estimate=estimate, std_error=errors, open_ends=ends & ~lacking)
+        ends = (ends | both) & ~lacking
+        return replace(self, estimate=estimate, std_error=errors, open_ends=ends)
 
     def take(self, rows: Ints) -> Joint:
         """Return the chosen entries."""
@@ -200,10 +196,8 @@ class Joint:
         known = np.flatnonzero(
             np.isfinite(estimate + self.std_error[first] + self.std_error[second])
         )
-        errors, df = (
-            np.full(len(first), np.nan),
-            np.broadcast_to(self.df, len(self.estimate)),
-        )
+        errors = np.full(len(first), np.nan)
+        df = np.broadcast_to(self.df, len(self.estimate))
         for part in _parts(len(known), _PAIRS) if len(known) else ():
             errors[known[part]] = np.sqrt(np.diag(covariance(known[part])).clip(0))
         marks, ends = self.untestable, self.open_ends

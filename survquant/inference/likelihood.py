@@ -46,15 +46,19 @@ class Profile:
             return self.ratio(low)
         return self.ratio(high) if self.risen[low] < self.level else 0.0
 
+    def around_estimate(self) -> tuple[Floats, int, int]:
+        """Return the times between two infinities, and which reach and pass the level first."""
+        reached = int(np.searchsorted(self.risen, self.level - LEVEL_TOLERANCE)) + 1
+        passed = int(np.searchsorted(self.risen, self.level + LEVEL_TOLERANCE)) + 1
+        return np.concatenate(([-np.inf], self.times, [np.inf])), reached, passed
+
     def limits(self, confidence: float) -> tuple[float, float]:
         """Return the ends of the set of values that the test accepts; it holds the estimate."""
         critical = critical_value(confidence, self.df) ** 2
-        reached = int(np.searchsorted(self.risen, self.level - LEVEL_TOLERANCE)) + 1
-        passed = int(np.searchsorted(self.risen, self.level + LEVEL_TOLERANCE)) + 1
+        ends, reached, passed = self.around_estimate()
         counts = range(len(self.times) + 1)
         first = bisect_left(counts[:reached], True, key=lambda k: self.ratio(k) <= critical)
         past = passed + bisect_left(counts[passed:], True, key=lambda k: self.ratio(k) > critical)
-        ends = np.concatenate(([-np.inf], self.times, [np.inf]))
         return float(ends[first]), float(ends[past])
 
 

@@ -10,12 +10,12 @@ from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.weights import Loss
 from ..estimators.penalised import SmoothedLoss, inverse, profile, ridge_of
+from ..estimators.reach import HIDDEN_WEIGHT
 from .dependence import Dependence
 from .distributions import NORMAL
 from .linearised import Linearised
 from .nuisance import Nuisance, Scores, estimate_nuisance
 
-_HIDDEN = 0.05  # the information of a row whose quantile is hidden, against one whose is not
 _WIDTH_POWER = 0.4  # of the columns over the events: the hinge's width, in standard deviations
 
 
@@ -70,7 +70,7 @@ class Working:
         The loss of a row whose quantile is hidden is level but for the pilot's error, which would
         drag the whole fit, so such a row counts little.
         """
-        case, counted = self.scores.sample.weights, np.where(self.seen, 1, _HIDDEN)
+        case, counted = self.scores.sample.weights, np.where(self.seen, 1, HIDDEN_WEIGHT)
         return counted * case.sum() / (case @ case) / (self.nuisance.slope * self.variance)
 
     @cached_property

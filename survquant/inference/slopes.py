@@ -28,9 +28,5 @@ def flattened(model: LocalModel, points: Points, axis: int) -> Bools:
     else:
         points, position = points.distinct()
     reach = _PROBE * windows.widths(points, smoothing)[:, axis] / smoothing.kernel.equivalent
-    hidden = np.zeros(len(points), dtype=bool)
-    for side in (-reach, reach):
-        values = points.values.copy()
-        values[:, axis] = np.clip(values[:, axis] + side, windows.low[axis], windows.high[axis])
-        hidden |= model.predict(Points(values, points.strata))[1] == CENSORED
-    return hidden[position]
+    sides = windows.beside(points, axis, reach)
+    return np.any([model.predict(side)[1] == CENSORED for side in sides], axis=0)[position]

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..caching import cached_property
 from ..censoring.weights import Loss
-from ..estimators.penalised import SmoothedLoss, inverse
+from ..estimators.penalised import SmoothedLoss, inverse, normal_density
 from ..estimators.spread import Spread, SpreadLinear
 from ..estimators.support import pseudo_inverse
 from ..estimators.transformation import Predictors, Transformation
@@ -61,7 +61,7 @@ class SpreadScores:
             quantiles.clip(*self.spread.visits.window[:, self.rows]),
         )  # fmt: skip
         probit, slope, gradient = pilot.probit(edges, rows)
-        height = np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
+        height = normal_density(probit)
         density = height * slope
         return np.maximum(density, 1e-12 * density.max(initial=0)), height[:, None] * gradient
 
@@ -118,16 +118,12 @@ class SpreadInfluence(LinearInfluence):
 
     def sums(self, loadings: Floats, dependence: Dependence) -> Linearised:
         """Add the moves that no visit would show."""
-        total, columns = np.zeros((loadings.shape[2],) * 2), self.estimator.columns
+        columns, visits = self.estimator.columns, self.estimator.spread.visits
+        total = np.zeros((loadings.shape[2],) * 2)
         for k in np.flatnonzero(loadings.any(axis=(1, 2))).tolist():
             fitted = np.where(self._counted(k), self.fitted[k], np.inf)
-            moves = (
-                loadings[k].T
-                @ columns.transform
-                @ self.estimator.spread.visits.unseen_moves(
-                    columns.design, fitted, float(self.levels[k])
-                )
-            )
+            unseen = visits.unseen_moves(columns.design, fitted, float(self.levels[k]))
+            moves = loadings[k].T @ columns.transform @ unseen
             total = total + moves @ moves.T
         return Linearised(lambda: self.influence(loadings), dependence, extra=total)
 

@@ -12,14 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..censoring.curve import LEVEL_TOLERANCE
 from .distributions import NORMAL, critical_value
 from .joint import WaldTest
 from .likelihood import Profile
 
-_KNOTS = (
-    200  # ratios computed on each side; between them the root, which is smooth, is interpolated
-)
+_KNOTS = 200  # ratios computed on each side; between them their smooth root is interpolated
 
 
 def beyond_rows(level: float, rows: Floats | float) -> Floats:
@@ -70,11 +67,8 @@ class Steps:
     @classmethod
     def of(cls, profile: Profile, rows: float) -> Steps:
         """Tabulate a profile that rests on so many effective rows."""
-        ends, level = np.concatenate(([-np.inf], profile.times, [np.inf])), profile.level
-        reached, passed = 1 + np.searchsorted(
-            profile.risen, [level - LEVEL_TOLERANCE, level + LEVEL_TOLERANCE]
-        )
-        lowest, highest = beyond_rows(level, rows)
+        ends, reached, passed = profile.around_estimate()
+        lowest, highest = beyond_rows(profile.level, rows)
         return cls(
             Side.of(profile, ends[reached::-1], np.arange(reached)[::-1], lowest),
             Side.of(profile, ends[passed:], np.arange(passed, len(ends) - 1), highest),

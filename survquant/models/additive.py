@@ -23,7 +23,6 @@ from ..inference.influence import linearise
 from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
 from ..inference.local import LocalInference
-from ..inference.resampling import resample
 from ..options import per_covariate
 from .base import Axes
 from .local import smooth_points
@@ -39,12 +38,6 @@ class Parts:
 
     linear: Floats | None
     terms: Sequence[Points | None]
-
-    @classmethod
-    def of(cls, design: Design) -> Parts:
-        """Return every part, at the complete rows."""
-        terms = [smooth_points(smooth, design.complete) for smooth in design.smooths]
-        return cls(design.linear[design.complete], terms)
 
     def __len__(self) -> int:
         return len(next(points for points in self.terms if points is not None))
@@ -117,7 +110,8 @@ class Additive(Parametric):
         return tuple(name for smooth in self.problem.frame.design.smooths for name in smooth.names)
 
     def locate(self, design: Design) -> Parts:
-        return Parts.of(design)
+        terms = [smooth_points(smooth, design.complete) for smooth in design.smooths]
+        return Parts(design.linear[design.complete], terms)
 
     def smooth_terms(self, query: Parts) -> Sequence[Points | None]:
         return query.terms
@@ -150,9 +144,6 @@ class AdditiveQuantiles(Additive):
             for k, stage in enumerate(self.stages)
             if self.status[k] == FOUND
         }  # fmt: skip
-
-    def support(self, k: int) -> Support | None:
-        return self._supports.get(k)
 
     def bounded(self, query: Parts, k: int) -> Bools | bool:
         return query.linear is not None and self.open_limits(query.linear, k, quantiles=True)[1]
@@ -241,7 +232,7 @@ class AdditiveQuantiles(Additive):
         return (own + slopes @ first.T) * np.sqrt(dependence.shortfall)
 
     def joint(self, query: Parts, k: int, axes: Axes, request: Request) -> Joint:
-        problem, dependence = self.problem, self.problem.dependence
+        dependence = self.problem.dependence
         centres = self._sum(query, k, axes, request.bias_correct)[0]
         if self.status[k] != FOUND:
             return Joint.from_loadings(centres, centres[:, None])
@@ -253,7 +244,7 @@ class AdditiveQuantiles(Additive):
             values, status = self._sum(query, k, axes, request.bias_correct, factors)
             return np.where((status == CENSORED) & (not axes), np.inf, values)
 
-        draws = resample(refit, dependence, request.resamples, problem.seed, problem.control)
+        draws = self.problem.resample(refit, request.resamples)
         return Joint.from_draws(centres, lambda part: draws[:, part], dependence)
 
     def largest_level(self, query: Parts, k: int, chosen: Bools) -> float:

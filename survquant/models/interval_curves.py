@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..censoring.turnbull import below_limits, turnbull
 from ..censoring.windows import Points
 from ..estimators.additive import independent_columns
 from ..estimators.linear import Columns
+from ..estimators.penalised import normal_density
 from ..estimators.spread import PilotTerms
 from ..estimators.status import CENSORED, FOUND, OUTSIDE
 from ..estimators.transformation import Predictors, Transformation
@@ -21,7 +23,6 @@ from ..estimators.visits import Visits
 from ..inference.distributions import critical_value
 from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
-from ..inference.resampling import resample
 from ..inference.spread import surely_passed
 from ..inference.turnbull import shared_limits, shares_visits
 from .base import Axes
@@ -161,19 +162,13 @@ class IntervalCurves(Curves):
 
         They err as the smooth ones do, by their distance from those, and by what no visit shows.
         """
-        problem, smooth, values = (
-            self.problem,
-            self._quantiles(query, k),
-            self.evaluate(query, k)[0],
-        )
+        problem, smooth = self.problem, self._quantiles(query, k)
+        values = self.evaluate(query, k)[0]
         gaps = (values - smooth)[:, None] * (query.strata[:, None] == np.arange(len(self._smooth)))
         gaps = np.hstack((np.nan_to_num(gaps), self._moves(query, k)))
         if request.method != "bootstrap":
             return replace(self._joint(query, smooth, None, gaps), estimate=values)
-        draws = resample(
-            lambda factors: self._quantiles(query, k, factors), problem.dependence,
-            request.resamples, problem.seed, problem.control,
-        )  # fmt: skip
+        draws = problem.resample(partial(self._quantiles, query, k), request.resamples)
         noise = np.random.default_rng(problem.seed).normal(size=(len(draws), gaps.shape[1]))
         draws += values - smooth + noise @ gaps.T
         return Joint.from_draws(values, lambda part: draws[:, part], problem.dependence)
@@ -212,7 +207,7 @@ class IntervalCurves(Curves):
         centre, errors = probits[0], self._joint(points, probits[0], at).std_error
         found = [
             np.hypot(
-                errors * np.exp(-(centre**2) / 2) / np.sqrt(2 * np.pi),
+                errors * normal_density(centre),
                 (ndtr(probits[2]) - ndtr(probits[1])) / np.sqrt(12),
             ),
             ndtr(-np.maximum(centre + critical * errors, probits[2])),

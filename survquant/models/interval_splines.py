@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..caching import cached_property
 from ..estimators.linear import Columns
-from ..estimators.penalised import PenaltyPath, inverse, profile
+from ..estimators.penalised import PenaltyPath, SmoothedLoss, profile
 from ..estimators.spread import Spread, SpreadLinear
 from ..inference.joint import Request
 from ..inference.linearised import Linearised
@@ -42,10 +42,8 @@ class IntervalSplines(PenalisedQuantiles):
 
     def _working(self, k: int, fit: SplineFit) -> Any:
         rows = np.arange(len(self._matrix))[self._used(fit)[0]]
-        scores, matrix = (
-            SpreadScores(self.spread, float(self.problem.levels[k]), rows),
-            self._matrix[rows],
-        )
+        scores = SpreadScores(self.spread, float(self.problem.levels[k]), rows)
+        matrix = self._matrix[rows]
         return SpreadWorking(matrix, scores, matrix @ fit.coef, self.problem.dependence)
 
     def _fit(self, k: int, start: Floats) -> tuple[SplineFit, list[PenaltyPath]]:
@@ -61,10 +59,7 @@ class IntervalSplines(PenalisedQuantiles):
                     break
                 df += 0.5
                 fit.penalties[j] = own.at(df)
-        ridge = self._ridge(fit)
-        leverage = np.diag(inverse(working.information + np.diag(ridge)) @ working.information)
-        each = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
-        return replace(fit, coef=working.loss().minimise(ridge, fit.coef), df=each), []
+        return self._minimised(fit, working.loss()), []
 
     def _linearise(self, k: int, request: Request) -> Linearised:
         found = self._workings[k].linearised(self._ridge(self.fits[k]))
@@ -105,9 +100,6 @@ class IntervalSplines(PenalisedQuantiles):
             ]
         return min(found, float(np.floor(100 * reached.min())) / 100)
 
-    def _refit(self, k: int, factors: Floats) -> Floats:
-        fit = self.fits[k]
-        if k not in self._workings:
-            return fit.coef
+    def _redrawn_loss(self, k: int, factors: Floats) -> SmoothedLoss:
         working: Any = self._workings[k]
-        return working.loss(self.spread.reweighted(factors)).minimise(self._ridge(fit), fit.coef)
+        return working.loss(self.spread.reweighted(factors))

@@ -88,10 +88,8 @@ class LinearQuantiles(Parametric):
         correction, design, found = self.estimator.correction, self.estimator.columns.design.T, {}
         for level, solution in zip(self.problem.levels.tolist(), self.solutions, strict=True):
             if np.isfinite(solution).all() and not solution[1:].any():
-                fitted, loss = (
-                    self.problem.frame.design.linear @ solution[0],
-                    correction.loss(level),
-                )
+                fitted = self.problem.frame.design.linear @ solution[0]
+                loss = correction.loss(level)
                 below = share_below(residuals(correction.sample.time, fitted))
                 own = (loss.linear - loss.hinge * below)[:, None] * design
                 found[level] = correction.influence([(level, below, design)]) - own
@@ -168,10 +166,8 @@ class LinearQuantiles(Parametric):
             return found
         matrix, level = problem.frame.design.linear, float(problem.levels[k])
         mean = np.average(matrix, axis=0, weights=problem.sample.weights)
-        error, fitted = (
-            float(np.sqrt(mean @ found.covariance @ mean)),
-            read(self.solutions[k], matrix),
-        )
+        error = float(np.sqrt(mean @ found.covariance @ mean))
+        fitted = read(self.solutions[k], matrix)
         return found.scaled(shortfall(problem.sample, fitted, level, error, problem.dependence))
 
     def _stacked(self, levels: Sequence[int]) -> Floats:
@@ -196,12 +192,8 @@ class LinearQuantiles(Parametric):
 
     @cached_property
     def _supports(self) -> dict[int, Support | None]:
-        return {}
-
-    def support(self, k: int) -> Support | None:
-        if k not in self._supports and self.status[k] == FOUND:
-            self._supports[k] = self._support(self.solutions[k], float(self.problem.levels[k]))
-        return self._supports.get(k)
+        levels, found = self.problem.levels.tolist(), np.flatnonzero(self.status == FOUND).tolist()
+        return {k: self._support(self.solutions[k], levels[k]) for k in found}
 
     @cached_property
     def _floors(self) -> dict[int, Support | None]:
@@ -212,9 +204,6 @@ class LinearQuantiles(Parametric):
                 fitted = np.where((spread.sides(level) < 0) | np.isinf(fitted), np.inf, -fitted)
                 found[k] = Support.of(columns, spread.sample.negated, fitted, 1 - level)
         return found
-
-    def floor_support(self, k: int) -> Support | None:
-        return self._floors.get(k)
 
     @cached_property
     def _carriers(self) -> list[Carriers]:

@@ -41,11 +41,15 @@ class Unreached:
     reach: float
 
 
+def _synthetic(problem: Problem, pilot: Beran, score: Score) -> Synthetic:
+    return location.synthetic(pilot, score if problem.sign > 0 else score.mirrored())
+
+
 def _solve(
     problem: Problem, pilot: Beran, score: Score, names: tuple[str, ...], start: Floats
 ) -> tuple[Floats, Synthetic]:
     design, sign = problem.frame.design, problem.sign
-    data = location.synthetic(pilot, score if sign > 0 else score.mirrored())
+    data = _synthetic(problem, pilot, score)
     response, weights = sign * data.response, data.weights * pilot.sample.weights
     if design.function is None:
         return location.fit_linear(design.linear, response, weights, names), data
@@ -91,15 +95,11 @@ class Location(Parametric):
 
     @cached_property
     def _synthetic(self) -> Synthetic:
-        return _solve(self.problem, self.pilot.estimates[0], self.score, self.names, self.coefs[0])[
-            1
-        ]
+        return _synthetic(self.problem, self.pilot.estimates[0], self.score)
 
     def _linearise(self, k: int, request: Request) -> Linearised:
-        problem, (fitted, slopes) = (
-            self.problem,
-            _right_side(self.problem.frame.design, self.coefs[0]),
-        )
+        problem = self.problem
+        fitted, slopes = _right_side(problem.frame.design, self.coefs[0])
         influence = location.influence_on_parameters(
             slopes, problem.sign * fitted, self._synthetic, problem.sample.weights
         )

@@ -14,7 +14,7 @@ from ..estimators.hidden import read, whole
 from ..estimators.support import Support
 from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised, contrasts, stacked
-from ..inference.resampling import RESAMPLES, resample
+from ..inference.resampling import RESAMPLES
 from . import notices
 from .base import Predictor
 from .notices import Notice
@@ -63,13 +63,18 @@ class Parametric(Predictor):
         """Return the fit, or a refit, as solutions (k, 3, p) that `hidden.read` takes."""
         return whole(self.coefs if factors is None else self.refit(factors))
 
+    @cached_property
+    def _supports(self) -> dict[int, Support | None]:
+        return {}
+
     def support(self, k: int) -> Support | None:
         """Return what the rows at risk identify at a level that has a fit, if the model says."""
-        return None
+        return self._supports.get(k)
 
-    def floor_support(self, k: int) -> Support | None:
-        """Return the `support` of the negated response, if intervals are open below too."""
-        return None
+    @cached_property
+    def _floors(self) -> dict[int, Support | None]:
+        """Each `support` of the negated response, if intervals are open below too."""
+        return {}
 
     def carriers(self, k: int) -> Carriers | None:
         """Return the rows that carry the coefficients, if they are those of a linear quantile."""
@@ -86,7 +91,7 @@ class Parametric(Predictor):
         Contrasts that are `quantiles` can only be too low at the end, and too high at a floor.
         """
         ends = np.zeros((2, len(matrix)), dtype=bool)
-        for support, order in ((self.support(k), 1), (self.floor_support(k), -1)):
+        for support, order in ((self.support(k), 1), (self._floors.get(k), -1)):
             if support is not None:
                 rest = len(support.columns.design) - matrix.shape[1]  # a smooth's further columns
                 padded = np.pad(matrix, ((0, 0), (0, rest))) if rest else matrix
@@ -101,11 +106,9 @@ class Parametric(Predictor):
         return {}
 
     def _refits(self, count: int) -> Floats:
-        problem, drawn = self.problem, self._drawn
+        drawn = self._drawn
         if count > max(drawn, default=0):
-            drawn[count] = resample(
-                self.solved, problem.dependence, count, problem.seed, problem.control
-            )
+            drawn[count] = self.problem.resample(self.solved, count)
         return drawn[max(drawn)][:count]
 
     def draws(self, count: int = RESAMPLES) -> Floats:
@@ -128,12 +131,6 @@ class Parametric(Predictor):
         matrix = self.block(*range(len(self.coefs)))
         return np.where(lacking[:, None] | lacking, np.nan, matrix)
 
-    def _opened(self, joint: Joint, ends: Bools, both: Bools) -> Joint:
-        """Return contrasts with their open `ends`. Some keep their estimate with `both` open."""
-        joint = joint.opened(ends)
-        assert joint.open_ends is not None
-        return replace(joint, open_ends=joint.open_ends | (both & ~np.isnan(joint.estimate)))
-
     def contrast(self, matrix: Floats) -> Joint:
         """Return `matrix` (q, k p) times the flattened `coefs`. It may compare hidden ones."""
         parts, sign = matrix.reshape(len(matrix), *self.coefs.shape), self.problem.sign
@@ -147,7 +144,7 @@ class Parametric(Predictor):
             ends |= self.open_limits(sign * parts[:, k], k)
         each = list(map(self.linearised, levels.tolist()))
         joint = contrasts(each, estimate, parts[:, levels], self.block(*levels.tolist()))
-        return self._opened(joint, ends, both)
+        return joint.opened(ends, both)
 
     def coefficients(self, k: int) -> Joint:
         """Return the coefficients at one level."""
@@ -170,7 +167,7 @@ class Parametric(Predictor):
         both = self.unbounded(matrix, k)
         if self.outrun(k).any():  # a quantile then has its one open side from `opened`
             both[:] = not quantiles
-        return self._opened(joint, self.open_limits(matrix, k, quantiles), both)
+        return joint.opened(self.open_limits(matrix, k, quantiles), both)
 
     def _in_data_order(self, values: Bools) -> Bools:
         """Return values for the estimator's rows as values for the problem's."""
@@ -205,7 +202,7 @@ class Parametric(Predictor):
                 found += notices.few_carriers(self.problem, k, few)
             loose = ends.any(axis=0) & np.isfinite(read(self.solved()[k], identity))
             if loose.any():
-                each = [one.loose_rows() for one in (self.support(k), self.floor_support(k)) if one]
+                each = [one.loose_rows() for one in (self.support(k), self._floors.get(k)) if one]
                 lost, rows = np.isnan(self.coefs[k]), self._in_data_order(np.any(each, axis=0))
                 found += notices.bounds(
                     self.problem, k, loose & ~lost, loose & lost, rows & ~self.hidden_rows(k)

@@ -17,8 +17,8 @@ from ..estimators.additive import independent_columns
 from ..estimators.carriers import Carriers
 from ..estimators.hidden import Span, read, whole
 from ..estimators.linear import Columns, WeightedLinear
-from ..estimators.penalised import PenaltyPath, choose_penalties, inverse, ridge_of
-from ..estimators.reach import ReachMap, any_nearby
+from ..estimators.penalised import PenaltyPath, SmoothedLoss, choose_penalties, inverse, ridge_of
+from ..estimators.reach import ReachMap, any_nearby, lower_level
 from ..estimators.splines import SplineBasis, SplineBlock
 from ..estimators.status import CENSORED, FOUND, LATE, OUTSIDE
 from ..estimators.support import Support
@@ -26,7 +26,6 @@ from ..inference.joint import Joint, Request
 from ..inference.linearised import Linearised
 from ..inference.nuisance import Scores, cosine_basis
 from ..inference.penalised import Working
-from ..inference.resampling import resample
 from . import notices
 from .additive import Additive, Parts
 from .base import Axes, in_order
@@ -179,9 +178,6 @@ class PenalisedQuantiles(Additive):
             if self.status[k] == FOUND
         }  # fmt: skip
 
-    def support(self, k: int) -> Support | None:
-        return self._supports.get(k)
-
     def carriers(self, k: int) -> Carriers:
         straight = self._straight
         return Carriers.of(straight.columns, straight.sample.weights, self.judged_level(k))
@@ -258,18 +254,22 @@ class PenalisedQuantiles(Additive):
         return past & ~Span.of(design, inside).holds(design)
 
     def _rounds(self, level: float, fit: SplineFit) -> tuple[SplineFit, list[PenaltyPath]]:
-        blocks, owner, wanted = self.basis.blocks, self.basis.owner, self._asked
+        owner, wanted = self.basis.owner, self._asked
         for _ in range(_ROUNDS):
             working = self._around(level, fit)
             loss, inflation = working.loss(), working.inflation(self._ridge(fit))
             penalties, profiles = choose_penalties(
                 loss, fit.coef, owner, fit.penalties, wanted, inflation
             )
-            ridge = self._ridge(replace(fit, penalties=penalties))
-            leverage = np.diag(inverse(loss.information + np.diag(ridge)) @ loss.information)
-            df = np.bincount(owner + 1, leverage, len(blocks) + 1)[1:].astype(np.float64)
-            fit = SplineFit(loss.minimise(ridge, fit.coef), penalties, df, fit.hidden)
+            fit = self._minimised(replace(fit, penalties=penalties), loss)
         return fit, profiles
+
+    def _minimised(self, fit: SplineFit, loss: SmoothedLoss) -> SplineFit:
+        """Return the fit with the coefficients and degrees of freedom that its penalties give."""
+        ridge, owner = self._ridge(fit), self.basis.owner
+        leverage = np.diag(inverse(loss.information + np.diag(ridge)) @ loss.information)
+        df = np.bincount(owner + 1, leverage, len(fit.penalties) + 1)[1:].astype(np.float64)
+        return replace(fit, coef=loss.minimise(ridge, fit.coef), df=df)
 
     def _ridge(self, fit: SplineFit) -> Floats:
         """Return each column's penalty. One that repeats the free columns is held at zero."""
@@ -290,10 +290,8 @@ class PenalisedQuantiles(Additive):
     def fitted(self) -> PenalisedQuantiles:
         """Return the model with its fits."""
         problem, q = self.problem, len(self.basis.owner)
-        straight, blank = (
-            self._straight.fit(problem.levels),
-            np.full(len(self.basis.blocks), np.nan),
-        )
+        straight = self._straight.fit(problem.levels)
+        blank = np.full(len(self.basis.blocks), np.nan)
         missing = SplineFit(np.full(q, np.nan), blank, blank, np.empty(0, np.int64))
         found = [
             self._fit(k, start) if straight.status[k] == FOUND else (missing, [])
@@ -325,17 +323,14 @@ class PenalisedQuantiles(Additive):
         return working.linearised(np.where(self.basis.owner < 0, ridge, looser))
 
     def _refit(self, k: int, factors: Floats) -> Floats:
-        fit, loss = (
-            self.fits[k],
-            self.pilot.corrections[0].reweighted(factors).walled_loss(self.problem.levels[k]),
-        )
+        fit = self.fits[k]
         if k not in self._workings:
             return fit.coef
-        return (
-            self._workings[k]
-            .loss(loss.take(self._used(fit)[0]))
-            .minimise(self._ridge(fit), fit.coef)
-        )
+        return self._redrawn_loss(k, factors).minimise(self._ridge(fit), fit.coef)
+
+    def _redrawn_loss(self, k: int, factors: Floats) -> SmoothedLoss:
+        loss = self.pilot.corrections[0].reweighted(factors).walled_loss(self.problem.levels[k])
+        return self._workings[k].loss(loss.take(self._used(self.fits[k])[0]))
 
     def obstacles(self) -> list[Notice]:
         hidden = np.array([self.censored_rows(k) for k in range(len(self.fits))])
@@ -405,10 +400,7 @@ class PenalisedQuantiles(Additive):
         if request.method != "bootstrap":
             return linearised.joint(values, matrix).opened(ends)
         bias = 0 * linearised.covariance + linearised.bias + linearised.extra
-        draws = resample(
-            lambda factors: self._refit(k, factors), problem.dependence, request.resamples,
-            problem.seed, problem.control,
-        )  # fmt: skip
+        draws = problem.resample(lambda factors: self._refit(k, factors), request.resamples)
         unseen = Joint.from_covariance(np.zeros(len(bias)), np.eye(len(bias)), bias, np.inf)
         draws += np.resize(unseen.draws(np.arange(len(bias))), draws.shape) - np.median(
             draws, axis=0
@@ -436,5 +428,4 @@ class PenalisedQuantiles(Additive):
             return self._straight.largest_level()
         whole_rows = query.linear is not None
         reached = self.reach_at(query if whole_rows else self._rows, k).reached
-        least = reached[chosen].min() if whole_rows else reached.min()
-        return float(np.floor(100 * min(least, self.judged_level(k) - 0.01) + 1e-9)) / 100
+        return lower_level(reached[chosen] if whole_rows else reached, self.judged_level(k))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -18,6 +18,7 @@ from ..formula import Design, ModelFrame
 from ..formula.spreading import spread_ties
 from ..formula.values import level_label
 from ..inference.dependence import Dependence
+from ..inference.resampling import resample
 from ..options import Control
 
 
@@ -83,6 +84,10 @@ class Problem:
         cluster = survey.units if cluster is None and survey is not None else cluster
         alone = cluster is not None and cluster.max() + 1 == rows
         return Dependence(rows, None if alone else cluster, self.block, survey)
+
+    def resample(self, statistic: Callable[[Floats], Floats], count: int) -> Floats:
+        """Return `statistic` under `count` draws of case weights."""
+        return resample(statistic, self.dependence, count, self.seed, self.control)
 
     def limiting_tau(self, reach: float) -> tuple[str, float]:
         """Return which end of tau censoring limits, and the tau that a largest level stands for."""
