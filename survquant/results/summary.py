@@ -150,10 +150,12 @@ class Summary(summary.Summary):
         if not hasattr(res, "_coefficient_tables"):
             super().add_table_params(res, yname=yname, xname=xname, alpha=alpha, use_t=use_t)
             return
+        terms = list(res.params.index)
+        if xname is not None and len(xname) != len(terms):
+            raise SurvquantError(f"xname must name each of the {len(terms)} coefficients.")
+        names = dict(zip(terms, terms if xname is None else xname, strict=True))
         for caption, frame in res._coefficient_tables(alpha):
-            if xname is not None and len(xname) != len(frame):
-                raise SurvquantError(f"xname must name each of the {len(frame)} coefficients.")
-            self.tables.append(Table(caption, frame if xname is None else frame.assign(term=xname)))
+            self.tables.append(Table(caption, frame.assign(term=frame.term.map(names))))
 
     @property
     def _footnotes(self) -> list[tuple[int, str]]:

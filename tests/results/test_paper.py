@@ -226,3 +226,18 @@ def test_a_wide_ratio_keeps_three_digits_and_an_open_limit_none():
 def test_the_methods_count_the_zeros_under_the_log_link():
     rows = simulate().eval("z = z * (index > 2)")
     assert "zero (n = 3)" in " ".join(sq.cqr("Surv(z, d) ~ x", rows, link="log").methods().split())
+
+
+def test_a_forest_plot_is_for_one_time_and_takes_an_open_range_and_any_name(ratios):
+    with pytest.raises(sq.SurvquantError, match="one time"):
+        ratios.plot("forest", variable="g", measure="risk", time=[4, 6])
+    low, high = ratios.plot("forest", xlim=(None, 3)).get_xlim()
+    assert 0 < low < 1 and high == 3
+    fit = sq.cqr("Surv(z, d) ~ g + measure", simulate().eval("measure = x"))
+    assert rows(fit.plot("forest", variable="g")) == ["g: b vs a"]
+
+
+def test_names_for_a_summary_reach_its_table_of_ratios(ratios):
+    summary = ratios.summary()
+    summary.add_table_params(ratios, xname=["base", "dose", "width", "arm"])
+    assert str(summary).count("dose") == 4 and str(summary).count("base ") == 2

@@ -52,6 +52,8 @@ def plot(
         return coefficients(fit, ax, term, level, labels, digits)
     if term is not None:
         raise SurvquantError("term picks coefficients. For comparisons, name one in variable=.")
+    if np.size(time) > 1:
+        raise SurvquantError("A forest plot is for one time. Draw one for each, or use compare().")
     groups = [] if by is None else [variables.find(one) for one in as_list(by)]
     usual = min(
         variables.names, key=lambda one: (one in groups, not variables.is_group(one)), default=None
@@ -80,7 +82,7 @@ def plot(
         parts.append(_named(found, name, list(dict.fromkeys([group, *varied])), True, labels))
     frame = pd.concat(parts).sort_values("block", kind="stable")
     of = f"quantiles of {labels.of(transformed_name(plain_name(response), transform))}"
-    of = f"{_MEASURES[measure]} by {frame.time.iloc[0]:g}" if measure in _MEASURES else of
+    of = f"{_MEASURES[measure]} by {float(np.ravel(time)[0]):g}" if measure in _MEASURES else of
     quantity = f"Ratio of {of}" if scale == "ratio" else f"Difference in {of}"
     shown = Entries.of(frame, list(frame.row[frame.block == 0]), quantity, scale == "ratio")
     tests = frame.test.to_numpy(object).reshape(shown.states.shape)
@@ -122,7 +124,7 @@ def _named(
     ] or [["All"] * len(found)] * subgroups
     kept = found.filter(["contrast", "estimate", "lower", "upper", "pvalue", "interaction_pvalue"])
     kept = kept.assign(
-        tau=found.get("tau", np.nan), time=found["time"] if "measure" in found else np.nan, test="",
+        tau=found.get("tau", np.nan), test="",
         row=[", ".join(case) for case in zip(*cases, strict=True)] or "",
     ).reset_index(drop=True)  # fmt: skip
     kept["block"] = pd.factorize(kept.tau.fillna(0))[0]
@@ -221,12 +223,12 @@ def _view(panel: Any, shown: Entries) -> tuple[float, float]:
     """Set the scale of the axis, and return the limits that hold every closed end."""
     if shown.ratio:
         canvas.log_scale(panel)
-    if (asked := style.current().xlim) is not None:
-        return asked
     values = shown.values.copy()
     values[np.isin(shown.states, ["at least", "at most"]), 0] = np.nan
     known = np.append(values, [shown.null, *(panel.get_xlim() if style.current().earlier else ())])
     scale = panel.xaxis.get_transform()
     known = scale.transform(known[np.isfinite(known) & ((known > 0) | (not shown.ratio))])
     margin = 0.07 * (np.ptp(known) or 1.0)
-    return tuple(scale.inverted().transform(np.array([known.min() - margin, known.max() + margin])))
+    own = scale.inverted().transform(np.array([known.min() - margin, known.max() + margin]))
+    low, high = style.current().xlim or (None, None)
+    return own[0] if low is None else low, own[1] if high is None else high

@@ -107,6 +107,8 @@ def draw(
     plots: Mapping[str, Callable[..., Any]], kind: str | None, ax: Any, options: Mapping[str, Any]
 ) -> Any:
     """Draw one `kind` of plot, by default the first, from its own and the shared `options`."""
+    if not plots:
+        raise SurvquantError("This result has nothing to plot. Use predictions() or table().")
     kind = next(iter(plots)) if kind is None else check_choice("kind of plot", kind, plots)
     known = list(signature(plots[kind]).parameters)[1:]
     shared = {name: value for name, value in options.items() if name not in known}
