@@ -120,17 +120,32 @@ class CurveVariance:
         share = weights @ squares / (weights @ (squares + noise) + 1e-300)
         return float(_GAP * share**2 / max(curve.df ** (1 / len(curve.unit)), 2))
 
-    def _squared_gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
-        """Return the local mean (m,) of the squared difference between the curve and its rival."""
-        curve, cells, rival = self.curve, self.rows.cells, self._rival
+    def _gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
+        """Return the difference (m,) between the rival and the curve, or their derivatives."""
+        curve = self.curve
 
         def gap(at: Floats) -> Floats:
             value = curve.at(at)
-            return ((rival.at(at) - value) * (curve.scale.slope(value) if axes else 1))[:, None]
+            slope = curve.scale.slope(value) if axes else 1
+            return ((self._rival.at(at) - value) * slope)[:, None]
 
-        offsets = (x[:, None, :] - cells.centres) / (_GAP_WIDTH * rival.widths(x)[:, None, :])
+        return curve.differences(gap, x, axes)[:, 0]
+
+    def _squared_gap(self, x: Floats, axes: tuple[int, ...]) -> Floats:
+        """Return the local mean (m,) of the square of that."""
+        cells, widths = self.rows.cells, _GAP_WIDTH * self._rival.widths(x)
+        offsets = (x[:, None, :] - cells.centres) / widths[:, None, :]
         weights = softmax(np.log(cells.sizes * self._information) - (offsets**2).sum(axis=2) / 2)
-        return weights @ curve.differences(gap, cells.centres, axes)[:, 0] ** 2
+        return weights @ self._gap(cells.centres, axes) ** 2
+
+    def _squared_bias(self, gap: Floats, noise: Floats) -> Floats:
+        """Return that of an average, from its `gap` and the variance of that.
+
+        Biases mostly cancel in an average, so only a gap beyond two standard errors counts. The
+        rival keeps a share of the bias, which falls as the square of the bandwidth.
+        """
+        kept = _NARROWER ** (2 / len(self.curve.unit))
+        return (gap**2 - 4 * noise).clip(0) / (1 - kept) ** 2
 
     def _unit_errors(self, bandwidth: Floats) -> Floats:
         """Return the standard deviation (c,) of each cell's score."""
@@ -146,8 +161,7 @@ class CurveVariance:
         """Return ``L`` (m, q), such that ``L L'`` is the covariance, and the degrees of freedom.
 
         A value is on the curve's scale, and a derivative on that of the times. With `mean` (m,),
-        the one row is for that weighted sum of the points, whose biases mostly cancel: ask for it
-        without the correction.
+        the one row is for that weighted sum of the points.
 
         Notes
         -----
@@ -185,8 +199,11 @@ class CurveVariance:
         if not request.bias_correct:
             return np.hstack((own, between)), df
         gap = rivals[0] - own
-        weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
-        size = weight * self._squared_gap(x, axes)
+        if mean is None:
+            weight = max(self._gap_weight, 1) if request.cautious else self._gap_weight
+            size = weight * self._squared_gap(x, axes)
+        else:
+            size = self._squared_bias(mean[None] @ self._gap(x, axes), (gap**2).sum(axis=1))
         if request.cautious:
             size += np.abs((rivals[1] ** 2 - own**2).sum(axis=1))
         gap *= np.sqrt(size / ((gap**2).sum(axis=1) + 1e-300))[:, None]

@@ -34,7 +34,7 @@ from .local import LocalQuantiles, local_estimators, smooth_points
 from .pilot import Pilot
 from .problem import Problem
 
-_AVERAGED = 2000  # rows, at most, at which gradients are averaged
+_AVERAGED = 2000  # points, at most, at which gradients are averaged
 _SPREAD = 300  # of those, from which the average's standard error is found
 
 
@@ -171,32 +171,26 @@ class BlendedQuantiles(Blended, LocalQuantiles):
         """Return the mean of the curve's gradient, with the variance of its rows' influence."""
         smoother, case = self.smoothers[k], self.problem.sample.weights
         rows, d = dense_rows(smoother.rows, trim), smoother.rows.values.shape[1]
-        points = smoother.rows.take(rows)
-        rows = thinned(rows[np.lexsort((*points.values.T[::-1], points.strata))], _AVERAGED)
+        points, cell, mass = _pooled(smoother.rows.take(rows), case[rows], _AVERAGED)
         rate = self.problem.frame.response.growth
 
         def sizes(at: Points) -> Floats:
             """Return what a link multiplies the curve's slopes by."""
             return np.exp(rate * smoother.predict(at)[0]) if rate else np.ones(len(at))
 
-        points = smoother.rows.take(rows)
         slopes = np.array([smoother.predict(points, (j,))[0] for j in range(d)]) * sizes(points)
         known = ~np.isnan(slopes[0])
         if not known.any():
             return Joint.from_loadings(slopes[:, 0], slopes[:, :1]), 1.0
-        shares = case[rows[known]] / case[rows[known]].sum()
-        estimate = slopes[:, known] @ shares
-        between = (slopes[:, known] - estimate[:, None]) * shares * np.sqrt(len(rows) / len(points))
-        blocks, df = [between], np.inf
-        points = smoother.rows.take(rows[known])
-        if len(points) > _SPREAD:
-            cell = partition(points, _SPREAD)
-            strata = points.strata[np.unique(cell, return_index=True)[1]]
-            points = Points(cell_means(cell, points.values, shares), strata)
-            shares = np.bincount(cell, shares).astype(np.float64)
+        estimate, total = np.average(slopes[:, known], 1, mass[known]), mass[known].sum()
+        between = np.zeros((len(case), d))  # each row's influence as a term of the mean
+        between[rows] = np.nan_to_num(slopes.T - estimate)[cell] * case[rows, None] / total
+        spreads, axes = np.linalg.eigh(self.problem.dependence.sandwich(between))
+        blocks, df = [axes * np.sqrt(spreads.clip(0))], np.inf
+        points, _, shares = _pooled(points.take(known), mass[known] / total, _SPREAD)
         shares = shares * np.nan_to_num(sizes(points))
         for stratum, chosen, _, x in smoother.each(points):
-            variance, request = smoother.variances[stratum], Request(bias_correct=False)
+            variance, request = smoother.variances[stratum], Request()
             found = [variance.loadings(x, (j,), request, shares[chosen]) for j in range(d)]
             blocks.append(np.vstack([loadings for loadings, _ in found]))
             for j in range(d if rate else 0):  # the sizes are estimates too
@@ -204,7 +198,19 @@ class BlendedQuantiles(Blended, LocalQuantiles):
                 blocks[-1][j] += variance.loadings(x, (), request, pull[chosen])[0][0]
             df = min(df, *(own.item() for _, own in found))
         loadings = np.hstack(blocks) * (1 if errors else np.nan)
-        return Joint.from_loadings(self.problem.sign * estimate, loadings, df), 1 - known.mean()
+        return Joint.from_loadings(self.problem.sign * estimate, loadings, df), 1 - known[
+            cell
+        ].mean()
+
+
+def _pooled(points: Points, weights: Floats, most: int) -> tuple[Points, Ints, Floats]:
+    """Return about so many means of neighbouring points, each point's, and their weights."""
+    if len(points) <= most:
+        return points, np.arange(len(points)), weights
+    cell = partition(points, most)
+    strata = points.strata[np.unique(cell, return_index=True)[1]]
+    means = Points(cell_means(cell, points.values, weights), strata)
+    return means, cell, np.bincount(cell, weights).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

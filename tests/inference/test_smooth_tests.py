@@ -61,3 +61,22 @@ def test_terms_on_clusters_are_tested_on_their_degrees_of_freedom():
     rows = lifetimes(0, lambda x: x / 4) | {"id": np.arange(400) % 8}
     table = sq.cqr("Surv(t, d) ~ s(x) + cluster(id)", rows).anova()
     np.testing.assert_allclose(table.pvalue, stats.f.sf(table.statistic, table.df, 7))
+
+
+@pytest.mark.parametrize(("units", "copies"), [(20_000, 1), (300, 10)])
+def test_an_average_slope_varies_with_the_covariates_that_were_drawn(units, copies):
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.uniform(-1, 1, units), copies)
+    rows = {"x": x, "y": 3 * x**2 + rng.normal(0, 0.1, len(x)), "id": np.arange(len(x)) // copies}
+    fit = sq.cqr("y ~ s(x)" + " + cluster(id)" * (copies > 1), rows)
+    variance = fit.average_derivative(trim=0).std_error.item() ** 2
+    assert variance == pytest.approx(np.var(6 * x) / units, rel=0.15)
+
+
+def test_the_error_of_an_average_slope_counts_a_clear_bias():
+    rng = np.random.default_rng(0)
+    x, w = rng.uniform(-1, 1, (2, 10_000))
+    rows = {"x": x, "w": w, "y": x**3 + np.sin(2 * w) + rng.normal(0, 0.2, 10_000)}
+    found = sq.cqr("y ~ s(x, w)", rows).average_derivative(trim=0).loc["x"]
+    assert found.lower < 1 < found.upper
+    assert 2 < found.std_error / np.sqrt(np.var(3 * x**2) / 10_000) < 8

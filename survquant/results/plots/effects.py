@@ -152,7 +152,7 @@ def comparisons(
         else:
             _draw(panel, variables, term, found, [f"{name}: {label}" for label in labels])
     canvas.label(panel, term or name, y)
-    if "method" not in found:  # it is not standardised
+    if "method" not in found.attrs:  # it is not standardised
         panel.set_title(
             canvas.text(others(variables, grid, [name, term or name])), fontsize="small"
         )
