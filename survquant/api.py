@@ -489,7 +489,10 @@ def pool(fits: Iterable[Result]) -> PooledResult:
 def load(path: str | os.PathLike[str]) -> Any:
     """Open the result that `save` wrote to `path`. It is a pickle: open only files you trust."""
     with open(path, "rb") as file:
-        result = pickle.load(file)
+        try:
+            result = pickle.load(file)
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise SurvquantError(f"{path} is not a saved result, or is cut short.") from error
     if not isinstance(result, Result):
         raise SurvquantError(f"{path} holds a {type(result).__name__}, not a survquant result.")
     return result

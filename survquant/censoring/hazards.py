@@ -134,11 +134,12 @@ class Hazards:
                     readers=near, factors=shares * read_risks[:, near],
                 )  # fmt: skip
 
-    def survivals(self) -> Floats:
-        """Return each row's chance (2, n) of surviving its own exit, and its own entry."""
+    def survivals(self, before: bool = False) -> Floats:
+        """Return each row's chance (2, n) of surviving its exit, or just `before`, and entry."""
         sample = self.sample
+        time = np.nextafter(sample.time, -np.inf) if before else sample.time
         entry = np.full(len(sample), -np.inf) if sample.entry is None else sample.entry
-        hazards, ends = np.zeros((2, len(sample))), np.array([sample.time, entry])
+        hazards, ends = np.zeros((2, len(sample))), np.array([time, entry])
         for base in self._baselines(self.columns, self.strata):
             hazards[:, base.readers] += np.sum(base.factors.T * base.at(ends[:, base.readers]), -1)
         return np.exp(-hazards)

@@ -84,7 +84,7 @@ def logrank(sample: Sample, group: Ints, dependence: Dependence) -> WaldTest:
     if not dependence.independent or np.ptp(weights) > 0:
         residuals = _residuals(curves, group, shares, _ratio(total, everyone))
         members = group[:, None] == np.arange(len(curves))
-        centred = (members - np.average(members, axis=0, weights=weights)) * weights[:, None] ** 0.5
+        centred = (members - np.average(members, axis=0, weights=weights)) * weights[:, None]
         influence = residuals - np.outer(weights / weights.sum(), scores)
         error = replace(Linearised.of(influence, dependence), design=lambda: centred)
         covariance = error.covariance

@@ -34,6 +34,7 @@ class Distribution:
     own, effective : its group, and how many rows of equal weight that is worth
     shares : (m,) each of the `rows`' weight in it, whatever its outcome; None for a regression
     gaps : (2, k) how far the chances could fall and rise between visits, if there are any
+    bias : (k,) how far they would rise, if the rows show that a regression misses them
     unmatched : the share of the population that has next to no rows like it in the group
     df : the most degrees of freedom that its variance has
     """
@@ -48,6 +49,7 @@ class Distribution:
     effective: float
     shares: Floats | None = None
     gaps: Floats | None = None
+    bias: Floats | None = None
     unmatched: float = 0.0
     df: float = np.inf
 
@@ -101,14 +103,19 @@ class Distribution:
         added = self.unmatched**2 * (jumps @ outcomes**2 - (jumps @ outcomes) ** 2).clip(0)
         if self.gaps is not None:
             added += (np.abs(self.gaps @ loadings).max(axis=0) / critical_value(0.95)) ** 2
-        return found, added
+        return found, added if self.bias is None else added + (self.bias @ loadings) ** 2
 
-    def unseen_risk(self, times: Floats) -> Floats:
-        """Return the exact upper 95% limit of a risk that none of the rows followed so long had."""
-        own = self.own
+    def unseen_risk(self, times: Floats, groups: Ints | None) -> Floats:
+        """Return the exact upper 95% limit of a risk that none of the rows followed so long had.
+
+        Nothing shows how alike the rows in one of the `groups` are, so each group counts as one.
+        """
+        own, units = self.own, self.effective
+        if groups is not None:
+            units = min(units, effective_rows(1.0 * np.bincount(groups[self.rows], self.shares)))
         lost = np.searchsorted(np.sort(own.time[~own.any_cause.event]), times)
         late = 0 if own.entry is None else np.sum(own.entry[:, None] >= times, axis=0)
-        followed = self.effective * (1 - (lost + late) / len(own))
+        followed = units * (1 - (lost + late) / len(own))
         return 1 - 0.025 ** (1 / np.maximum(followed, 1e-3))
 
 
@@ -175,8 +182,9 @@ def quantiles(curve: Distribution, levels: Floats, dependence: Dependence) -> Re
 
 
 def at_times(
-    curve: Distribution, measure: str, times: Floats, sign: float, scale: Transform, n: int
-) -> Reading:
+    curve: Distribution, measure: str, times: Floats, sign: float, scale: Transform,
+    dependence: Dependence,
+) -> Reading:  # fmt: skip
     """Return a risk, a restricted mean or the time lost, at `times` on the fit's scale.
 
     Notes
@@ -199,8 +207,9 @@ def at_times(
         if measure == "rmst":
             values, loadings = scale(times) - values, -loadings
     hidden = sign * times > curve.end
-    influence, added = curve.influences(loadings * ~hidden, n)
-    added += uniform * (span * curve.unseen_risk(sign * times) / critical_value(0.95)) ** 2
+    influence, added = curve.influences(loadings * ~hidden, dependence.rows)
+    unseen = curve.unseen_risk(sign * times, dependence.cluster)
+    added += uniform * (span * unseen / critical_value(0.95)) ** 2
     closed = np.zeros((2, len(times)), dtype=bool)
     found = curve.reading(np.where(hidden, np.nan, values), influence, added, closed)
     return replace(found, uniform=uniform & ~hidden)

@@ -26,6 +26,8 @@ _ANCHORS = 1.1  # twice a pilot's: an average over the rows feels their bias, bu
 _MOST_ROWS = 50_000  # that are averaged over; the error of choosing them counts in the variance
 _MOST_SLOPES = 50_000  # pairs of a row and a time that stand for all, in a variance
 _KNOTS, _FINE = 50, 40  # times at which a smooth curve is computed, and steps between two of them
+_MARKS = np.array([1, 0.9, 0.75, 0.5, 0.25, 0.1])  # chances of survival at which a fit is checked
+_FEWEST_NEAR, _CLEAR = 50, 3.0  # rows in that check, and standard errors; under 1% fail by chance
 _OWN_SHAPE = 40  # events in every arm, for each to have a shape: five for each of its parameters
 
 
@@ -93,6 +95,38 @@ class Regressed:
         most = np.sqrt(len(inverse)) * np.median(inverse)
         return float(shares @ np.mean(np.maximum(1 - most * np.exp(-hazard), 0), axis=1))
 
+    @cached_property
+    def _residuals(self) -> Sample:
+        """Each row's fitted cumulative hazard at its times: standard exponential, if it is right.
+
+        An event is placed at random within its step, so that ties do not matter.
+        """
+        model = self._hazards[0]
+        (after, entered), before = model.survivals(), model.survivals(before=True)[0]
+        within = np.random.default_rng(0).random(len(after)) * self.sample.event
+        time, entry = -np.log(np.clip([after + within * (before - after), entered], 1e-300, 1))
+        return replace(model.sample, time=time, entry=entry)
+
+    def _recalibration(self, a: int, columns: Floats) -> tuple[Floats, Floats] | None:
+        """Return fitted hazards and those that the rows show, if they clearly differ near a value.
+
+        Those rows are the ones whose `columns` had to change least. No weights check this
+        regression, and where a covariate all but fixes the time, its bias dwarfs its noise.
+        """
+        own = np.flatnonzero(self.arm == a)
+        distance = np.sum((columns[own] - self.columns[own]) ** 2, axis=1)
+        count = min(max(int(len(own) ** 0.6), _FEWEST_NEAR), len(own)) - 1
+        near = self._residuals.take(own[distance <= np.partition(distance, count)[count] + 1e-12])
+        marks, case = -np.log(_MARKS), near.weights * near.weights.sum() / np.sum(near.weights**2)
+        entry = near.entry
+        assert entry is not None
+        observed = (near.event & (near.time <= marks[:, None])) @ case
+        expected = (np.minimum.outer(marks, near.time) - np.minimum.outer(marks, entry)) @ case
+        if np.all((observed - expected) ** 2 <= _CLEAR**2 * (observed + expected + 1) / 2):
+            return None
+        ratios = (np.diff(observed) + 0.5) / (np.diff(expected) + 0.5)
+        return marks, np.append(0, np.cumsum(ratios * np.diff(marks)))
+
     def curve(self, a: int, columns: Floats) -> Distribution:
         """Return the curve of arm `a`, given every row's `columns` as they would be in it."""
         own, chosen = np.flatnonzero(self.arm == a), _some(len(columns), _MOST_ROWS)
@@ -107,7 +141,11 @@ class Regressed:
             cause, *others = (one.cumulative(columns[at], arm, grid.times) for one in self._hazards)
             return cause, next(iter(others), None)
 
-        shares, risen = weights[chosen] / weights[chosen].sum(), incidence(*hazards(chosen))[0]
+        shares, (cause, others) = weights[chosen] / weights[chosen].sum(), hazards(chosen)
+        risen, bias = incidence(cause, others)[0], None
+        if (shown := self._recalibration(a, columns)) is not None:
+            cause = np.interp(cause, *shown) + (cause - shown[0][-1]).clip(0)
+            bias = read @ (shares @ (incidence(cause, others)[0] - risen))
 
         def influence(loadings: Floats) -> Floats:
             loadings, found = read.T @ loadings, np.zeros((len(columns), loadings.shape[1]))
@@ -129,7 +167,7 @@ class Regressed:
         return replace(
             plain, times=times, risen=read @ (shares @ risen), influence=influence, rows=self.rows,
             end=grid.sample.time.max(), shares=None, effective=effective,
-            unmatched=self._unmatched, df=max(effective - 1, 1),
+            bias=bias, unmatched=self._unmatched, df=max(effective - 1, 1),
         )  # fmt: skip
 
 

@@ -232,6 +232,11 @@ def _like_training(name: str, value: Value, trained: Value) -> Value:
             f"{label} is of type {value.kind} in the newdata, but was of type {trained.kind} in "
             "the fit. Convert it."
         )
+    if value.kind in CATEGORICAL:
+        raise SurvquantError(
+            f"{label} held numbers in the fit, but the newdata has categories, or numbers as "
+            f"text: {listing(map(repr, value.levels), 4)}. Convert it with pd.to_numeric."
+        )
     data = numbers_of(f"{label} of the newdata", value)
     if trained.kind == "logical" and not np.isin(data[~missing], (0, 1)).all():
         raise SurvquantError(f"{label} was true or false in the fit, but not in the newdata.")

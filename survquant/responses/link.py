@@ -34,5 +34,8 @@ def from_logs(logs: Floats, zero: float) -> Floats:
         values = np.exp(logs)
         unit = 10.0 ** (_DIGITS - np.ceil(np.log10(values)))
         rounded = np.round(values * unit) / unit
-        values = np.where(np.log(rounded) == logs, rounded, values)
+        # Otherwise a neighbour may be the time, and a curve read at the wrong one is a step off.
+        step = np.spacing(values)
+        for other in (*(values + k * step for k in (-3, 3, -2, 2, -1, 1, 0)), rounded):
+            values = np.where(np.log(other) == logs, other, values)
         return np.where(logs <= zero + 1e-9, 0.0, values)  # a solver's rounding error

@@ -285,7 +285,9 @@ def coefficients(
     entries = Entries.of(tidy, names, quantity).transformed(transform)
     linear = frame.kind not in ("single_index", "nonlinear")
     if linear and frame.response.logged and entries.quantity == "exp(Coefficient)":
-        entries = replace(entries, quantity="Ratio of quantiles", ratio=True)
+        # Without an intercept, a factor's levels are the quantiles themselves.
+        quantity = "Ratio of quantiles" if "Intercept" in names else "Quantile, or ratio of them"
+        entries = replace(entries, quantity=quantity, ratio=True)
     rows = list(_rows(problem, names, labels, range(len(names)) if wanted is None else wanted))
     if entries.ratio and rows and rows[0][0] == "Intercept":
         rows[0] = ("Intercept (baseline quantile)", 0)

@@ -21,6 +21,7 @@ from ..errors import SurvquantError, warn
 from ..inference.joint import Joint, Request
 from ..inference.pooling import Rubin, combined
 from ..models.base import Axes
+from ..models.curves import Curves
 from ..models.pooled import Pool, unlike_imputations
 from ..options import check_probability
 from . import entries, methods, notices, ties
@@ -229,6 +230,8 @@ class Pooled(Checking):
         self, target: Target, axes: Axes, request: Request
     ) -> tuple[pd.DataFrame, list[str]]:
         frame, messages = super()._intervals(target, axes, request)
+        if any(isinstance(one, Curves) and one.stepped for one in self._model.members):
+            messages = list(dict.fromkeys(messages + ties.for_wald(self._problem)))
         return frame.assign(fmi=target.query.missing[axes].ravel()), messages
 
     def _default_intervals(self, axes: Axes, request: Request) -> tuple[pd.DataFrame, list[str]]:

@@ -115,7 +115,7 @@ class Measure:
         if self.times is None:
             return measures.quantiles(curve, problem.levels, problem.dependence)
         times, scale = response.on_fit_scale(self.times), self.scale or np.asarray
-        return measures.at_times(curve, self.name, times, problem.sign, scale, n)
+        return measures.at_times(curve, self.name, times, problem.sign, scale, problem.dependence)
 
     def scaled(self, found: list[Quantiles]) -> list[Quantiles]:
         """Return answers on their final scale. All but quantiles are read on it."""
@@ -319,12 +319,25 @@ def answers(
         rows = np.flatnonzero(arm >= 0 if asked.by is None else columns[asked.by] == subgroup)
         population = Population(problem, measure.sample(problem), rows, bent)
         curves = population.curves(asked.method, arm, wanted, designs)
-        for label, curve in zip(value_labels(values), curves, strict=True):
+        own = columns[name].iloc[rows]
+        for value, label, curve in zip(values, value_labels(values), curves, strict=True):
             place = f"{name} = {label}" + (f" and {asked.by} = {among}" if asked.by else "")
-            readings.append(measure.read(problem, curve))
-            if curve is None:
+            beyond = coded is None and asked.by and not own.min() <= value <= own.max()
+            readings.append(measure.read(problem, None if beyond else curve))
+            if beyond:
+                messages.append(
+                    f"{name} = {label} lies outside the rows with {asked.by} = {among}, so their "
+                    "answer is NaN. Choose values= that every subgroup has."
+                )
+            elif curve is None:
                 messages.append(f"Fewer than two rows have {place}, so the answer is NaN.")
+            if beyond or curve is None:
                 continue
+            messages += [
+                f"The hazard regression does not fit the rows near {place}, so its answer is "
+                "biased, and the interval is widened for that. That happens where the covariates "
+                "all but fix the response. Read the fitted quantiles with predictions() instead."
+            ] * (curve.bias is not None)
             messages += measure.notes(problem, curve, readings[-1], place, strict=not asked.by)
             messages += _overlap(curve, place, asked.method)
     found = measures.joined(readings, problem.dependence)

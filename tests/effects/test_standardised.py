@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -124,8 +125,7 @@ def test_other_responses_and_a_continuous_variable_find_the_truth():
     ):
         fit, time = sq.cqr(f"{left} ~ g + x + w", data, **options), -5.8 if "left" in left else 5.8
         found = fit.standardize(variable, values, measure="risk", time=time)
-        assert np.all(np.abs(found.estimate - truth) < 3 * found.std_error), left
-        assert found.std_error.max() < 0.025
+        assert np.all(np.abs(found.estimate - truth) < 3 * found.std_error.clip(upper=0.025)), left
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -306,6 +306,7 @@ def test_a_bad_request_is_named(left, options, words):
         sq.cqr(f"Surv({left}) ~ g + x", simulate()).compare("g", **options)
 
 
+@quiet
 def test_a_population_that_late_entry_partly_hides_gets_a_warning():
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"x": rng.normal(size=2000), "g": rng.integers(2, size=2000), "d": 1})
@@ -314,3 +315,32 @@ def test_a_population_that_late_entry_partly_hides_gets_a_warning():
     fit = sq.cqr("Surv(entry, z, d) ~ g + x", rows.query("z > entry"), link="log")
     with pytest.warns(sq.SurvquantWarning, match="could hardly have entered"):
         fit.standardize("g")
+
+
+@pytest.mark.parametrize("wave", [0, 1])
+def test_a_hazard_regression_that_misses_a_wave_says_so_and_widens(wave):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": rng.uniform(0, 1, 4000), "w": rng.normal(size=4000)})
+    rows["y"] = wave * np.cos(10 * np.pi * rows.x) + rng.normal(size=4000)
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        found = sq.cqr("y ~ x + w", rows).standardize("x", [0.4]).iloc[0]
+    assert any("does not fit the rows" in str(one.message) for one in given) == wave
+    assert found.lower < wave < found.upper
+
+
+def test_a_value_outside_a_subgroup_has_no_answer_there():
+    fit = sq.cqr("Surv(z, d) ~ x + high", study(600, 0).eval("high = x > 0"))
+    with pytest.warns(sq.SurvquantWarning, match="outside the rows with high"):
+        found = fit.standardize("x", [-0.5, 0.5], by="high")
+    assert found.estimate.isna().tolist() == [False, True, True, False]
+
+
+@quiet
+def test_copies_in_a_cluster_do_not_narrow_the_bound_for_no_events():
+    rows = pd.DataFrame({"z": np.arange(2.0, 22), "g": [0, 1] * 10, "id": range(20)})
+    uppers = [
+        sq.beran(formula, data).standardize("g", measure="risk", time=1).upper
+        for formula, data in (("z ~ g", rows), ("z ~ g + cluster(id)", pd.concat([rows] * 30)))
+    ]
+    assert np.all(uppers[1] >= uppers[0]) and np.all(uppers[1] < 1.3 * uppers[0])

@@ -69,7 +69,7 @@ def _rows(problem: Problem) -> Text:
         yield "The rows were weighted, and the weights were treated as sampling weights."
 
 
-def _ties(model: Model) -> Text:
+def _ties(model: Model, pooled: bool) -> Text:
     problem, counts = model.problem, model.problem.tied.counts
     tied = (
         f"Tied values ({counts[counts > 1].sum():,} events at {(counts > 1).sum():,} values) were"
@@ -80,7 +80,7 @@ def _ties(model: Model) -> Text:
             "interpolated."
         )
         yield Own("the spreading of ties")
-    elif isinstance(model, Curves) and model.stepped:
+    elif isinstance(model, Curves) and model.stepped and not pooled:
         yield f"{tied} kept, and the intervals and tests allow for quantiles that move in steps."
         yield Own("the inference on tied values")
     elif isinstance(model, Curves) and model.borrows:
@@ -196,7 +196,7 @@ def paragraph(models: Sequence[Model], version: str | None = None) -> str:
     from ... import __version__
 
     model = models[0]
-    parts = [*_rows(model.problem), *estimation(model), *_ties(model)]
+    parts = [*_rows(model.problem), *estimation(model), *_ties(model, len(models) > 1)]
     if not isinstance(model, Reduction):
         parts += [*_errors(model, len(models) > 1), *_dependence(model), *_identified(model)]
     if len(models) > 1:
