@@ -112,7 +112,8 @@ class Distribution:
         """
         own, units = self.own, self.effective
         if groups is not None:
-            units = min(units, effective_rows(1.0 * np.bincount(groups[self.rows], self.shares)))
+            sizes = np.bincount(groups[self.rows], self.shares)
+            units = min(units, effective_rows(sizes.astype(np.float64)))
         lost = np.searchsorted(np.sort(own.time[~own.any_cause.event]), times)
         late = 0 if own.entry is None else np.sum(own.entry[:, None] >= times, axis=0)
         followed = units * (1 - (lost + late) / len(own))
