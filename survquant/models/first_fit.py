@@ -13,7 +13,8 @@ from ..estimators.process import ProcessLinear
 from .problem import Problem
 
 _STEPS = 40  # levels in its grid
-_MOST_NOISE = 0.3  # of the fit's variance; with more, centring adds more error than it removes
+# Of the fit's variance; with more, centring adds more error than it removes.
+_MOST_NOISE = 0.3  # replications/centring.py checks it
 
 
 def first_fit(problem: Problem) -> Floats | None:
