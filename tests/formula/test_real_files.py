@@ -69,7 +69,8 @@ def test_a_stata_file_holds_the_decimals_that_it_prints(model, tmp_path):
     data.astype(dict.fromkeys("xwz", "float32")).to_stata(tmp_path / "trial.dta")
     read = pd.read_stata(tmp_path / "trial.dta")
     assert read.x.dtype == np.float32
-    np.testing.assert_array_equal(answer(fit(model, read)), answer(fit(model, data)))
+    # A float32 that was taken as it is stored would err by 1e-8.
+    np.testing.assert_allclose(answer(fit(model, read)), answer(fit(model, data)), rtol=1e-12)
 
 
 @pytest.mark.parametrize("kind", ["float32", "Float32", "float16", "category"])
