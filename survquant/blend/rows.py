@@ -75,8 +75,7 @@ class Stratum:
 
     def nuisance(self, scores: Scores, fitted: Floats, seen: np.ndarray) -> Nuisance:
         """Return the nuisance functions, from the rows of the cells that are `seen`."""
-        cells, groups = self.cells, self.settings.dependence.groups
-        groups = None if groups is None else groups[self.positions]
+        cells, groups = self.cells, self.settings.dependence.groups_of(self.positions)
         basis = cosine_basis(cells.centres, cells.sizes)
         return estimate_nuisance(scores, fitted, cells.of_row, basis, seen[cells.of_row], groups)
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..caching import cached_property
 from ..censoring.hazards import Hazards
 from ..censoring.sample import Sample
 from ..censoring.sensitivity import HazardSlopes
+from ..estimators.penalised import normal_density
 from ..estimators.spread import PilotTerms
 from ..estimators.transformation import Predictors, Transformation
 from ..estimators.visits import Visits
@@ -65,17 +66,22 @@ class Regressed:
         ]
 
     @cached_property
-    def _entered(self) -> tuple[Floats, Bools]:
-        """How many of the population each row stands for, and whether that is below the cap.
+    def _survivals(self) -> list[Floats]:
+        """Each regression's chances (2, n) of surviving a row's exit, and its entry."""
+        return [one.survivals() for one in self._hazards]
+
+    @cached_property
+    def _entered(self) -> tuple[Floats, float]:
+        """How many of the population each row stands for, and the cap on that.
 
         A row is seen only if it survives to its entry, so it stands for one over that chance; but
         for no more than ``sqrt(n)`` times the median.
         """
         if self.sample.entry is None:
-            return np.ones(len(self.arm)), np.zeros(len(self.arm), dtype=bool)
-        inverse = 1 / np.prod([one.survivals()[1] for one in self._hazards], axis=0).clip(1e-100)
-        most = np.sqrt(len(inverse)) * np.median(inverse)
-        return inverse.clip(max=most), inverse < most
+            return np.ones(len(self.arm)), np.inf
+        inverse = 1 / np.prod([one[1] for one in self._survivals], axis=0).clip(1e-100)
+        most = float(np.sqrt(len(inverse)) * np.median(inverse))
+        return inverse.clip(max=most), most
 
     @cached_property
     def _unmatched(self) -> float:
@@ -84,7 +90,7 @@ class Regressed:
         Where a covariate all but fixes the time, such rows are missing and not merely rare, so the
         weights of those that are seen do not show it.
         """
-        (inverse, _), entry = self._entered, self.sample.entry
+        (inverse, most), entry = self._entered, self.sample.entry
         if entry is None:
             return 0.0
         at, shares = _standing(self.sample.weights * inverse, _MOST_SLOPES // _KNOTS)
@@ -92,7 +98,6 @@ class Regressed:
         marks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_KNOTS) + 0.5) / _KNOTS)
         times = entry[at][order[marks]]
         hazard = sum(one.cumulative(self.columns[at], self.arm[at], times) for one in self._hazards)
-        most = np.sqrt(len(inverse)) * np.median(inverse)
         return float(shares @ np.mean(np.maximum(1 - most * np.exp(-hazard), 0), axis=1))
 
     @cached_property
@@ -102,7 +107,7 @@ class Regressed:
         An event is placed at random within its step, so that ties do not matter.
         """
         model = self._hazards[0]
-        (after, entered), before = model.survivals(), model.survivals(before=True)[0]
+        (after, entered), before = self._survivals[0], model.survivals(before=True)[0]
         within = np.random.default_rng(0).random(len(after)) * self.sample.event
         time, entry = -np.log(np.clip([after + within * (before - after), entered], 1e-300, 1))
         return replace(model.sample, time=time, entry=entry)
@@ -133,7 +138,7 @@ class Regressed:
         plain, grid = Distribution.of(self.sample.take(own), own), Grid.of(self.sample.take(own))
         if not len(plain.times):
             return replace(plain, rows=self.rows[own])
-        (inverse, free), (times, read) = self._entered, grid.refined()
+        (inverse, most), (times, read) = self._entered, grid.refined()
         weights, entry = self.sample.weights * inverse, self.sample.entry
 
         def hazards(at: Ints) -> tuple[Floats, Floats | None]:
@@ -152,7 +157,7 @@ class Regressed:
             fitted = risen @ loadings
             found[chosen] = shares[:, None] * (fitted - shares @ fitted)
             if entry is not None:  # a higher hazard before entry raises a row's weight
-                moved = HazardSlopes(entry, np.where(free[:, None], found, 0.0))
+                moved = HazardSlopes(entry, np.where(inverse[:, None] < most, found, 0.0))
                 found = found + sum(model.influence([moved]) for model in self._hazards)
             at, parts = _standing(weights, _MOST_SLOPES // len(grid))
             for model, slopes in zip(self._hazards, _slopes(*hazards(at), loadings), strict=False):
@@ -240,8 +245,7 @@ class RegressedIntervals:
             loadings, slopes = read.T @ loadings, np.zeros((len(fit.theta), loadings.shape[1]))
             for j in np.flatnonzero(loadings.any(axis=1)):
                 value, _, gradient = fit.probit(np.full(len(chosen), knots[j]), at)
-                density = np.exp(-(value**2) / 2) / np.sqrt(2 * np.pi)
-                slopes += np.outer((shares * density) @ gradient, loadings[j])
+                slopes += np.outer((shares * normal_density(value)) @ gradient, loadings[j])
             found, fitted = fit.influence(slopes)[0], risen @ loadings
             found[chosen] += shares[:, None] * (fitted - shares @ fitted)
             return found

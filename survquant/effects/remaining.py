@@ -12,7 +12,6 @@ from ..censoring.sample import FEWEST_EVENTS
 from ..errors import SurvquantError
 from ..formula import Design
 from ..inference.joint import Joint, Request
-from ..inference.resampling import resample
 from ..models.base import Predictor
 from ..models.curves import Curves
 from ..models.fitting import fit_again
@@ -135,10 +134,10 @@ def by_process(
     quantiles, levels = process.quantiles(matrix), passed + tau * (1 - passed)
     count, top = process.last(quantiles)
     if request.method == "bootstrap":
-        draws = resample(
+        draws = problem.resample(
             lambda factors: _solved(process.solved(factors), matrix, after, tau)[0],
-            problem.dependence, request.resamples, problem.seed, problem.control,
-        )  # fmt: skip
+            request.resamples,
+        )
         joint = Joint.from_draws(values[known], lambda part: draws[:, part], problem.dependence)
     else:
 

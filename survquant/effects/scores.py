@@ -172,10 +172,10 @@ def working_model(model: Predictor, k: int) -> ScoreModel | None:
     numeric, groups = numeric[seen], groups[seen]
     levels = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in groups.T]
     basis = np.hstack([cosine_basis(numeric, np.ones(len(seen))), *levels])
-    rows, units = np.arange(len(problem.sample))[part][seen], problem.dependence.groups
+    rows = np.arange(len(problem.sample))[part][seen]
     nuisance = estimate_nuisance(
         scores, fitted, np.arange(len(seen)), basis, np.ones(len(seen), bool),
-        None if units is None else units[rows],
+        problem.dependence.groups_of(rows),
     )  # fmt: skip
     return ScoreModel(
         rows=rows, fitted=fitted, source=source,

@@ -138,10 +138,10 @@ class Population:
             # With the variable held at one value, the terms depend only on the other variables.
             ends = zip(self._terms(designs[0]), self._terms(designs[-1]), strict=True)
             held = [np.hstack((one, other[:, (one != other).any(axis=0)])) for one, other in ends]
-            groups, confounders = self.problem.dependence.groups, _scaling(*held)(*held)
+            confounders = _scaling(*held)(*held)
             if not confounders.size:
                 return plain
-            groups = None if groups is None else groups[rows]
+            groups = self.problem.dependence.groups_of(rows)
             model = DoublyRobust(sample, rows, arm, groups, model.columns, confounders)
         return lambda a, design: (
             model.curve(a, scaled(*self._terms(design))) if model.columns.size else plain(a, design)

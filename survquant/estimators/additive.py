@@ -23,8 +23,8 @@ from .splines import tensor_splines
 from .status import CENSORED, FOUND
 
 _MOST_KNOTS = 30  # where the search ends, for a term in one covariate
-# Empirical; replications/coefficients.py checks them. A term in d covariates has, for each, the
-# (d^power)-th root of one covariate's knots: between the same number and the same total.
+# Empirical. A term in d covariates has, for each, the (d^power)-th root of one covariate's knots:
+# between the same number and the same total.
 _KNOT_FACTOR, _START_POWER, _MOST_POWER = 1.2, 0.6, 0.7
 
 

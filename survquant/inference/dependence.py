@@ -46,6 +46,10 @@ class Dependence:
         """Labels of the rows that cross-validation leaves out together."""
         return np.arange(self.rows) // self.block if self.block else self.cluster
 
+    def groups_of(self, rows: Ints | slice) -> Ints | None:
+        """Return the `groups` of the chosen rows."""
+        return None if self.groups is None else self.groups[rows]
+
     @property
     def _labels(self) -> Ints:
         return np.arange(self.rows) if self.groups is None else self.groups

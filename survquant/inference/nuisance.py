@@ -140,8 +140,7 @@ def _counts(curve: Curve, low: float, high: float) -> tuple[Bools, Floats]:
     """Return each row's events between two levels, and those that the pooled hazard expects."""
     risen = 1 - curve.survival - curve.jumps / 2
     inside = (risen >= low) & (risen <= high)
-    hazard = inside * curve.events / np.maximum(curve.at_risk, 1e-300)
-    return curve.sample.event * inside[curve.exit_step], curve.exposure(hazard)
+    return curve.sample.event * inside[curve.exit_step], curve.exposure(inside * curve.hazard)
 
 
 def estimate_nuisance(
@@ -199,7 +198,7 @@ def estimate_nuisance(
     above = (1 - level) ** (relative_hazard(0, level) if rigid else 1.0)
     sparsity = np.fmax(pooled * scale / hazard * (1 - level) / np.maximum(above, 1e-9), grain)
 
-    below, before = residual.time <= 0, np.append(1.0, curve.survival[:-1])
+    below, before = residual.time <= 0, curve.before
     slope, efficient = 1 / sparsity, np.full(len(basis), level * (1 - level))
     pull = curve.influence(before > 1 - level) * (1 - level) * case.sum()
     if residual.competing is not None and pull.any():

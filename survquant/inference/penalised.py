@@ -57,8 +57,7 @@ class Working:
         """Return the model around `fitted`; `basis` is the rows' `cosine_basis`."""
         seen = seen | scores.sample.event.all()
         seen |= scores.sample.event[seen].sum() <= df
-        groups = None if dependence.groups is None else dependence.groups[rows]
-        cell = np.arange(len(fitted))
+        cell, groups = np.arange(len(fitted)), dependence.groups_of(rows)
         nuisance = estimate_nuisance(scores, fitted, cell, basis, seen, groups, rigid=True)
         variance = nuisance.variance(unshared)
         return cls(matrix, scores, nuisance, seen, variance, df, dependence, rows)

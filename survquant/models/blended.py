@@ -183,6 +183,9 @@ class BlendedQuantiles(Blended, LocalQuantiles):
         if not known.any():
             return Joint.from_loadings(slopes[:, 0], slopes[:, :1]), 1.0
         estimate, total = np.average(slopes[:, known], 1, mass[known]), mass[known].sum()
+        signed, lost = self.problem.sign * estimate, 1 - known[cell].mean()
+        if not errors:
+            return Joint.from_loadings(signed, np.full((d, 1), np.nan)), lost
         between = np.zeros((len(case), d))  # each row's influence as a term of the mean
         between[rows] = np.nan_to_num(slopes.T - estimate)[cell] * case[rows, None] / total
         spreads, axes = np.linalg.eigh(self.problem.dependence.sandwich(between))
@@ -197,10 +200,7 @@ class BlendedQuantiles(Blended, LocalQuantiles):
                 pull = rate * shares * np.nan_to_num(smoother.predict(points, (j,))[0])
                 blocks[-1][j] += variance.loadings(x, (), request, pull[chosen])[0][0]
             df = min(df, *(own.item() for _, own in found))
-        loadings = np.hstack(blocks) * (1 if errors else np.nan)
-        return Joint.from_loadings(self.problem.sign * estimate, loadings, df), 1 - known[
-            cell
-        ].mean()
+        return Joint.from_loadings(signed, np.hstack(blocks), df), lost
 
 
 def _pooled(points: Points, weights: Floats, most: int) -> tuple[Points, Ints, Floats]:

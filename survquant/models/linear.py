@@ -206,12 +206,10 @@ class LinearQuantiles(Parametric):
         return found
 
     @cached_property
-    def _carriers(self) -> list[Carriers]:
+    def _carriers(self) -> dict[int, Carriers]:
         columns, weights = self.estimator.columns, self.estimator.sample.weights
-        return [Carriers.of(columns, weights, level) for level in self.problem.levels.tolist()]
-
-    def carriers(self, k: int) -> Carriers:
-        return self._carriers[k]
+        levels = enumerate(self.problem.levels.tolist())
+        return {k: Carriers.of(columns, weights, level) for k, level in levels}
 
     @cached_property
     def reach(self) -> float:

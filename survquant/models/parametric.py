@@ -76,13 +76,14 @@ class Parametric(Predictor):
         """Each `support` of the negated response, if intervals are open below too."""
         return {}
 
-    def carriers(self, k: int) -> Carriers | None:
-        """Return the rows that carry the coefficients, if they are those of a linear quantile."""
-        return None
+    @cached_property
+    def _carriers(self) -> dict[int, Carriers]:
+        """Each level's rows that carry the coefficients, if they are those of a linear quantile."""
+        return {}
 
     def unbounded(self, matrix: Floats, k: int) -> Bools:
         """Say which contrasts (m, p) keep their estimate, but have no limit on either side."""
-        carriers = self.carriers(k)
+        carriers = self._carriers.get(k)
         return np.zeros(len(matrix), bool) if carriers is None else carriers.too_few(matrix)
 
     def open_limits(self, matrix: Floats, k: int, quantiles: bool = False) -> Bools:
@@ -197,7 +198,7 @@ class Parametric(Predictor):
         """Return which coefficients too few rows, or the end of follow-up, leave with no test."""
         found, identity = [], np.eye(self.coefs.shape[1])
         for k, ends in enumerate(self._limits_of_coefs()):
-            if (carriers := self.carriers(k)) is not None and not self.outrun(k).any():
+            if (carriers := self._carriers.get(k)) is not None and not self.outrun(k).any():
                 few = carriers.too_few(identity) & ~np.isnan(self.coefs[k])
                 found += notices.few_carriers(self.problem, k, few)
             loose = ends.any(axis=0) & np.isfinite(read(self.solved()[k], identity))

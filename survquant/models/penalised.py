@@ -178,9 +178,11 @@ class PenalisedQuantiles(Additive):
             if self.status[k] == FOUND
         }  # fmt: skip
 
-    def carriers(self, k: int) -> Carriers:
-        straight = self._straight
-        return Carriers.of(straight.columns, straight.sample.weights, self.judged_level(k))
+    @cached_property
+    def _carriers(self) -> dict[int, Carriers]:
+        columns, weights = self._straight.columns, self._straight.sample.weights
+        levels = enumerate(map(self.judged_level, range(len(self.problem.levels))))
+        return {k: Carriers.of(columns, weights, level) for k, level in levels}
 
     def _working(self, k: int, fit: SplineFit) -> Working:
         return self._around(self.judged_level(k), fit)
