@@ -197,3 +197,10 @@ def test_a_level_is_tested_only_if_a_row_is_expected_on_each_side(right, size, t
     assert table.estimate.notna().all() and table.pvalue[:-1].notna().all()
     assert np.isfinite(table.iloc[-1][["pvalue", "lower", "upper"]]).tolist() == [tested] * 3
     assert any("so few rows carry" in str(one.message) for one in given) != tested
+
+
+def test_other_covariates_do_not_hide_that_a_level_rests_on_a_handful():
+    right = "factor(grade) + hormon + meno + age + size + nodes + pgr + er"
+    fit = sq.cqr(f"Surv(rfstime, status) ~ {right}", sq.datasets.load("gbsg"), 0.39, link="log")
+    untested = fit.pvalues.index[fit.pvalues.isna()]
+    assert list(untested) == ["Intercept", "factor(grade)[T.2]", "factor(grade)[T.3]"]
